@@ -1,0 +1,30 @@
+"""Bayesian state-space models of how electricity demand responds to price."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, because importing PyMC or pandas takes seconds.
+_HOMES = {
+    "Asset": "markets.offers",
+    "BayesflexWarning": "errors",
+    "InputError": "errors",
+    "backtest_bids": "markets.backtest",
+    "read_data": "data.reader",
+}
+_SUBPACKAGES = ("control", "markets", "plants")
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module 'bayesflex' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,0 +1,1 @@
+"""Models of how demand responds to price, and what follows from their posteriors."""

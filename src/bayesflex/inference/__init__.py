@@ -1,0 +1,1 @@
+"""Priors, sampling, diagnostics and saved files."""

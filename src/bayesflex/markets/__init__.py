@@ -1,0 +1,1 @@
+"""Bids, offers and settlement."""
