@@ -1,0 +1,12 @@
+"""How much bayesflex reads. Ten years of 5-minute data are 1.05 million rows."""
+
+from bayesflex.errors import InputError
+
+MAX_ROWS = 5_000_000
+MAX_CELLS = 50_000_000
+MAX_BYTES = 1_000_000_000
+
+
+def require_size(count: float, limit: int, what: str) -> None:
+    if count > limit:
+        raise InputError(f"{int(count):,} {what} is past the limit of {limit:,}. Export less at a time.")

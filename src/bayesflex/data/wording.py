@@ -1,0 +1,46 @@
+"""Phrases that the messages about data share."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+_FLAGS = {"covariates": "covariate", "dayfirst": "dayfirst/--monthfirst"}
+
+
+def option(name: str) -> str:
+    """Name an option of `read_data` for readers in Python and on the command line alike."""
+    return f"{name}= (--{_FLAGS.get(name, name).replace('_', '-')})"
+
+
+def listing(items: Iterable[object], most: int = 20) -> str:
+    names = [repr(str(item)[:60]) for item in items]
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def moment(time: pd.Timestamp) -> str:
+    return time.isoformat(sep=" ", timespec="seconds" if time.second else "minutes")
+
+
+def duration(length: pd.Timedelta) -> str:
+    seconds = length.total_seconds()
+    for name, size in (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1)):
+        if seconds % size == 0 or size == 1:
+            return f"{seconds / size:g} {name}{'' if seconds == size else 's'}"
+    raise AssertionError
+
+
+def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first position of each run of true flags, and the position after its last."""
+    changes = np.flatnonzero(np.diff(np.r_[False, flags, False]))
+    return changes[::2], changes[1::2]
+
+
+def spans(index: pd.DatetimeIndex, flags: np.ndarray, most: int = 3) -> str:
+    """The flagged times, with neighbours joined into ranges."""
+    firsts, stops = runs(flags)
+    parts = [
+        moment(index[first]) + (f" to {moment(index[stop - 1])}" if stop - first > 1 else "")
+        for first, stop in zip(firsts[:most], stops[:most], strict=True)
+    ]
+    return ", ".join(parts) + (f" and {len(firsts) - most} more" if len(firsts) > most else "")
