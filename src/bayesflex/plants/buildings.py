@@ -42,7 +42,7 @@ class _Building:
     def outlook(self, index: pd.DatetimeIndex) -> Outlook:
         outdoors = self.covariates(index)["temperature"]
         hour = clock_hours(index)
-        used = (self.in_use[0] <= hour) & (hour < self.in_use[1]) & (index.dayofweek < self.days_in_use)
+        used = (self.in_use[0] <= hour) & (hour < self.in_use[1]) & (index.day_of_week < self.days_in_use)
         ones = np.ones(len(index))
         performance = _SHARE_OF_CARNOT * (_SUPPLY_CELSIUS + 273.15) / (_SUPPLY_CELSIUS - outdoors)
         return Outlook(

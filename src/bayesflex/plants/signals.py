@@ -62,7 +62,7 @@ def simulated_prices(index: pd.DatetimeIndex, random_seed: int | None = None) ->
     wind, sun, ripple, system = (
         _wander(shock, hours / memory) for shock, memory in zip(shocks.T, (30, 40, 3, 3), strict=True)
     )
-    peaks = np.where(index.dayofweek < 5, 1, 0.55) * (
+    peaks = np.where(index.day_of_week < 5, 1, 0.55) * (
         22 * daily_bump(index, 8, 1.8) + 30 * daily_bump(index, 18.5, 2.2)
     )
     dips = 12 * daily_bump(index, 3, 2.5) + 10 * np.exp(0.6 * sun) * daily_bump(index, 13, 2.2)

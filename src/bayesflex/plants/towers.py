@@ -29,7 +29,7 @@ class _Tower:
         return np.array([_HALF])
 
     def outlook(self, index: pd.DatetimeIndex) -> Outlook:
-        weekend = np.asarray(index.dayofweek >= 5)
+        weekend = np.asarray(index.day_of_week >= 5)
         peaks = 0.9 * daily_bump(index, self.morning + 2 * weekend, 1.8) + 0.7 * daily_bump(index, 18.5, 2.2)
         use = self.mean_use * (0.45 + peaks + np.where(weekend, 0.45, 0.7) * daily_bump(index, 13, 3.2))
         ones = np.ones(len(index))
