@@ -45,7 +45,7 @@ class _Tower:
         return {}
 
 
-_TOWERS = (_Tower(80, 3.5, 0.42, 0.15, 7.0), _Tower(65, 4.3, 0.38, 0.2, 7.5), _Tower(55, 2.7, 0.44, 0.1, 6.5))
+_TOWERS = (_Tower(80, 3.5, 0.44, 0.15, 7.0), _Tower(65, 4.3, 0.41, 0.2, 7.5), _Tower(55, 2.7, 0.47, 0.1, 6.5))
 
 
 def water_towers(random_seed: int | None = None) -> SimulatedPlant:

@@ -1,0 +1,213 @@
+"""The three kinds of day-ahead order, and what each buys at given prices.
+
+Volumes are mean power in the order's `unit`, and buying is positive. Prices are per MWh. The site is
+taken to be too small to move the price.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.data.frames import step_hours
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.markets.power import megawatts
+from bayesflex.markets.prices import complete
+from bayesflex.markets.rules import MarketRules
+
+_TOLERATED_ROUNDING = 0.1
+
+
+class Order:
+    """What the kinds of order have in common."""
+
+    unit: str
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        """The intervals of delivery."""
+        raise NotImplementedError
+
+    def clear(self, spot: pd.Series) -> pd.Series:
+        """The power bought in each interval at these spot prices."""
+        prices = complete(spot, self.index, "spot").to_numpy()
+        return pd.Series(self.bought(prices[None])[0], self.index, name="bought")
+
+    def bought(self, prices: np.ndarray) -> np.ndarray:
+        """`clear` for many scenarios at once, as arrays of (scenario, time)."""
+        raise NotImplementedError
+
+    def rounded(self, rules: MarketRules) -> "Order":
+        """The order with its volumes on the exchange's ticks."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class CurveOrder(Order):
+    """A volume for each interval that depends on that interval's price.
+
+    Parameters
+    ----------
+    volumes : pandas.DataFrame
+        Time by rising price. The curve is linear between the prices and flat outside them, so one
+        column is a fixed volume.
+    """
+
+    volumes: pd.DataFrame
+    unit: str = "kW"
+
+    def __post_init__(self) -> None:
+        _check_table(self.volumes)
+        if not (np.diff(self.volumes.columns.to_numpy(float)) > 0).all():
+            raise InputError("A curve's prices must rise, with no price twice.")
+        if (np.diff(self.volumes.to_numpy(), axis=1) > 1e-9 * np.abs(self.volumes.to_numpy()).max()).any():
+            raise InputError("A curve must not buy more at a higher price. Buying is positive.")
+
+    @classmethod
+    def fixed(cls, volume: pd.Series, unit: str = "kW") -> "CurveOrder":
+        """Buy `volume` at any price."""
+        return cls(volume.to_frame(0.0), unit)
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        return self.volumes.index
+
+    def bought(self, prices: np.ndarray) -> np.ndarray:
+        points, curves = self.volumes.columns.to_numpy(float), self.volumes.to_numpy()
+        return np.column_stack(
+            [np.interp(at, points, curve) for at, curve in zip(prices.T, curves, strict=True)]
+        )
+
+    def rounded(self, rules: MarketRules) -> "CurveOrder":
+        return replace(self, volumes=_on_ticks(self.volumes, self.unit, rules))
+
+
+@dataclass(frozen=True)
+class FlexiOrder(Order):
+    """Fixed volumes, plus power in the cheapest intervals of the day (Junker et al., 2020).
+
+    Parameters
+    ----------
+    fixed : pandas.Series
+        Bought at any price.
+    flexible : tuple of (int, float)
+        For each flexi order, a number of intervals and the power to buy in that many of the cheapest.
+    """
+
+    fixed: pd.Series
+    flexible: tuple[tuple[int, float], ...]
+    unit: str = "kW"
+
+    def __post_init__(self) -> None:
+        _check_table(self.fixed.to_frame())
+        if not all(1 <= count <= len(self.fixed) and np.isfinite(power) for count, power in self.flexible):
+            raise InputError(f"Each flexi order needs a power, and from 1 to {len(self.fixed)} intervals.")
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        return self.fixed.index
+
+    def bought(self, prices: np.ndarray) -> np.ndarray:
+        rank = prices.argsort(axis=1, kind="stable").argsort(axis=1)
+        flexible = sum((power * (rank < count) for count, power in self.flexible), np.zeros(rank.shape))
+        return self.fixed.to_numpy() + flexible
+
+    def rounded(self, rules: MarketRules) -> "FlexiOrder":
+        parts = pd.DataFrame(
+            {"fixed": self.fixed, **{n: power for n, (_, power) in enumerate(self.flexible)}}
+        )
+        parts = _on_ticks(parts, self.unit, rules)
+        flexible = tuple((count, float(parts[n].iloc[0])) for n, (count, _) in enumerate(self.flexible))
+        return replace(self, fixed=parts["fixed"], flexible=flexible)
+
+
+@dataclass(frozen=True)
+class ExclusiveGroup(Order):
+    """Whole-day profiles, of which the auction accepts the one with the largest surplus.
+
+    A profile is worth ``energy_value`` per MWh plus its ``premium``. Its limit price adds one large sum,
+    the same for all, so that one profile is always accepted and only the differences decide which.
+
+    Parameters
+    ----------
+    profiles : pandas.DataFrame
+        Time by block.
+    premium : pandas.Series
+        By block, in money: its advantages apart from its energy, such as a smaller expected imbalance.
+    energy_value : float
+        Per MWh.
+    """
+
+    profiles: pd.DataFrame
+    premium: pd.Series
+    energy_value: float
+    unit: str = "kW"
+
+    def __post_init__(self) -> None:
+        _check_table(self.profiles)
+        if not self.premium.index.equals(self.profiles.columns) or not np.isfinite(self.premium).all():
+            raise InputError("An exclusive group needs one premium for each of its profiles.")
+
+    @property
+    def index(self) -> pd.DatetimeIndex:
+        return self.profiles.index
+
+    def accepted(self, prices: np.ndarray) -> np.ndarray:
+        """The position of the accepted block in each scenario of (scenario, time)."""
+        return ((self.energy_value - prices) @ self._energy() + self.premium.to_numpy()).argmax(axis=1)
+
+    def bought(self, prices: np.ndarray) -> np.ndarray:
+        return self.profiles.to_numpy().T[self.accepted(prices)]
+
+    def limit_prices(self, rules: MarketRules) -> pd.Series:
+        """Each block's limit price, as high as the exchange allows."""
+        energy = self._energy().sum(axis=0)
+        if (energy <= 0).any() or (self.profiles < 0).any(axis=None):
+            raise InputError(
+                "Each block of an exclusive group must buy, and never sell. For a site that exports or may "
+                "draw nothing all day, use the strategy 'curves'."
+            )
+        worth = self.energy_value * energy + self.premium
+        return (worth + (rules.max_price * energy - worth).min()) / energy
+
+    def rounded(self, rules: MarketRules) -> "ExclusiveGroup":
+        profiles = _on_ticks(self.profiles, self.unit, rules)
+        # Rounding can empty a block or make two alike.
+        best_first = profiles[self.premium.sort_values(ascending=False, kind="stable").index]
+        distinct = best_first.columns[best_first.any() & ~best_first.T.duplicated()]
+        kept = profiles.columns.isin(distinct)
+        return replace(self, profiles=profiles.loc[:, kept], premium=self.premium[kept])
+
+    def _energy(self) -> np.ndarray:
+        return self.profiles.to_numpy() * step_hours(self.index) * megawatts(self.unit)
+
+
+def _check_table(volumes: pd.DataFrame) -> None:
+    if not isinstance(volumes.index, pd.DatetimeIndex) or volumes.empty:
+        raise InputError("An order needs volumes on a DatetimeIndex of interval starts.")
+    if not np.isfinite(volumes.to_numpy(float)).all():
+        raise InputError("An order's volumes must have no missing values.")
+    gaps = volumes.index[1:] - volumes.index[:-1]
+    if gaps.nunique() > 1 or (gaps <= pd.Timedelta(0)).any():
+        raise InputError("An order's intervals must follow each other in time, with no gap.")
+
+
+def _on_ticks(volumes: pd.DataFrame, unit: str, rules: MarketRules) -> pd.DataFrame:
+    tick = rules.volume_tick / megawatts(unit)
+    rounded = (volumes / tick).round() * tick + 0.0  # adding zero turns −0.0 into 0.0
+    if not rounded.any(axis=None):
+        raise InputError(
+            f"The site is below the exchange's minimum size: its largest volume is "
+            f"{volumes.abs().max(axis=None):.3g} {unit}, and orders move by {rules.volume_tick:g} MW. "
+            "Bid it as part of a larger portfolio, or hand the unrounded volumes to your supplier."
+        )
+    change = np.abs(rounded - volumes).to_numpy().sum() / np.abs(volumes).to_numpy().sum()
+    if change > _TOLERATED_ROUNDING:
+        warnings.warn(
+            f"Rounding to steps of {rules.volume_tick:g} MW moves the volumes by {change:.0%}, which will be "
+            "imbalance. The site is small for this market: consider a larger portfolio.",
+            BayesflexWarning,
+            stacklevel=3,
+        )
+    return rounded

@@ -1,0 +1,103 @@
+"""Scenarios of tomorrow's spot price, from the prices published so far."""
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.data.frames import usual_step
+from bayesflex.data.wording import moment
+from bayesflex.errors import InputError
+from bayesflex.markets.prices import on_intervals, price_series
+from bayesflex.markets.rules import intervals, local_time
+
+FEWEST_DAYS = 4
+_HALF_LIFE_DAYS = 7.0
+_OTHER_DAY_TYPE = 0.3  # weight of a weekend in a weekday's shape, and the reverse
+CARRY_HOURS = 8.0  # how long an unusual price at midnight lingers
+
+
+def price_scenarios(
+    spot: pd.Series, delivery: pd.DatetimeIndex, *, count: int = 200, days: int = 90
+) -> pd.DataFrame:
+    """Equally likely paths of the spot price over one delivery day.
+
+    A simple rule forecasts the day from the recent level, the recent shape of days of its type, and
+    the last price before midnight. Each scenario adds an error that the same rule made on a past
+    day, scaled to today's volatility; random blends of two such errors make up the number.
+
+    Only prices for the days before delivery are read. All of those are published before its gate closes.
+
+    Parameters
+    ----------
+    spot : pandas.Series
+        Past spot prices. Days with gaps are left out.
+    delivery : pandas.DatetimeIndex
+        The intervals of the delivery day.
+    count : int
+        The number of scenarios.
+    days : int
+        How far back to look.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Time by scenario.
+    """
+    if count < 1:
+        raise InputError(f"There must be at least one price scenario, not {count}.")
+    step = usual_step(delivery)
+    past = _past_days(price_series(spot, "spot"), delivery[0], step, days)
+    prices = past.to_numpy()
+    dates = past.index.append(delivery[:1].tz_localize(None).normalize())
+    forecasts, spreads = zip(
+        *(_forecast(prices[:n], dates[: n + 1]) for n in range(1, len(dates))), strict=True
+    )
+    errors = (prices[1:] - forecasts[:-1]) * _ratio(spreads[-1], np.array(spreads[:-1]))[:, None]
+    errors = (errors - errors.mean(axis=0))[::-1][:count]
+
+    # A fixed seed: the same prices must give the same bid.
+    random = np.random.default_rng(0)
+    extra = count - len(errors)
+    first, second = errors[random.integers(len(errors), size=(2, extra))]
+    angle = random.uniform(0, np.pi / 2, (extra, 1))
+    paths = forecasts[-1] + np.vstack([errors, np.cos(angle) * first + np.sin(angle) * second])
+    return pd.DataFrame(paths[:, slot_of_day(delivery, step)].T, delivery).rename_axis(columns="scenario")
+
+
+def slot_of_day(index: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
+    """Each interval's number on the wall clock, which repeats or skips when the clocks change."""
+    wall = index.tz_localize(None)
+    return np.asarray((wall - wall.normalize()) // step)
+
+
+def _past_days(spot: pd.Series, delivery: pd.Timestamp, step: pd.Timedelta, days: int) -> pd.DataFrame:
+    midnight = local_time(delivery)
+    index = intervals(local_time(delivery, -days), midnight, step)
+    prices = on_intervals(spot, index, "spot")
+    date = index.tz_localize(None).normalize()
+    whole = prices.notna().groupby(date).all()
+    if whole.sum() < FEWEST_DAYS or not whole.iloc[-FEWEST_DAYS:].any():
+        raise InputError(
+            f"Price scenarios need at least {FEWEST_DAYS} whole days of spot prices, up to about "
+            f"{moment(midnight)}; the last {FEWEST_DAYS} days hold {whole.iloc[-FEWEST_DAYS:].sum()}. "
+            "Give earlier spot prices too (several weeks is best), or scenarios of your own."
+        )
+    table = prices.groupby([date, slot_of_day(index, step)]).mean().unstack()[whole]
+    return table.ffill(axis="columns").bfill(axis="columns")
+
+
+def _forecast(prices: np.ndarray, dates: pd.DatetimeIndex) -> tuple[np.ndarray, float]:
+    """The prices expected on the last of `dates`, and the recent spread within a day."""
+    stamps = dates.to_numpy()
+    recency = 0.5 ** ((stamps[-1] - stamps[:-1]) / np.timedelta64(1, "D") / _HALF_LIFE_DAYS)
+    workday = np.is_busday(stamps.astype("datetime64[D]"))
+    alike = recency * np.where(workday[:-1] == workday[-1], 1, _OTHER_DAY_TYPE)
+    usual = np.average(prices, axis=0, weights=alike)
+    expected = usual + 0.4 * (prices[-1].mean() - np.average(prices.mean(axis=1), weights=recency))
+    hours = np.arange(1, len(usual) + 1) * 24 / len(usual)
+    expected = expected + (prices[-1, -1] - expected[-1]) * np.exp(-hours / CARRY_HOURS)
+    return expected, float(np.average(prices.std(axis=1), weights=recency))
+
+
+def _ratio(now: float, then: np.ndarray) -> np.ndarray:
+    """Limited, because one calm day must not blow its successor's error up."""
+    return np.clip(np.divide(now, then, out=np.ones_like(then), where=then > 0), 0.5, 2)
