@@ -26,6 +26,8 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "step": (_Text, "--step", "LENGTH", "Resample to this step, such as 15min, 1h or 1D."),
     "start": (_Text, "--start", "TIME", "Drop what lies before this ISO date or time."),
     "end": (_Text, "--end", "TIME", "Drop everything from this ISO date or time on."),
+    "interpolate": (_Text, "--interpolate", "LENGTH", "Bridge gaps this long in covariates and counters."),
+    "file_tz": (_Text, "--file-tz", "ZONE", "The zone of times whose file states none, if not --tz."),
     "time": (_Text, "--time", "NAME", "The column that holds the times."),
     "stamps": (_Text, "--stamps", "start|end", "Which end of its interval a reading's time marks."),
     "dayfirst": (_Switch, "--dayfirst/--monthfirst", None, "How to read a date like 03/04/2025."),

@@ -103,11 +103,12 @@ def _check_complete(column: pd.Series) -> None:
     if not missing.any():
         return
     cut = f"keep a stretch without gaps with {option('start')} and {option('end')}"
+    fill = f"Bridge short gaps with {option('interpolate')} when reading, such as 3h"
     mends = {
         "price": f"Add the missing prices, or {cut}",
-        "baseline": f"Fill them in, drop the column so that a baseline is learned, or {cut}",
+        "baseline": f"{fill}, drop the column so that a baseline is learned, or {cut}",
     }
-    other = f"Fill them in, leave the column out by naming the others in {option('covariates')}, or {cut}"
+    other = f"{fill}, leave the column out by naming the others in {option('covariates')}, or {cut}"
     subject = column.name if column.name in mends else f"covariate {column.name!r}"
     raise InputError(
         f"The {subject} is missing in {missing.sum()} of {len(missing)} intervals: "

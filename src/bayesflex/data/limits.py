@@ -3,8 +3,10 @@
 from bayesflex.errors import InputError
 
 MAX_ROWS = 5_000_000
+MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000
 MAX_BYTES = 1_000_000_000
+MAX_WORKBOOK_BYTES = 250_000_000
 
 
 def require_size(count: float, limit: int, what: str) -> None:

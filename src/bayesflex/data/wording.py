@@ -1,11 +1,22 @@
 """Phrases that the messages about data share."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-_FLAGS = {"covariates": "covariate", "dayfirst": "dayfirst/--monthfirst"}
+from bayesflex.errors import BayesflexWarning
+
+_FLAGS = {
+    "covariates": "covariate",
+    "dayfirst": "dayfirst/--monthfirst",
+    "cumulative": "cumulative/--per-interval",
+}
+
+
+def flag(message: str) -> None:
+    warnings.warn(message, BayesflexWarning, stacklevel=2)
 
 
 def option(name: str) -> str:
@@ -24,10 +35,9 @@ def moment(time: pd.Timestamp) -> str:
 
 def duration(length: pd.Timedelta) -> str:
     seconds = length.total_seconds()
-    for name, size in (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1)):
-        if seconds % size == 0 or size == 1:
-            return f"{seconds / size:g} {name}{'' if seconds == size else 's'}"
-    raise AssertionError
+    sizes = {"day": 86400, "hour": 3600, "minute": 60}
+    name, size = next(((name, size) for name, size in sizes.items() if seconds % size == 0), ("second", 1))
+    return f"{seconds / size:g} {name}{'' if seconds == size else 's'}"
 
 
 def runs(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

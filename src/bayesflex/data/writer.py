@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -21,8 +22,8 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` whole or not at all, in the format that the suffix of `path` names.
 
     Times are ISO 8601 with their offsets. The index is written unless it only counts rows. In CSV, TSV and
-    xlsx, a unit in ``frame.attrs["units"]`` that is not kW joins its header, as in ``price [EUR/MWh]``, and
-    text is never left for a spreadsheet to run as a formula.
+    xlsx, text is never left for a spreadsheet to run as a formula, and the units that ``frame.attrs["units"]``
+    gives the price and demand (unless kW) go in the columns ``price_unit`` and ``demand_unit``.
     """
     writers = {".csv": _write_csv, ".tsv": _write_tsv, ".xlsx": _write_xlsx, ".parquet": _write_parquet}
     suffix = Path(path).suffix.lower()
@@ -44,7 +45,7 @@ def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     return flat.reset_index(allow_duplicates=True)
 
 
-def _for_spreadsheets(frame: pd.DataFrame, tidy_text: Any) -> pd.DataFrame:
+def _for_spreadsheets(frame: pd.DataFrame, tidy_text: Callable[[str], str]) -> pd.DataFrame:
     def cell(value: Any) -> Any:
         if isinstance(value, datetime) and value is not pd.NaT:
             return value.isoformat()
@@ -57,8 +58,11 @@ def _for_spreadsheets(frame: pd.DataFrame, tidy_text: Any) -> pd.DataFrame:
         return column if pd.api.types.is_numeric_dtype(column) else column.astype(object).map(cell)
 
     flat = _flat(frame)
-    units = {name: unit for name, unit in frame.attrs.get("units", {}).items() if unit and unit != "kW"}
-    headers = [tidy_text(f"{name} [{units[name]}]" if name in units else name) for name in flat]
+    units = frame.attrs.get("units")
+    for name in ("demand", "price") if isinstance(units, dict) else ():
+        if name in flat and f"{name}_unit" not in flat and units.get(name) not in (None, "", "kW"):
+            flat[f"{name}_unit"] = units[name]
+    headers = [tidy_text(name) for name in flat]
     return pd.DataFrame({i: cells(flat.iloc[:, i]) for i in range(flat.shape[1])}).set_axis(headers, axis=1)
 
 

@@ -1,0 +1,82 @@
+"""A source's table of cells, before anything is known of what they mean."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesflex.errors import InputError
+
+_MISSING = pa.array(
+    [
+        *("", "-", "--", "---", "–", "—", ".", "..", "?", "n/e", "n/a", "n.a.", "na", "nan", "<na>", "nat"),
+        *("null", "none", "unavailable", "unknown", "missing", "mangler", "saknas", "puuttuu"),
+        *("#n/a", "#i/t", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
+    ]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Columns of text, numbers or times under their headers. A missing cell is null."""
+
+    name: str
+    form: str
+    headers: list[str]
+    columns: list[pa.Array]
+    lines: np.ndarray
+    preamble: list[list[str]] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    separator: str = ""
+    typed: bool = False
+
+    def take(self, rows: np.ndarray) -> "Sheet":
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
+
+    def bad_cell(self, column: int, row: int, problem: str) -> InputError:
+        value = self.columns[column][int(row)].as_py()
+        shown = "an empty cell" if value is None else repr(str(value)[:60])
+        return InputError(
+            f"{self.name}, row {self.lines[row]}, column {self.headers[column]!r}: {shown} {problem}"
+        )
+
+
+def clean_text(cells: pa.Array) -> pa.Array:
+    """Trim the cells, use plain spaces and minus signs, and make null those that stand for no value."""
+    if not pc.all(pc.string_is_ascii(cells)).as_py():
+        cells = pc.replace_substring_regex(cells, "[\u00a0\u202f\u2009]", " ")
+        cells = pc.replace_substring(cells, "−", "-")
+    cells = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(pc.is_in(pc.ascii_lower(cells), _MISSING), None, cells)
+
+
+def is_text(cells: pa.Array) -> bool:
+    return bool(pa.types.is_string(cells.type))
+
+
+def present(cells: pa.Array) -> np.ndarray:
+    return cells.is_valid().to_numpy(zero_copy_only=False)
+
+
+def matches(cells: pa.Array, pattern: str) -> np.ndarray:
+    return pc.match_substring_regex(cells, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+
+
+def sample(cells: pa.Array, size: int = 200) -> pa.Array:
+    """Some cells that are not missing, from the whole length of the column."""
+    cells = cells.drop_null()
+    return (
+        cells if len(cells) <= size else cells.take(np.random.default_rng(0).integers(len(cells), size=size))
+    )
+
+
+def mostly(cells: pa.Array, pattern: str) -> bool:
+    some = sample(cells)
+    return is_text(cells) and 2 * int(matches(some, pattern).sum()) >= max(len(some), 1)
+
+
+def encode(cells: pa.Array) -> tuple[np.ndarray, list[str]]:
+    """The distinct values as text, with '' for a missing one, and each cell's place among them."""
+    encoded = pc.cast(cells, pa.string()).fill_null("").dictionary_encode()
+    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
