@@ -172,13 +172,13 @@ def _classified(candidate: Candidate) -> Candidate:
 
 def _kind(text: str) -> tuple[str, int]:
     unit, currency = find_power_unit(text), find_currency(text)
-    is_cost = mentions(text, "cost", "energy") and not (unit or mentions(text, "price"))
+    is_cost = mentions(text, "cost", "energy", "amount", "total") and not (unit or mentions(text, "price"))
     rules = (
         (mentions(text, "carbon"), "carbon", 2),
         (currency and is_cost, "cost", 2),
         (mentions(text, "price") or (currency and mentions(text, "tariff")), "price", 2),
         (currency, "price", 1),
-        (mentions(text, "cost") and not unit and not mentions(text, "total"), "cost", 2),
+        (mentions(text, "cost") and not unit, "cost", 2),
         (mentions(text, "baseline"), "baseline", 2),
         (mentions(text, "market"), "market", 2),
         (mentions(text, "electrical") and not unit, "electrical", 2),

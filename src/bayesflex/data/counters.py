@@ -28,6 +28,7 @@ def counter_energy(name: str, readings: Readings, longest: int) -> Intervals:
     known = np.isfinite(readings.values)
     times, levels = times[known], readings.values[known]
     mended, resets = _mend(levels)
+    resets |= _leaps(times, mended)
     index = as_index(times, readings.zone)
     if (glitches := mended != levels).any():
         flag(
@@ -50,7 +51,7 @@ def _mend(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rises = np.diff(levels[levels != 0])
     # The cap keeps the rebounds from frequent faults out of the measure of an ordinary large rise.
     rises = rises[rises > 0]
-    large = min(np.quantile(rises, 0.9), 1000 * np.median(rises)) if len(rises) else 0.0
+    large = min(np.quantile(rises, 0.9, method="lower"), 1000 * np.median(rises)) if len(rises) else 0.0
     gentle_falls = (changes < 0) & (changes > -10 * large) & (levels[1:] > 10 * large)
     is_net = gentle_falls.sum() > max(0.05 * np.count_nonzero(changes), 3)
     if (started := int((levels != 0).argmax())) and levels[started] > 100 * large:
@@ -70,6 +71,18 @@ def _mend(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         else:
             resets[fall] = True
     return levels, resets
+
+
+def _leaps(times: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Where the counter rises for good at a rate far beyond any other, as when the meter is exchanged."""
+    known = np.flatnonzero(np.isfinite(levels))
+    rises = np.diff(levels[known])
+    rates = rises / np.diff(times[known])
+    leaps = np.zeros(len(levels), bool)
+    if np.count_nonzero(rises > 0) > 10:
+        ordinary_rate, ordinary_rise = (np.sort(values)[-4] for values in (rates, rises))
+        leaps[known[1:]] = (rates > 100 * ordinary_rate) & (rises > 100 * ordinary_rise)
+    return leaps
 
 
 def _is_dip(low: np.ndarray, recovered: float, large: float) -> bool:

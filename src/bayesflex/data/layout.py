@@ -129,8 +129,10 @@ def data_rows(sheet: Sheet) -> Sheet:
 def one_row_per_interval(sheet: Sheet) -> Sheet:
     """Unfold a table that has a row for each day and a column for each time of day."""
     hours = [n for n, header in enumerate(sheet.headers) if re.match(CLOCKS, header)]
-    dates = [n for n, cells in enumerate(sheet.columns) if n not in hours and is_dated(cells)]
-    if len(hours) < 23 or not dates or not _are_whole_days(sheet.columns[dates[0]]):
+    numbered = all(sheet.headers[n].isdigit() for n in hours)
+    if len(hours) < 23 or (numbered and len(hours) > 25):
+        return sheet
+    if not any(is_dated(cells) and _are_whole_days(cells) for cells in sheet.columns[: hours[0]]):
         return sheet
     count = len(sheet.lines)
     rows, places = np.divmod(np.arange(count * len(hours)), len(hours))
@@ -151,4 +153,4 @@ def one_row_per_interval(sheet: Sheet) -> Sheet:
 
 
 def _are_whole_days(cells: pa.Array) -> bool:
-    return not matches(pc.cast(cells, pa.string()), r"[ T](0?[1-9]|[12]\d):\d\d").any()
+    return not matches(pc.cast(cells, pa.string()), r"[ T](0*[1-9]\d?:|0+:0?[1-9])").any()

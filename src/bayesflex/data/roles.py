@@ -74,8 +74,9 @@ def _by_sheet(pool: list[Candidate]) -> list[list[Candidate]]:
 
 def _same_series(pool: list[Candidate], kept: list[tuple[str, Candidate]]) -> list[Candidate]:
     """Once an area or meter is chosen in a file, the file's other columns are taken for it too."""
-    chosen = {candidate.sheet: candidate.keys for _, candidate in kept if not candidate.is_nameless}
-    return [c for c in pool if chosen.get(c.sheet, c.keys) == c.keys]
+    chosen = {candidate.sheet: candidate.keys for _, candidate in kept}
+    # In a nameless column the labels may tell quantities apart, not meters.
+    return [c for c in pool if c.is_nameless or chosen.get(c.sheet, c.keys) == c.keys]
 
 
 def _matching(pool: list[Candidate], name: str) -> list[Candidate]:
@@ -128,6 +129,7 @@ def _by_looks(pool: list[Candidate], role: str, options: Options) -> list[Candid
     found = [c for c in pool if c.kind == role]
     if role == "price" and not found:
         found = [c for c in pool if c.kind == "carbon"]
+    found = [c for c in found if not c.is_empty] or (found if role != "baseline" else [])
     chosen = []
     for mates in _by_sheet(found):
         best = _only(mates, role, options)

@@ -11,10 +11,13 @@ from bayesflex.errors import InputError
 _MISSING = pa.array(
     [
         *("", "-", "--", "---", "–", "—", ".", "..", "?", "n/e", "n/a", "n.a.", "na", "nan", "<na>", "nat"),
-        *("null", "none", "unavailable", "unknown", "missing", "mangler", "saknas", "puuttuu"),
+        *("null", "none", "unavailable", "unknown"),
         *("#n/a", "#i/t", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
     ]
 )
+
+# Among numbers these stand for no value; in a column of quality marks they are what it has to say.
+_MISSING_NUMBER = pa.array([*_MISSING.to_pylist(), "missing", "mangler", "saknas", "puuttuu"])
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,8 @@ def clean_text(cells: pa.Array) -> pa.Array:
         cells = pc.replace_substring_regex(cells, "[\u00a0\u202f\u2009]", " ")
         cells = pc.replace_substring(cells, "−", "-")
     cells = pc.utf8_trim_whitespace(cells)
-    return pc.if_else(pc.is_in(pc.ascii_lower(cells), _MISSING), None, cells)
+    missing = _MISSING_NUMBER if matches(sample(cells), r"\d").any() else _MISSING
+    return pc.if_else(pc.is_in(pc.ascii_lower(cells), missing), None, cells)
 
 
 def is_text(cells: pa.Array) -> bool:

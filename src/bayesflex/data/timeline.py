@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -234,7 +235,7 @@ def _zone_in(text: str) -> tzinfo | None:
 
 def _zone_in_preamble(rows: list[list[str]]) -> tzinfo | None:
     # Open-Meteo names a zone, but keeps to one offset all year.
-    for names, values in zip(rows, rows[1:], strict=False):
+    for names, values in pairwise(rows):
         for name, value in zip(names, values, strict=False):
             if squeezed(name) == "utcoffsetseconds" and re.fullmatch(r"-?\d{1,5}([.,]0*)?", value):
                 minutes = int(float(value.replace(",", "."))) // 60

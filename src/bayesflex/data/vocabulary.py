@@ -6,42 +6,47 @@ import unicodedata
 
 _PLAIN_LETTERS = str.maketrans({"æ": "ae", "ø": "o", "å": "a", "ä": "a", "ö": "o", "ð": "d", "í": "i"})
 
-# Matched against `words(text)`. Long stems match anywhere, because Nordic nouns and lower-cased names run together.
+# Matched against `words(text)`. Long stems match anywhere, as Nordic nouns and lower-case names run together.
 _TOPICS = {
+    # What a column measures
     "price": r"price|pris(?!e\b)|hinta|hinnat|\bverd\b",
-    "tariff": r"tarif|spot|penalty|day ?ahead|\b(lmp|rrp|rate)\b",
+    "tariff": r"tarif|\b(el)?spot|penalty|day ?ahead|\b(lmp|rrp)\b|^(unit )?rate$",
     "area code": r"^(bzn )?((dk|se|no) [1-5]|sys|fi|ee|lv|lt|de( lu)?|fr|nl|be|at|pl)$",
-    "carbon": r"co 2|carbon|emission|utslipp|udledning|utslapp",
-    "cost": r"cost|kostnad|omkostning|kustannu|\b(amount|belob|belop|belopp|total|sum|fee|vat|moms)\b",
+    "carbon": r"co 2(?!.*ppm)|carbon|emission|utslipp|udledning|utslapp",
+    "cost": r"cost|kostnad|omkostning|kustannu|\b(belob|belop|belopp|fee|vat|moms)\b",
     "baseline": r"base ?line|basislinje|grundlinje|baslinje",
     "market": r"balanc|regulat|frr|igcc|\bfcr\b",
-    "power": r"demand|load|power|effekt|teho|\b(last|belastning)$",
-    "energy": r"consum|usage|energ|forbru[gk]|f[oe]+rbruk|kulutus|notkun|anvandning|\b(import|aftag|uttak|uttag)",
-    "meter": r"meter|maler|matar|mittari|electricity",
+    "power": r"demand|(?<!down)(?<!up)load|power|effekt|teho|^last$|belastning",
+    "energy": r"consum|usage|energ|forbru[gk]|f[oe]+rbruk|kulutus|notkun|anvandning"
+    r"|\b(import|aftag|uttak|uttag)",
+    "meter": r"\bmeter|maler|matar|mittari|electricity",
     "production": r"produ[ck][ts]|tuotanto|generat|export|eksport|feed ?in|in+mat|leveret|\bpv\b",
-    "renewable": r"wind|solar|\b(vind|sol\b|tuuli)",
+    "renewable": r"wind(?!ow)|solar|\b(vind|sol\b|tuuli)",
     "electrical": r"volt|reactive|reaktiv|\b(current|kva|[km]?varh?|power factor|frequency)\b",
-    "weather": r"temp|lampotila|humid|radia|cloud|precip|sunshine|pressure|snow|nedbo|fugt|fukt|straling|weather"
-    r"|°|dew ?point|\b(oat|rain|ghi|dni|hiti|deg ?[cf]|t (out|ext|amb))\b",
-    "value": r"^(value|values|state|mean|data|reading|quantity|volume?|volym|maengde|mengde|mangd|kvantitet"
-    r"|vaerdi|verdi|varde|arvo|maara|amount|column \d+|)$",
-    "amount": r"quantity|volum|volym|maengde|mengde|mangd|kvantitet|maara",
-    "counter": r"counter|cumul|[ck]umul|register|reading|stand\b|stallning|lukema|\b(state|total|sum|index)\b",
-    "identity": r"\b(id|ean|gsrn|mpan|name|site|zone|region|location|customer|sensor|series|variable|channel)\b"
-    r"|area|omrade|alue|entity|malepunkt|navn|namn|anlaggning|kayttopaikka|^(meter|maler|matare)( ?(id|no|nr|number))?$",
-    "bookkeeping": r"\b(no|nr|number|nummer|code|row|unnamed|sequence|version|resolution|latitude|longitude)\b"
-    r"|^(index|level \d|year|month|week|day|weekday|hour|minute)$",
+    "weather": r"temp|lampotila|humid|radia|cloud|precip|sunshine|pressure|snow|nedbo|fugt|fukt|straling"
+    r"|weather|°|dew ?point|\b(oat|rain|ghi|dni|hiti|deg ?[cf]|t (out|ext|amb))\b",
+    "value": r"^(value|values|state|mean|data|reading|quantity|volume?|volym|maengde|mengde|mangd"
+    r"|kvantitet|vaerdi|verdi|varde|arvo|maara|amount|column \d+|)$",
+    "amount": r"amount|quantity|volum|volym|maengde|mengde|mangd|kvantitet|maara",
+    "counter": r"counter|[ck]umul|register|reading|stand\b|stallning|lukema|\b(state|total|sum|index)\b",
+    # Columns that describe a row, and what they say
+    "identity": r"\b(id|ean|gsrn|mpan|name|site|zone|region|location|customer|sensor|series|variable)\b"
+    r"|channel|area|omrade|(?<!v)alue|entity|malepunkt|navn|namn|anlaggning|kayttopaikka"
+    r"|^(meter|maler|matare)( ?(id|no|nr|number))?$",
+    "bookkeeping": r"\b(no|nr|number|nummer|code|row|unnamed|sequence|version|resolution)\b|latitude"
+    r"|longitude|^(index|level \d|year|month|week|day|weekday|hour|minute)$",
     "quality": r"quality|kvalitet|status|laatu|\bflag\b",
     "absent": r"^(missing|mangler|manglende|saknas|puuttuu|not available|ikke tilg\w+)$",
     "estimated": r"estim|beregn|berakn|skonnet|stipul|arvioitu",
     "unit": r"\b(units?|uom)\b|enhed|enhet|yksikko|currency|valuta",
     "total": r"total|\b(sum|summa|i alt|yhteensa|average|mean|min|max)\b",
-    "time": r"time|date|dato|datum|hour|\btid|tidspunkt|aika|paiva|period|epoch|unix|\b(mtu|ts|t|ds|day|dag)\b",
-    "start": r"start|begin|\b(from|fra|fran|alku\w*|fom)\b",
-    "end": r"\b(end|ending|ends|to|until|til|till|tom|stop|he)\b|^(end|til)(time|dat|tid)|(period|interval|time)end"
-    r"|hourending|slut|loppu|paatty",
+    # Time
+    "time": r"time|date|dato|datum|hour|\btid|tidspunkt|aika|paiva|period|epoch|unix|\b(mtu|ts|t|day|dag)\b",
+    "start": r"start|begin|\b(from|fra|fran|alku\w*|fom)\b|^fra(dat|tid)",
+    "end": r"\b(end|ending|ends|to|until|til|till|tom|stop|he)\b|^(end|til)(time|dat|tid)"
+    r"|(period|interval|time|hour)end|slut|loppu|paatty",
     "logged": r"regist|updated|created|modified|publish|issued|opdater|oppdater|uppdater",
-    "hour": r"^(delivery |settlement |trading )?(hours?|hr|he|time|timer|timme|tunti|klo|kl|period|interval)"
+    "hour": r"^(delivery|settlement|trading)? ?(hours?|hr|he|timer?|timme|tunti|klo?|period|interval)"
     r"( ?(ending|beginning|of day|number|no|nr|utc|cet))?$",
     "year": r"^(year|yyyy|ar|aar|vuosi)$",
     "month": r"^(month|mm|maned|manad|kk|kuukausi)$",

@@ -84,7 +84,7 @@ def _write_csv(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
 
 def _defuse(text: str) -> str:
     # Where the list separator is a semicolon, a spreadsheet starts a new cell in the middle of ours.
-    return re.sub(r"(?<=[;\t\r\n])(?=[ \"]*[=+\-@])", "'", _FORMULA.sub("'", text))
+    return re.sub(r"(?<=[;\t\n])(?=[ \"]*[=+\-@])", "'", _FORMULA.sub("'", re.sub("\r\n?", "\n", text)))
 
 
 def _write_tsv(frame: pd.DataFrame, path: Path) -> None:
