@@ -1,0 +1,105 @@
+"""Offers on the office's real load, rolling over 36 held-out weeks, and the baseline against its peers.
+
+    python benchmarks/offers_peers.py
+    python benchmarks/offers_office.py [DRAWS.npy]
+
+The forecasts are kept in DRAWS.npy if it is named, and read from it if it exists.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import HERE, save_result
+from offers_folds import HORIZON, folds, observed, origins, scores
+from offers_peers import PEERS
+from peers import LEVELS
+
+import bayesflex as bf
+from bayesflex.markets import offers
+
+PRICE = 200  # per MWh
+POWER, CAPACITY, CHARGE, SHED = 15, 150, 0.6, 0.3
+COOLING = offers.cold_store(increase=POWER, decrease=POWER, capacity=CAPACITY, state_of_charge=CHARGE)
+SHEDDING = bf.Asset(min_power=offers.Relative(factor=1 - SHED), max_power=offers.Relative())
+CURVES = {"lenient": offers.PaymentCurve(), "strict": offers.PaymentCurve([(0.99, 0), (1, 1)])}
+
+# Asset, direction, and for the check of delivery: the power that the true load allows, and the energy.
+CASES = {
+    "store, decrease": (COOLING, "decrease", lambda load: np.minimum(load, POWER), CAPACITY * CHARGE),
+    "store, increase": (COOLING, "increase", lambda load: POWER + 0 * load, CAPACITY * (1 - CHARGE)),
+    "shedding": (SHEDDING, "decrease", lambda load: SHED * load, np.inf),
+}
+
+
+def forecasts(cases):
+    """Draws (origin, sample, hour ahead), from one fit for each fold and the readings up to each origin."""
+    draws = []
+    for case in cases:
+        fit = bf.Baseline().fit(case.training, random_seed=1, progressbar=False)
+        for row in origins(case):
+            future = case.data.iloc[row : row + HORIZON].drop(columns="demand")
+            draws.append(fit.forecast(future, history=case.data.iloc[:row]).demand.to_numpy())
+    return np.array(draws, dtype=np.float32)
+
+
+def deliver(sizes, errors, power, energy):
+    """What reaches the meter (origin, hour), worked out apart from the package's own dispatch."""
+    left, delivered = np.full(len(sizes), float(energy)), []
+    for size, error, most in zip(sizes.T, errors.T, power.T, strict=True):
+        moved = np.clip(size + error, -POWER, np.minimum(most, left)) * (size > 0)
+        left = np.minimum(left - moved, CAPACITY) if np.isfinite(energy) else left
+        delivered.append(moved - error)
+    return np.transpose(delivered)
+
+
+def strategies(asset, direction, draws):
+    flexibility = asset.flexibility(draws, step="1h")
+    point = asset.flexibility(flexibility.submitted, step="1h")
+    return {
+        "point forecast": getattr(point, direction).to_numpy(),
+        "P90 per slot": getattr(flexibility.offer(direction=direction), direction),
+        "P90 jointly": getattr(flexibility.offer(direction=direction, joint=True), direction),
+    }
+
+
+def outcomes(draws, truth):
+    rows = {}
+    for name, (asset, direction, power, energy) in CASES.items():
+        errors = (truth - np.median(draws, axis=1)) * (1 if direction == "decrease" else -1)
+        made = [strategies(asset, direction, paths) for paths in draws]
+        for strategy in made[0]:
+            sizes = np.abs([offer[strategy] for offer in made])
+            delivered = deliver(sizes, errors, power(truth), energy)
+            whole, offered = delivered >= sizes - 1e-6, sizes > 0
+            rows[f"{name}: {strategy}"] = {
+                "slots_whole": whole[offered].mean(),
+                "offers_whole": (whole | ~offered).all(axis=1)[offered.any(axis=1)].mean(),
+                "kwh_per_offer": sizes.sum(axis=1).mean(),
+                "shortfall": (sizes - delivered.clip(0, sizes)).sum() / sizes.sum(),
+                **{
+                    f"revenue_{label}": curve.paid(sizes, delivered).sum(axis=1).mean() * PRICE / 1000
+                    for label, curve in CURVES.items()
+                },
+            }
+    return rows
+
+
+def main(cache=None):
+    cases = folds()
+    draws = np.load(cache) if cache and Path(cache).exists() else forecasts(cases)
+    if cache:
+        np.save(cache, draws)
+    draws, truth = draws.astype(float), observed(cases)
+    accuracy = {"bayesflex": scores(np.moveaxis(np.quantile(draws, LEVELS, axis=1), 0, -1), truth)}
+    accuracy |= {name: json.loads((HERE / f"results/offers_peer_{name}.json").read_text()) for name in PEERS}
+    print(pd.DataFrame(accuracy).T.to_string(), flush=True)
+    delivery = outcomes(draws, truth)
+    print(pd.DataFrame(delivery).T.round(3).to_string())
+    save_result("offers_office", {"baseline": accuracy["bayesflex"], "offers": delivery})
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
