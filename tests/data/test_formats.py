@@ -173,10 +173,10 @@ def test_an_xarray_with_sites_and_units():
 
 def test_a_workbook_is_refused_by_its_unpacked_size(tmp_path):
     path = tmp_path / "large.xlsx"
-    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        with archive.open("xl/worksheets/sheet1.xml", "w") as page:
-            for _ in range(limits.MAX_WORKBOOK_BYTES // 10**6 + 1):
-                page.write(b" " * 10**6)
+    archive = zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1)
+    with archive, archive.open("xl/worksheets/sheet1.xml", "w") as page:
+        for _ in range(limits.MAX_WORKBOOK_BYTES // 10**6 + 1):
+            page.write(b" " * 10**6)
     with pytest.raises(InputError, match="once unpacked, is past the limit"):
         read_data(path)
 

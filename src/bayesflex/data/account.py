@@ -15,7 +15,7 @@ from bayesflex.data.wording import duration
 
 @dataclass(frozen=True)
 class Account:
-    """`kept` maps each column of the result to its source; `left` gives the reason for each series left out."""
+    """`kept` maps each column of the result to its source; `left` says why each other series is not."""
 
     name: str
     format: str

@@ -82,7 +82,7 @@ def _zone(name: str, line: Timeline, starts: Stamps, values: np.ndarray, options
             f"{name} has local times with no time zone, such as {example}. "
             f"Give the zone with {option('tz')}, such as Europe/Copenhagen or UTC."
         )
-    # CET in a header mostly means the civil clock, but readings in the hour that it skips show that it is literal.
+    # CET in a header mostly means the civil clock, unless there are readings in the hour that it skips.
     standard = {"CET": "Etc/GMT-1", "EET": "Etc/GMT-2", "WET": "UTC"}.get(str(line.zone))
     if standard and line.marks != "end" and options.stamps != "end" and not line.period:
         skipped = localize(starts.wall, zone, skipped="NaT") == _NEVER
@@ -119,7 +119,7 @@ def _on_second_pass(wall: np.ndarray) -> np.ndarray:
 
 
 def _interval_ends(stamps: Stamps, zone: tzinfo) -> np.ndarray:
-    """Some files stamp an interval with the instant of its end, others with its start's label plus its length."""
+    """Some files write the instant of an interval's end, others its start's label plus its length."""
     plain = _instants(stamps, zone)
     step = int(np.median(np.diff(stamps.wall))) if len(plain) > 1 else 0
     if not 0 < step <= HOUR:
@@ -144,9 +144,10 @@ def _check_skipped_hours(name: str, wall: np.ndarray, values: np.ndarray, zone: 
     held = np.nan_to_num(values) != 0
     if held.any():
         raise InputError(
-            f"{name} has a value at {moment(pd.Timestamp(wall[held][0]))}, a time that does not exist in {zone} "
-            f"because the clocks went forward. If the file keeps to standard time or UTC, give that clock with "
-            f"{option('file_tz')}, such as UTC+1; if its times mark the ends of intervals, set {option('stamps')} to end."
+            f"{name} has a value at {moment(pd.Timestamp(wall[held][0]))}, a time that does not exist in "
+            f"{zone} because the clocks went forward. If the file keeps to standard time or UTC, give that "
+            f"clock with {option('file_tz')}, such as UTC+1; if its times mark the ends of intervals, set "
+            f"{option('stamps')} to end."
         )
 
 
@@ -158,8 +159,9 @@ def _flag_unrepeated_hours(name: str, stamps: Stamps, times: np.ndarray, zone: t
     ]
     if once:
         flag(
-            f"{name} has the hour that {zone} repeats on {pd.Timestamp(stamps.wall[once[0]]).date()} only once. "
-            f"It was read as the first of the two. If the file ignores summer time, give its clock with {option('file_tz')}."
+            f"{name} has the hour that {zone} repeats on {pd.Timestamp(stamps.wall[once[0]]).date()} only "
+            "once. It was read as the first of the two. If the file ignores summer time, give its clock "
+            f"with {option('file_tz')}."
         )
 
 

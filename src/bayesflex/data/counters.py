@@ -32,11 +32,13 @@ def counter_energy(name: str, readings: Readings, longest: int) -> Intervals:
     index = as_index(times, readings.zone)
     if (glitches := mended != levels).any():
         flag(
-            f"{name}: the counter dips or jumps for a moment at {spans(index, glitches)}. Those readings were ignored."
+            f"{name}: the counter dips or jumps for a moment at {spans(index, glitches)}. Those readings "
+            "were ignored."
         )
     if resets.any():
         flag(
-            f"{name}: the counter was reset at {spans(index, resets)}. Demand just before is unknown, and left missing."
+            f"{name}: the counter was reset at {spans(index, resets)}. Demand just before is unknown, and "
+            "left missing."
         )
     known = np.isfinite(mended)
     times, energy = times[known], np.where(resets[known][1:], np.nan, np.diff(mended[known]))
@@ -100,14 +102,16 @@ def _without_outages(name: str, series: Intervals, readings: Readings, longest: 
     outage = silent & (np.abs(series.values) > idle)
     index = as_index(series.starts, readings.zone)
     if (spread := silent & ~outage & (np.abs(series.values) > 0)).any():
+        share = series.values[spread].sum() / np.nansum(np.abs(series.values))
         flag(
             f"{name}: the counter is silent and nearly idle {spread.sum()} time(s), for up to "
-            f"{series.hours[spread].max():.0f} hours. The {series.values[spread].sum() / np.nansum(np.abs(series.values)):.1%} "
+            f"{series.hours[spread].max():.0f} hours. The {share:.1%} "
             "of its energy that fell then was spread evenly."
         )
     if outage.any():
         flag(
-            f"{name}: the counter rose by {series.values[outage].sum():g} during long silences after {spans(index, outage)}. "
-            f"They stay gaps; to spread that energy over them, use {option('interpolate')}."
+            f"{name}: the counter rose by {series.values[outage].sum():g} during long silences after "
+            f"{spans(index, outage)}. They stay gaps; to spread that energy over them, use "
+            f"{option('interpolate')}."
         )
     return Intervals(series.starts, series.ends, np.where(outage, np.nan, series.values), series.steps)

@@ -15,7 +15,7 @@ _ROWS_TO_TRUST = 12
 
 @dataclass(frozen=True)
 class Intervals:
-    """Sorted intervals that do not overlap, in nanoseconds. `steps` are their usual lengths; none if irregular."""
+    """Sorted, disjoint intervals in nanoseconds. `steps` are their usual lengths; none if irregular."""
 
     starts: np.ndarray
     ends: np.ndarray

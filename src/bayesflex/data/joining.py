@@ -121,8 +121,8 @@ def _step(series: dict[str, Intervals], options: Options) -> int:
     step = options.step.value if options.step else native
     if name == "demand" and leading.steps and step < native:
         flag(
-            f"Demand was measured over {duration(pd.Timedelta(native))} and is spread evenly over shorter steps. "
-            "A fit would take the copies for separate readings."
+            f"Demand was measured over {duration(pd.Timedelta(native))} and is spread evenly over shorter "
+            "steps. A fit would take the copies for separate readings."
         )
     return step
 
@@ -156,7 +156,7 @@ def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Optio
 
 
 def _grid(leading: Intervals, step: int, first: int, last: int, zone: tzinfo) -> np.ndarray:
-    """A grid that covers `first` to `last`, in phase with the data if it has this step, and else with midnight."""
+    """A grid over `first` to `last`, in phase with the data if it has this step, else with midnight."""
     own = np.flatnonzero(np.abs(leading.ends - leading.starts - step) <= (HOUR if step >= DAY else 0))
     own = leading.starts[own] if step in leading.steps else own[:0]
     midnight = wall_clock(leading.starts[:1], zone) // DAY * DAY

@@ -22,7 +22,7 @@ _STAMP, _NUMBER = re.compile(STAMP), re.compile(NUMBER)
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a table lies in the first rows of a file. `evidence` counts its rows of dates, then of numbers."""
+    """Where a table lies in a file's first rows. `evidence` counts its rows of dates, then of numbers."""
 
     preamble: list[list[str]]
     headers: list[str]

@@ -27,7 +27,7 @@ def is_numeric(cells: pa.Array) -> bool:
 
 def unit_in_cells(cells: pa.Array) -> str:
     """The unit that is typed beside the numbers, as in '1.5 kWh', or ''."""
-    if not mostly(cells, r"^[€£$]? ?[+-]?\d[\d., ]*\D*$"):
+    if not mostly(cells, r"^[€£$] ?[+-]?\d|^[+-]?\d[\d., ]*[^\d., ]\D*$"):
         return ""
     units = {"".join(re.findall(_BESIDE_NUMBER, cell)).strip() for cell in sample(cells).to_pylist()}
     unit = units.pop() if len(units) == 1 else ""

@@ -32,7 +32,8 @@ def flag_stuck_meter(demand: Intervals, start: int, end: int, zone: tzinfo) -> N
         if where.any():
             flag(
                 f"Demand {symptom} for {demand.hours[where].sum():.0f} hours in all: "
-                f"{spans(as_index(demand.starts, zone), where)}. The values were kept; if {cause}, empty them."
+                f"{spans(as_index(demand.starts, zone), where)}. The values were kept; if {cause}, empty "
+                "them."
             )
 
 
@@ -40,5 +41,6 @@ def flag_gaps(frame: pd.DataFrame) -> None:
     """Warn of gaps in the price. Those in demand are ordinary."""
     if "price" in frame and (missing := frame["price"].isna().to_numpy()).any():
         flag(
-            f"The price has a gap: it is missing in {missing.sum()} interval(s), at {spans(frame.index, missing)}."
+            f"The price has a gap: it is missing in {missing.sum()} interval(s), at "
+            f"{spans(frame.index, missing)}."
         )

@@ -92,9 +92,10 @@ def _without_duplicates(source: str, readings: Readings) -> Readings:
         index = as_index(readings.times[~repeated], readings.zone)
         raise InputError(
             f"{source} has duplicate times whose values disagree, at "
-            f"{spans(index, np.isin(index.asi8, readings.times[conflict]))} "
-            f"(first {readings.values[row - 1]:g} and {readings.values[row]:g}). Remove the wrong rows. If the "
-            f"clocks went back then, give the zone with {option('tz')}; for several meters, use {option('select')}."
+            f"{spans(index, np.isin(index.asi8, readings.times[conflict]))} (first "
+            f"{readings.values[row - 1]:g} and {readings.values[row]:g}). Remove the wrong rows. If the "
+            f"clocks went back then, give the zone with {option('tz')}; for several meters, use "
+            f"{option('select')}."
         )
     return readings.take(np.flatnonzero(~repeated))
 
@@ -104,8 +105,8 @@ def _intervals(source: str, readings: Readings) -> Intervals:
     overlap = np.r_[False, series.starts[1:] < series.ends[:-1]]
     if overlap.any():
         raise InputError(
-            f"{source} has intervals that overlap, at {spans(as_index(series.starts, readings.zone), overlap)}. "
-            "Export one series at one resolution."
+            f"{source} has intervals that overlap, at "
+            f"{spans(as_index(series.starts, readings.zone), overlap)}. Export one series at one resolution."
         )
     return series
 
@@ -129,8 +130,8 @@ def _mean_power(
         unit = unit or _assumed_unit(source, candidate, series)
         if unit.endswith("h") and not series.steps and readings.ends is None:
             raise InputError(
-                f"{source} has energy at irregular times, so the length of each interval is unknown. Export the "
-                f"intervals' ends too, or, if it is a running total, say so with {option('cumulative')}."
+                f"{source} has energy at irregular times, so the length of each interval is unknown. Export "
+                f"the intervals' ends too, or, if it is a running total, say so with {option('cumulative')}."
             )
     power = series.values / series.hours if unit.endswith("h") else series.values
     return replace(series, values=power * (watts(unit) / watts(options.power_unit))), read_as
@@ -193,7 +194,8 @@ def _price_unit(source: str, candidate: Candidate, options: Options) -> str:
     currencies = {find_currency(unit or "") for unit in (stated, given)} - {""}
     if given and (len(currencies) > 1 or ("/" in stated and stated.lower() != given.lower())):
         flag(
-            f"{source} says {stated}, but was labelled {given}, as {option('price_unit')} asks. No value was converted."
+            f"{source} says {stated}, but was labelled {given}, as {option('price_unit')} asks. No value "
+            "was converted."
         )
     return given or stated
 

@@ -88,8 +88,8 @@ def read_data(
     Returns
     -------
     pandas.DataFrame
-        On a regular, zone-aware index of interval starts: ``demand`` (mean power), ``price``, ``baseline`` and
-        covariates, as far as the sources hold them. ``attrs["units"]`` maps each to its unit, or to ``""``.
+        On a regular, zone-aware index of interval starts: ``demand`` (mean power), ``price``, ``baseline``
+        and covariates, as far as the sources hold them. ``attrs["units"]`` gives each one's unit, or ``""``.
 
     Raises
     ------

@@ -166,7 +166,7 @@ def _only(mates: list[Candidate], keyword: str, options: Options) -> Candidate:
 
 
 def _in_one_currency(rivals: list[Candidate], options: Options) -> list[Candidate]:
-    """Of one price in several currencies, take the one asked for, or else the euro, in which markets clear."""
+    """Of one price in several currencies, take the one asked for, else the euro, in which markets clear."""
     stems = {(c.keys, squeezed(c.header).replace(squeezed(find_currency(c.header)), "")) for c in rivals}
     wanted = find_currency(options.price_unit or "EUR")
     found = [c for c in rivals if find_currency(c.header) == wanted]

@@ -47,7 +47,7 @@ _NOT_A_TIME = (
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times as written, in nanoseconds: midnight of the date, time of day, and UTC offset (NaN if unstated)."""
+    """Times as written, in nanoseconds: the date's midnight, time of day, and UTC offset (NaN if unstated)."""
 
     date: np.ndarray
     clock: np.ndarray
@@ -114,7 +114,7 @@ def _extract(sheet: Sheet, column: int, pattern: str) -> pa.StructArray:
     tails = pc.extract_regex(sample(cells), dashed).drop_null().field("to")
     if len(tails.unique()) > 2:
         cells = pc.replace_substring_regex(cells, dashed, r"\1 - \2")
-    parts = _extract_plain(cells) if pattern == STAMP else None
+    parts = _extract_by_position(cells, pattern)
     if parts is None:
         parts = pc.extract_regex(cells, pattern)
     if parts.null_count:
@@ -122,13 +122,16 @@ def _extract(sheet: Sheet, column: int, pattern: str) -> pa.StructArray:
     return parts
 
 
-def _extract_plain(cells: pa.Array) -> pa.StructArray | None:
-    """Cut stamps with a ten-character date by position, which is many times faster than capturing groups."""
-    if not matches(cells, rf"^(\d{{4}}-\d\d-\d\d|\d\d[-./]\d\d[-./]\d{{4}})[T ]{_CLOCK}$").all():
+def _extract_by_position(cells: pa.Array, pattern: str) -> pa.StructArray | None:
+    """Cut stamps that differ only in their digits by position, which is far faster than capturing groups."""
+    first = re.match(pattern, cells[0].as_py() or "")
+    if not first or not matches(cells, "^" + re.sub(r"\d", r"\\d", re.escape(first.string)) + "$").all():
         return None
-    nothing = pa.repeat("", len(cells))
-    fields = [pc.utf8_slice_codeunits(cells, 0, 10), pc.utf8_slice_codeunits(cells, 11), nothing, nothing]
-    return pa.StructArray.from_arrays(fields, ["date", "clock", "end_date", "end_clock"])
+    names = list(first.groupdict())
+    fields = [
+        pc.utf8_slice_codeunits(cells, *(first.span(name) if first[name] else (0, 0))) for name in names
+    ]
+    return pa.StructArray.from_arrays(fields, names)
 
 
 def _read_clocks(sheet: Sheet, column: int, cells: pa.Array) -> tuple[np.ndarray, np.ndarray]:
@@ -166,7 +169,8 @@ def _read_dates(sheet: Sheet, column: int, cells: pa.Array, dayfirst: bool | Non
             raise sheet.bad_cell(
                 column,
                 (days["mdy"] != days["dmy"])[codes].argmax() % len(sheet.lines),
-                f"is ambiguous: every date could be day-first or month-first. Say which with {option('dayfirst')}.",
+                "is ambiguous: every date could be day-first or month-first. Say which with "
+                f"{option('dayfirst')}.",
             )
         order = "mdy" if dayfirst is not None and not dayfirst else "dmy"
     return days[order].astype(np.int64)[codes] * DAY

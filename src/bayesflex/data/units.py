@@ -11,7 +11,8 @@ _POWER = re.compile(r"(?:\b([kmg]?)|([km]))w(h?)\b(?! (?:per )?m 2)( h\b)?")
 _SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)? ?watts?( ?(?:hours?|tim\w+))?\b")
 _CODES = "eur|dkk|nok|sek|isk|gbp|usd|chf|pln|czk|aud|cad|nzd"
 _CURRENCY = re.compile(
-    rf"(?:\b|(?<=price)|(?<=pris)|(?<=up)|(?<=down))({_CODES}|euro|ore|kr(?! sand)|cents?|ct|snt|pence)(?:\b|(?=per|[km]wh))"
+    rf"(?:\b|(?<=price)|(?<=pris)|(?<=up)|(?<=down))"
+    rf"({_CODES}|euro|ore|kr(?! sand)|(?<!per )cents?|ct|snt|pence)(?:\b|(?=per|[km]wh))"
     r"|([€£$])|\b([cp])(?= (?:per )?kwh)"
 )
 _CURRENCY_NAMES = {"€": "EUR", "euro": "EUR", "£": "GBP", "ore": "øre", "p": "pence"} | dict.fromkeys(

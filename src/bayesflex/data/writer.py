@@ -22,8 +22,8 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write `frame` whole or not at all, in the format that the suffix of `path` names.
 
     Times are ISO 8601 with their offsets. The index is written unless it only counts rows. In CSV, TSV and
-    xlsx, text is never left for a spreadsheet to run as a formula, and the units that ``frame.attrs["units"]``
-    gives the price and demand (unless kW) go in the columns ``price_unit`` and ``demand_unit``.
+    xlsx, text is never left for a spreadsheet to run as a formula, and the units in ``frame.attrs["units"]``
+    of the price and of demand (unless kW) go in the columns ``price_unit`` and ``demand_unit``.
     """
     writers = {".csv": _write_csv, ".tsv": _write_tsv, ".xlsx": _write_xlsx, ".parquet": _write_parquet}
     suffix = Path(path).suffix.lower()

@@ -118,7 +118,8 @@ def _table_text(table: dict[str, Any]) -> str:
         return text + ("; {missing:,} missing: {gaps}".format(**column) if column["missing"] else "")
 
     step = duration(pd.Timedelta(hours=table["step_hours"]).round("s"))
-    title = f"Table: {table['rows']:,} rows of {step}, {moment(table['first'])} to {moment(table['last'])} ({table['tz']})"
+    period = f"{moment(table['first'])} to {moment(table['last'])} ({table['tz']})"
+    title = f"Table: {table['rows']:,} rows of {step}, {period}"
     return _block(title, [(name, summary(column)) for name, column in table["columns"].items()])
 
 
