@@ -89,6 +89,7 @@ BROKEN = {
     "bad time": (TEXT.replace("2025-01-20 01:00Z", "noon"), "row 3, column 'time': 'noon'"),
     "bad first time": (TEXT.replace("2025-01-20 00:00Z", "noon"), "row 2, column 'time': 'noon'"),
     "impossible date": (TEXT.replace("01-20 01", "02-30 01"), "row 3.*not a date"),
+    "monthly": ([HEADER, *(f"2025-0{m}-01 00:00Z,{m},1" for m in (1, 2, 3))], "many days apart"),
     "no times": ("a,b\n1,2\n3,4", "no column of dates"),
     "no numbers": ("time,note\n2025-01-20 00:00Z,a\n2025-01-20 01:00Z,b", "no column of numbers"),
 }
@@ -135,6 +136,15 @@ CELLS = [["Date", "Time", "Demand", "Price"]] + [
 def test_the_sheet_with_the_table_is_found(tmp_path):
     path = workbook(tmp_path / "a.xlsx", About=[["Made", datetime(2025, 2, 1)]], Data=[["Title"], [], *CELLS])
     assert_is_the_table(read_data(path, tz="UTC"))
+
+
+def test_in_a_workbook_only_text_can_have_a_doubtful_mark(tmp_path):
+    def cells(value):
+        return [["time", "demand"], ["2025-01-20 00:00Z", value], ["2025-01-20 01:00Z", 950]]
+
+    assert read_data(workbook(tmp_path / "a.xlsx", Data=cells(1.234)))["demand"].tolist() == [1.234, 950]
+    with pytest.raises(InputError, match="--decimal"):
+        read_data(workbook(tmp_path / "a.xlsx", Data=cells("1.234")))
 
 
 def test_two_sheets_of_data_need_the_option(tmp_path):

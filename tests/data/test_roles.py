@@ -36,6 +36,7 @@ def first(frame):
         ("Kulutus kWh", 4),
         ("consumptionWh", 0.004),
         ("energykwh", 4),
+        ("Energy K Wh", 4),
         ("Effekt (kWh/h)", 1),
         ("Usage in kilowatt-hours", 4),
         ("Consumption tariff 1 (kWh)", 4),
@@ -126,7 +127,25 @@ def test_a_wide_file_is_picked_from_by_name(read):
         frame = read(rows, **options)
         assert (first(frame), frame.attrs["units"]) == ({"price": 2}, {"price": "DKK/MWh"})
     assert first(read(wide("SE3 Price (EUR)", "SE4 Price (EUR)"), price="SE4")) == {"price": 2}
-    assert first(read(wide("571313001", "571313002"), demand="571313002", demand_unit="kW")) == {"demand": 2}
+    with pytest.warns(BayesflexWarning, match="left out '571313001', which may be other meters"):
+        frame = read(wide("571313001", "571313002", "price"), demand="571313002", demand_unit="kW")
+    assert first(frame) == {"demand": 2, "price": 3}
+
+
+def test_the_area_of_an_entsoe_file_can_be_named(read):
+    rows = wide("Day-ahead Price [EUR/MWh]")
+    rows[0] += ";BZN|DK1"
+    assert first(read(rows, price="DK1")) == {"price": 1}
+    with pytest.raises(InputError, match="'DK2'"):
+        read(rows, price="DK2")
+
+
+@pytest.mark.parametrize("header", ["value", "kW"])
+def test_a_meters_name_picks_its_readings_and_its_other_columns(read, header):
+    rows = long(f"meter;{header};price;holiday", "Windsor;1;3;False", "Eton;2;4;True")
+    assert first(read(rows, demand="Eton", demand_unit="kW")) == {"demand": 2, "price": 4, "holiday": 1}
+    with pytest.raises(InputError, match="'Windsor', 'Eton'"):
+        read(rows)
 
 
 def test_a_long_file_is_picked_from_by_name(read):

@@ -82,5 +82,6 @@ def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def _parameter(name: str) -> inspect.Parameter:
     kind, flag, placeholder, text = _OPTIONS[name]
-    annotation = Annotated[kind, typer.Option(flag, metavar=placeholder, help=text, show_default=False)]
+    details = typer.Option(flag, metavar=placeholder, help=text, show_default=False)
+    annotation = Annotated[kind, details]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)

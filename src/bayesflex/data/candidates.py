@@ -75,6 +75,12 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
     groups = _groups(len(sheet.lines), [labels[n] for n in keys])
     limits.require_size(len(groups) * len(values), limits.MAX_COLUMNS, f"series in {sheet.name}")
     in_cells = {column: unit_in_cells(sheet.columns[column]) for column in values}
+    # ENTSO-E names the area in the header of an empty column.
+    areas = [
+        header
+        for header, cells in zip(sheet.headers, sheet.columns, strict=True)
+        if cells.null_count == len(cells) and header.upper().startswith("BZN")
+    ]
     found = []
     for rows in groups:
         constant = _constant_labels(labels, rows)
@@ -89,7 +95,9 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
                 header,
                 *_unit_labels(sheet, column, constant),
             )
-            found.append(_classified(Candidate(sheet, column, rows, own, tuple(constant.values()), texts)))
+            found.append(
+                _classified(Candidate(sheet, column, rows, own, (*constant.values(), *areas), texts))
+            )
     return _in_context(found)
 
 
@@ -156,17 +164,16 @@ def _unit_labels(sheet: Sheet, column: int, constant: dict[int, str]) -> list[st
 
 
 def _classified(candidate: Candidate) -> Candidate:
-    name = split_unit(candidate.header)[0]
-    if squeezed(name) in ROLES and not mentions(" ".join(candidate.keys), "production"):
+    name, keys = split_unit(candidate.header)[0], " ".join(candidate.keys)
+    if squeezed(name) in ROLES and not mentions(keys, "production"):
         return replace(candidate, kind=squeezed(name), rank=3)
-    own = " ".join([*candidate.unit_texts[:3], *candidate.keys])
-    kind, rank = _kind(" ".join([own, *candidate.unit_texts[3:]]) if candidate.is_nameless else own)
-    if kind == "unknown" and mentions(name, "bookkeeping") and not candidate.is_nameless:
-        kind = "bookkeeping"
     if candidate.is_nameless:
         candidate = replace(candidate, unit_texts=(*candidate.unit_texts, *candidate.labels))
-        if rank < 2 and (by_labels := _kind(" ".join(candidate.unit_texts)))[1]:
-            kind, rank = by_labels
+    kind, rank = _kind(" ".join(candidate.unit_texts[: None if candidate.is_nameless else 3]))
+    if kind == "demand" and mentions(keys, "production"):
+        kind = "production"
+    elif kind == "unknown" and mentions(name, "bookkeeping"):
+        kind = "bookkeeping"
     return replace(candidate, kind=kind, rank=rank)
 
 

@@ -116,8 +116,12 @@ def _step(series: dict[str, Intervals], options: Options) -> int:
     """Demand's coarsest step, so that no detail is invented; without demand, the finest step of the price."""
     name, leading = next(iter(series.items()))
     native = (max if name == "demand" else min)(leading.steps, default=HOUR)
-    if not leading.steps and np.median(np.diff(leading.starts, append=leading.ends[-1])) > DAY:
-        raise InputError(f"The {name} comes at uneven times, days apart. Export daily or finer readings.")
+    if np.median(np.diff(leading.starts, append=leading.ends[-1])) > (
+        7 * DAY + HOUR if leading.steps else DAY
+    ):
+        raise InputError(
+            f"The {name} comes at times that are many days apart. Export daily or finer readings."
+        )
     step = options.step.value if options.step else native
     if name == "demand" and leading.steps and step < native:
         flag(

@@ -57,7 +57,7 @@ def _in_plain_form(sheet: Sheet, column: int, cells: pa.Array, decimal: str | No
         problem = "has another decimal mark than the rest" if mixed else "is not a number"
         raise sheet.bad_cell(column, row, f"{problem}. Mend the cell, or empty it if the value is missing.")
     if all(fit.all() for fit in fits.values()) and (marked := matches(cells, "[.,]")).any():
-        mark = decimal or _mark_elsewhere(sheet) or _customary_mark(sheet, column, marked, filled)
+        mark = decimal or _mark_elsewhere(sheet) or _customary_mark(sheet, column, marked)
     for grouping in ("," if mark == "." else ".", "'", " "):
         cells = pc.replace_substring(cells, grouping, "")
     return pc.replace_substring(cells, ",", ".")
@@ -73,18 +73,20 @@ def _mark_elsewhere(sheet: Sheet) -> str | None:
     return marks.pop() if len(marks) == 1 else None
 
 
-def _customary_mark(sheet: Sheet, column: int, marked: np.ndarray, filled: np.ndarray) -> str:
+def _customary_mark(sheet: Sheet, column: int, marked: np.ndarray) -> str:
     """Settle a column whose every mark is followed by three digits, as in 1.234."""
     row = int(marked.argmax())
     mark = "." if "." in sheet.columns[column][row].as_py() else ","
-    if (mark == ",") == (sheet.separator == ";"):
+    # Beside a bare 950, 1.234 may well be a whole number too.
+    among_hundreds = matches(sheet.columns[column], r"^[+-]?\d{3}$").any()
+    if (sheet.separator, mark) in ((",", "."), (";", ",")) and not among_hundreds:
         return mark
     doubt = sheet.bad_cell(
         column,
         row,
         f"may have a decimal mark or a mark for thousands. Give the decimal mark with {option('decimal')}.",
     )
-    if mark == "," or not marked[filled].all():
+    if mark == "," or among_hundreds:
         raise doubt
     flag(f"{doubt} It was read as a decimal point.")
     return mark

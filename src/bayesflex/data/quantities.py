@@ -43,8 +43,11 @@ def read_quantity(
     values = read_numbers(sheet, candidate.column, options.decimal)
     if name == "demand":
         values = _without_absent(candidate, values)
-    if np.isnan(values[candidate.rows]).all() and name != "demand":
-        raise InputError(f"{source} has no values. Export it again, or choose another column.")
+    if np.isnan(values[candidate.rows]).all():
+        # A table of the future may hold prices beside an empty column for demand.
+        if name != "demand":
+            raise InputError(f"{source} has no values. Export it again, or choose another column.")
+        flag(f"{source} has no values.")
     at_end = line.ends is None and (marks or line.marks) == "end" and not (line.period and line.marks)
     readings = place_in_time(sheet.name, line, candidate.rows, values, at_end, options)
     readings = _without_duplicates(source, readings)
@@ -174,7 +177,8 @@ def _is_counter(source: str, candidate: Candidate, readings: Readings, unit: str
         if rising > 0.98:
             flag(f"{source} hardly ever falls, but was not read as a counter. {advice}")
         return False
-    if rising < 0.98 and np.nanmedian(readings.values) < 50 * np.nanmedian(np.abs(np.diff(readings.values))):
+    often_falls = round((1 - rising) * changes) > max(1, changes / 50)
+    if often_falls and np.nanmedian(readings.values) < 50 * np.nanmedian(np.abs(np.diff(readings.values))):
         raise InputError(f"{source} mostly rises, as a counter that is often reset would. {advice}")
     flag(f"{source} hardly ever falls, so it was read as a counter. {advice}")
     return True

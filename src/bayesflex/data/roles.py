@@ -14,6 +14,7 @@ from bayesflex.data.vocabulary import mentions, split_unit, squeezed, words
 from bayesflex.data.wording import flag, listing, option
 from bayesflex.errors import InputError
 
+_MAY_BE_RIVAL = "may be another meter or price"
 _REASONS = {
     "demand": "looks like another demand",
     "baseline": "looks like another baseline",
@@ -58,6 +59,11 @@ def choose(candidates: list[Candidate], options: Options) -> Choice:
     for sheet_mates in _by_sheet(_same_series(_unused(pool, kept), kept)):
         reasons = _reasons_to_leave(sheet_mates, kept, options)
         left |= reasons
+        if unsure := [c.title for c in sheet_mates if reasons[c] == _MAY_BE_RIVAL]:
+            flag(
+                f"{sheet_mates[0].sheet.name}: left out {listing(unsure)}, which may be other meters or "
+                f"prices. Say what to keep with {option('covariates')}."
+            )
         kept += _covariate_names([c for c in sheet_mates if not reasons[c]])
     return Choice(kept, {c: left[c] for c in _unused(candidates, kept)})
 
@@ -121,7 +127,11 @@ def _by_name(pool: list[Candidate], keyword: str, name: str, options: Options) -
     found = _matching(pool, name)
     if not found:
         raise _not_found(pool, keyword, name)
-    found = [candidate for candidate in found if candidate.kind == keyword] or found
+    # An area or meter answers for all its columns, of which only some can be meant.
+    unclear = [c for c in found if c.kind == "unknown"]
+    found = (
+        [c for c in found if c.kind == keyword] or [c for c in unclear if c.is_nameless] or unclear or found
+    )
     return [_only(mates, keyword, options) for mates in _by_sheet(found)]
 
 
@@ -148,8 +158,10 @@ def _by_looks(pool: list[Candidate], role: str, options: Options) -> list[Candid
 def _only(mates: list[Candidate], keyword: str, options: Options) -> Candidate:
     """The one best series of a file, or an error that lists the equals."""
     mates = [c for c in mates if not c.is_empty] or mates
-    in_one_column = len({c.column for c in mates}) == 1 and not mates[0].is_nameless
-    best = mates if in_one_column else [c for c in mates if c.rank == max(c.rank for c in mates)]
+    top = max(c.rank for c in mates)
+    # Rank tells columns apart; two meters in one column are equals, however they are named.
+    columns = {c.column for c in mates if c.rank == top or c.kind != keyword}
+    best = [c for c in mates if c.column in columns]
     if len(best) > 1 and keyword == "price":
         best = _in_one_currency(best, options)
     if len(best) == 1:
@@ -206,12 +218,13 @@ def _reasons_to_leave(
         return dict.fromkeys(mates, "not among the covariates asked for")
     sheet = mates[0].sheet
     chosen = [c for _, c in kept if c.sheet is sheet]
-    tidy = any(c.rank == 3 for c in chosen)
+    unexplained = any(c.kind == "unknown" for c in chosen)
+    tidy = any(c.rank == 3 for c in chosen) and not unexplained
     sharing = Counter(c.column for c in mates)
     kinds = {c.kind for c in mates}
     doubt = ""
-    if any(c.kind == "unknown" for c in chosen):
-        doubt = "may be another meter or price"
+    if unexplained:
+        doubt = _MAY_BE_RIVAL
     elif not chosen and "weather" not in kinds and any(name in ROLES for name, _ in kept):
         doubt = "may be a meter or a price"
     elif "market" in kinds:

@@ -37,7 +37,7 @@ class Sheet:
     def take(self, rows: np.ndarray) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
-    def bad_cell(self, column: int, row: int, problem: str) -> InputError:
+    def bad_cell(self, column: int, row: int | np.integer, problem: str) -> InputError:
         value = self.columns[column][int(row)].as_py()
         shown = "an empty cell" if value is None else repr(str(value)[:60])
         return InputError(
@@ -46,13 +46,16 @@ class Sheet:
 
 
 def clean_text(cells: pa.Array) -> pa.Array:
-    """Trim the cells, use plain spaces and minus signs, and make null those that stand for no value."""
+    """Trim the cells, use plain spaces, minus signs and digits for truth, and make missing ones null."""
     if not pc.all(pc.string_is_ascii(cells)).as_py():
         cells = pc.replace_substring_regex(cells, "[\u00a0\u202f\u2009]", " ")
         cells = pc.replace_substring(cells, "−", "-")
     cells = pc.utf8_trim_whitespace(cells)
     missing = _MISSING_NUMBER if matches(sample(cells), r"\d").any() else _MISSING
-    return pc.if_else(pc.is_in(pc.ascii_lower(cells), missing), None, cells)
+    lower = pc.ascii_lower(cells)
+    for word, digit in (("true", "1"), ("false", "0")):
+        cells = pc.if_else(pc.equal(lower, word), digit, cells)
+    return pc.if_else(pc.is_in(lower, missing), None, cells)
 
 
 def is_text(cells: pa.Array) -> bool:

@@ -47,7 +47,7 @@ _NOT_A_TIME = (
 
 @dataclass(frozen=True)
 class Stamps:
-    """Times as written, in nanoseconds: the date's midnight, time of day, and UTC offset (NaN if unstated)."""
+    """Times as written, in nanoseconds: the date's midnight, time of day and UTC offset (NaN if unstated)."""
 
     date: np.ndarray
     clock: np.ndarray

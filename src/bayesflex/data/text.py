@@ -42,6 +42,7 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Sheet:
     del text
     columns, lines = _parse(name, body, separator, width, len(layout.headers), skipped)
     _check_shape(name, columns, lines, layout.headers, separator)
+    columns += [pa.nulls(len(lines), pa.string())] * (len(layout.headers) - len(columns))
     headers = distinct_headers(layout.headers, len(columns))
     form = f"text, {encoding}, {_SEPARATORS[separator]}"
     return data_rows(Sheet(name, form, headers, columns, lines, layout.preamble, separator=separator))
@@ -55,8 +56,8 @@ def _decode(name: str, content: bytes, given: str | None) -> tuple[str, str]:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            encoding = encoding or given or _likeliest_code_page(content)
-            text = content.decode(encoding)
+            encoding = encoding or given or _likeliest_encoding(content)
+            text = content.decode(encoding, "replace" if encoding == "utf-8" else "strict")
     except UnicodeError:
         raise InputError(
             f"{name} is not {encoding} text. Give its encoding with {option('encoding')}."
@@ -66,7 +67,11 @@ def _decode(name: str, content: bytes, given: str | None) -> tuple[str, str]:
     return text, (encoding or "utf-8").removesuffix("-sig")
 
 
-def _likeliest_code_page(content: bytes) -> str:
+def _likeliest_encoding(content: bytes) -> str:
+    """UTF-8 if only stray bytes are wrong with it, else the code page that gives the most Nordic letters."""
+    as_utf8 = content[:1_000_000].decode(errors="replace")
+    if sum(map(as_utf8.count, _LIKELY_CHARACTERS)) >= max(as_utf8.count("\ufffd"), 1):
+        return "utf-8"
     counts = Counter(content.translate(None, bytes(range(128)))[:100_000])
 
     def score(encoding: str) -> int:

@@ -7,7 +7,7 @@ from bayesflex.data.vocabulary import mentions, words
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 
 _PREFIXES = {"": "", "k": "k", "m": "M", "g": "G"}
-_POWER = re.compile(r"(?:\b([kmg]?)|([km]))w(h?)\b(?! (?:per )?m 2)( h\b)?")
+_POWER = re.compile(r"(?:\b([kmg]) ?|\b|([km]))w(h?)\b(?! (?:per )?m 2)( h\b)?")
 _SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)? ?watts?( ?(?:hours?|tim\w+))?\b")
 _CODES = "eur|dkk|nok|sek|isk|gbp|usd|chf|pln|czk|aud|cad|nzd"
 _CURRENCY = re.compile(

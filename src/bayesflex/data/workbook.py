@@ -37,6 +37,7 @@ def read_workbook(name: str, content: bytes, wanted: str | None) -> Sheet:
     except Exception as error:
         raise InputError(f"{name} is not a readable xlsx workbook ({error}). Export it again.") from error
     cells = [clean_text(pa.array(column, pa.string())) for column in columns]
+    cells += [pa.nulls(len(cells[0]), pa.string())] * (len(layout.headers) - len(cells))
     lines = layout.first_row + 1 + np.arange(len(cells[0]))
     headers = distinct_headers(layout.headers, len(cells))
     return data_rows(Sheet(name, f"xlsx, sheet {page.title!r}", headers, cells, lines, layout.preamble))
@@ -96,4 +97,6 @@ def _as_text(value: Any) -> str:
     if isinstance(value, datetime):
         # Times are stored as fractions of a day, and a column filled by adding 1/24 drifts by milliseconds.
         return (value + timedelta(seconds=0.5)).isoformat(timespec="seconds")
-    return "" if value is None else str(value)
+    text = "" if value is None else str(value)
+    # A fourth decimal shows that the point in a true number, such as 1.234, does not mark thousands.
+    return f"{text}0" if isinstance(value, float) and text[-4:-3] == "." and "e" not in text else text
