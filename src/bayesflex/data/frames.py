@@ -179,5 +179,8 @@ def _full_grid(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
             f"Steps of {duration(step)} from {moment(index[0])} to {moment(index[-1])} make {count:,} rows, "
             f"past the limit of {MAX_ROWS:,}. Check the first and last times."
         )
-    frequency = pd.offsets.Day(step.days) if _is_daily(index) else step
+    frequency = step
+    if not step % DAY:
+        # pandas 2 would take a length of 24 hours for a calendar day.
+        frequency = pd.offsets.Day(step.days) if _is_daily(index) else pd.offsets.Hour(24 * step.days)
     return pd.date_range(index[0], periods=count, freq=frequency, name=index.name, unit=index.unit)

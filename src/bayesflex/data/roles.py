@@ -218,7 +218,7 @@ def _reasons_to_leave(
         return dict.fromkeys(mates, "not among the covariates asked for")
     sheet = mates[0].sheet
     chosen = [c for _, c in kept if c.sheet is sheet]
-    unexplained = any(c.kind == "unknown" for c in chosen)
+    unexplained = any(c.kind == "unknown" and not c.is_nameless for c in chosen)
     tidy = any(c.rank == 3 for c in chosen) and not unexplained
     sharing = Counter(c.column for c in mates)
     kinds = {c.kind for c in mates}
