@@ -10,6 +10,10 @@ _HOMES = {
     "Asset": "markets.offers",
     "BayesflexWarning": "errors",
     "InputError": "errors",
+    "Baseline": "flexibility.base",
+    "NonlinearFlexibility": "flexibility.nonlinear",
+    "Prior": "inference.priors",
+    "load": "loading",
     "backtest_bids": "markets.backtest",
     "read_data": "data.reader",
 }

@@ -1,0 +1,74 @@
+"""From candidate models of a site to one, with its sub-steps, and on to its posterior."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from bayesflex.flexibility.site import Site
+from bayesflex.inference.density import Density
+from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
+from bayesflex.inference.priors import Prior
+from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pymc
+from bayesflex.inference.stacks import Groups
+
+# A candidate must beat a simpler one by this much log density.
+_MARGIN = 5.0
+
+
+@dataclass(frozen=True)
+class _Search:
+    site: Site
+    density: Density
+    prior: Mode
+    mode: Mode
+
+    def values(self) -> dict[str, Any]:
+        return self.density.constrain(self.mode.point)
+
+
+def estimate(
+    candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior], sampling: Sampling, rng: np.random.Generator
+) -> tuple[Site, Groups]:
+    # The products are too small to gain from threads, which would fight the chains for the cores.
+    with threadpool_limits(1):
+        if sampling.method == "nuts" and sampling.sampler == "pymc":
+            # The search runs on the default priors, since the user's may be ones that only PyMC can evaluate.
+            found = _search(candidates, frame, {})
+            start = {name: value for name, value in found.values().items() if name not in priors}
+            return found.site, draw_with_pymc(found.site.full_model(frame, priors), sampling, rng, start)
+        found = _search(candidates, frame, priors)
+        return found.site, draw_posterior(found.density, found.mode, sampling, rng)
+
+
+def settle(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior]) -> Site:
+    with threadpool_limits(1):
+        return _search(candidates, frame, priors).site
+
+
+def _search(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior]) -> _Search:
+    """The choice depends on the data alone, not on the user's seed."""
+    rng = np.random.default_rng(0)
+    searches: list[_Search] = []
+    for site in candidates:
+        searches.append(_climb(site, frame, priors, searches[-1].values() if searches else {}, rng))
+    scores = [found.mode.log_density - _MARGIN * rank for rank, found in enumerate(searches)]
+    best = searches[int(np.argmax(scores))]
+    mode = settle_substeps(best.density, best.prior, best.mode)
+    return replace(best, site=replace(best.site, substeps=best.density.likelihood.model.substeps), mode=mode)
+
+
+def _climb(
+    site: Site, frame: pd.DataFrame, priors: Mapping[str, Prior], earlier: dict[str, Any], rng: np.random.Generator
+) -> _Search:
+    density = Density(site.prior_model(frame, priors), site.likelihood(frame))
+    prior = prior_mode(density)
+    responding = list(site.response.unknowns(site.scale))
+    centre = density.place(prior.point, {name: value for name, value in earlier.items() if name not in responding})
+    scattered = np.zeros(density.size, dtype=bool)
+    for name in responding:
+        scattered[density.slices[name]] = True
+    return _Search(site, density, prior, find_mode(density, prior, scattered_starts(prior, centre, scattered, rng)))

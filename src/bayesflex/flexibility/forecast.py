@@ -1,0 +1,55 @@
+"""A probabilistic forecast of demand."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.errors import InputError
+
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Whole sample paths, each a DataArray (sample, time) in demand's unit.
+
+    Attributes
+    ----------
+    demand
+        As metered, with the uncertainty of parameters, present state, process noise and meter noise.
+    baseline
+        What the site would draw with no response to price.
+    response
+        The change from the baseline that the prices and the store cause.
+    price : Series or None
+        The prices that the forecast assumes.
+    """
+
+    demand: xr.DataArray
+    baseline: xr.DataArray
+    response: xr.DataArray
+    price: pd.Series | None
+
+    @property
+    def expected(self) -> pd.Series:
+        """Mean demand in each interval."""
+        return self.demand.mean("sample").to_series().rename("expected")
+
+    def quantiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
+        """Quantiles of demand, one column for each level."""
+        chosen = np.atleast_1d(levels)
+        if not ((chosen >= 0) & (chosen <= 1)).all():
+            raise InputError(f"Quantile levels lie between 0 and 1, such as 0.05 and 0.95, not {levels}.")
+        values = np.quantile(self.demand.to_numpy(), chosen, axis=0).T
+        return pd.DataFrame(values, index=self.demand.indexes["time"], columns=chosen)
+
+    def to_frame(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
+        """Expected demand, its quantiles (q05, ...), the mean baseline and response, and the price."""
+        quantiles = self.quantiles(levels).rename(columns=lambda level: f"q{100 * level:02g}")
+        parts = {name: getattr(self, name).mean("sample").to_numpy() for name in ("baseline", "response")}
+        frame = self.expected.to_frame().join(quantiles).assign(**parts)
+        frame.attrs["units"] = dict.fromkeys(frame.columns, self.demand.attrs["units"])
+        return frame if self.price is None else frame.assign(price=self.price)

@@ -1,0 +1,36 @@
+"""Quick regressions that guide choices before the full model is fitted."""
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from bayesflex.flexibility.site import Site, metered_rows
+
+_STORE_HOURS = (1, 4, 16)
+
+
+class Pilot:
+    """Least squares of demand on the baseline's regressors, with AR(1) errors."""
+
+    def __init__(self, site: Site, frame: pd.DataFrame) -> None:
+        series = site.series(frame, metered_rows(frame), signal=False)
+        self.step_hours, self.demand = site.step_hours, series.readings["demand"]
+        self.regressors = np.column_stack([*series.designs["regression"].values(), series.inputs["reference"]])
+        errors = self.demand - self.regressors @ _ridge(self.regressors, self.demand)
+        self.correlation = float(np.clip(np.nansum(errors[1:] * errors[:-1]) / np.nansum(errors**2), 0, 0.98))
+
+    def whitened(self, values: np.ndarray) -> np.ndarray:
+        """`values` (time, ...) less what the row before predicts; NaN in demand next to a gap."""
+        return values[1:] - self.correlation * values[:-1]
+
+    def misfit(self, signal: np.ndarray) -> float:
+        """The squared error that is left when `signal`, and fading memories of it, explain demand too."""
+        kept = np.exp(-self.step_hours / np.array(_STORE_HOURS))
+        memories = [lfilter([1 - share], [1, -share], signal - signal.mean()) for share in kept]
+        design, target = self.whitened(np.column_stack([self.regressors, signal, *memories])), self.whitened(self.demand)
+        return float(np.nansum((target - design @ _ridge(design, target)) ** 2))
+
+
+def _ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:
+    seen = ~np.isnan(target)
+    return np.linalg.solve(design[seen].T @ design[seen] + 0.01 * np.eye(design.shape[1]), design[seen].T @ target[seen])

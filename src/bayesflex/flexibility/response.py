@@ -1,0 +1,68 @@
+"""What a model of the price response must provide, and the one that has none."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.scale import DemandScale
+from bayesflex.inference.priors import Unknown
+from bayesflex.inference.storage import storable
+from bayesflex.statespace.expr import Expr
+from bayesflex.statespace.model import State
+
+
+@storable("no response")
+@dataclass(frozen=True)
+class Response:
+    """The part of a site's model that depends on price. This base class does not respond at all.
+
+    Prices reach the equations as the input "signal", which is `design(price) @ coefficients`.
+    Demand in the equations is on the scale of 0 to 1.
+    """
+
+    # The name of the variable that holds the signal's coefficients.
+    coefficients: ClassVar[str | None] = None
+
+    @property
+    def past(self) -> int:
+        """How many earlier prices an interval's signal depends on."""
+        return 0
+
+    @property
+    def ahead(self) -> int:
+        """How many later prices it depends on."""
+        return 0
+
+    def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
+        """The response's states, and demand."""
+        return [], baseline
+
+    def unknowns(self, scale: DemandScale) -> dict[str, Unknown]:
+        return {}
+
+    def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
+        """Further PyMC variables, as tensors or as (tensor, dimension, labels)."""
+        return {}
+
+    def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+        """(..., time, k) from prices (..., past + time + ahead) and the `time` rows of the data."""
+        raise NotImplementedError
+
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
+        """The gradient of Σ weights · design(price, frame) by `price`."""
+        raise NotImplementedError
+
+    def headline_names(self) -> list[str]:
+        """The variables to show first in a summary."""
+        return []
+
+    def notes(self) -> list[str]:
+        """What was chosen from the data, in plain words."""
+        return []
+
+    def problems(self, posterior: Any, prior: Any) -> list[str]:
+        """Reasons to doubt what the posterior says of the response."""
+        return []

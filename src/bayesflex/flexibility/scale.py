@@ -1,0 +1,100 @@
+"""The map between the user's units of demand and the papers' range of 0 to 1."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.errors import InputError
+from bayesflex.inference.storage import storable
+
+# Readings this often at one extreme show a physical limit, such as a pump at full power.
+_SHARE_AT_LIMIT = 0.03
+
+
+@storable("demand scale")
+@dataclass(frozen=True)
+class DemandScale:
+    """Where demand lies, in the user's unit.
+
+    `low` and `high` are the papers' 0 and 1. The baseline is multiplicative above `origin`.
+    `floor` and `ceiling` are physical limits that forecasts keep to, where the data shows any.
+    """
+
+    low: float
+    high: float
+    mean: float
+    deviation: float
+    origin: float
+    floor: float | None
+    ceiling: float | None
+    unit: str
+
+    @classmethod
+    def learn(cls, frame: pd.DataFrame, given: tuple[float, float] | None) -> "DemandScale":
+        demand = frame["demand"].dropna().to_numpy()
+        least, most = float(demand.min()), float(demand.max())
+        low, high = given or (least, most)
+        span = high - low
+        if not low < demand.mean() < high:
+            raise InputError(
+                f"demand_range is {low:g} to {high:g}, but demand averages {demand.mean():g}. "
+                "Give the range in the data's unit."
+            )
+        # Net export has no natural zero; a distant origin makes its baseline nearly additive.
+        origin = min(low, 0.0) if low > -0.05 * span else low - 2 * span
+
+        def limit(extreme: float, stated: float, respected: bool) -> float | None:
+            if np.mean(np.abs(demand - extreme) < 0.002 * span) > _SHARE_AT_LIMIT:
+                return extreme
+            return stated if given and respected else None
+
+        floor = limit(least, low, least >= low)
+        if floor is None and least >= 0:
+            floor = 0.0
+        unit = frame.attrs.get("units", {}).get("demand", "kW")
+        ceiling = limit(most, high, most <= high)
+        return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit)
+
+    @property
+    def span(self) -> float:
+        return self.high - self.low
+
+    def constants(self) -> dict[str, float]:
+        """The scale as the equations see it."""
+        return {
+            "span": self.span,
+            "mean": self.to_internal(self.mean),
+            "origin": self.to_internal(self.origin),
+            "relative_deviation": min(1.0, self.deviation / (self.mean - self.origin)),
+        }
+
+    def to_internal(self, demand: np.ndarray | float) -> np.ndarray:
+        return (np.asarray(demand) - self.low) / self.span
+
+    def to_user(self, scaled: np.ndarray) -> np.ndarray:
+        return self.low + self.span * scaled
+
+    def limits(self, readings: np.ndarray) -> tuple[float, float]:
+        """The bounds on a forecast, widened if later `readings` have passed them.
+
+        With no known ceiling, demand is still held within one more range above the highest reading.
+        """
+        least, most = np.nanmin(readings, initial=self.mean), np.nanmax(readings, initial=self.mean)
+        floor = -math.inf if self.floor is None or least < min(self.floor, 0) else min(self.floor, least)
+        if self.ceiling is not None and most <= self.ceiling + 0.01 * self.span:
+            return floor, max(self.ceiling, most)
+        return floor, max(most, self.high) + self.span
+
+
+def checked_range(name: str, bounds: object) -> tuple[float, float] | None:
+    if bounds is None:
+        return None
+    try:
+        low, high = map(float, bounds)  # type: ignore[call-overload]
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"{name} must be two finite numbers, (low, high) with low < high, not {bounds!r}.")
+    return low, high

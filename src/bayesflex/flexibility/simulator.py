@@ -1,0 +1,127 @@
+"""Demand under any prices, from fixed draws, starting states and random numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.site import Site
+from bayesflex.flexibility.timeline import Timeline
+from bayesflex.statespace.arguments import Draws
+from bayesflex.statespace.simulation import Paths, simulate
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Paths in the user's units, each (draw, time), or (scenario, draw, time) for several price series.
+
+    `demand` is as metered. `modelled` is the demand D beneath the meter's residual and noise.
+    `stored` is the energy in store at the end of each interval, and None for a model with no store.
+    """
+
+    demand: np.ndarray
+    modelled: np.ndarray
+    baseline: np.ndarray
+    stored: np.ndarray | None
+    _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] = field(repr=False)
+
+    def gradient(self, **weights: np.ndarray) -> np.ndarray:
+        """The exact gradient, by each price, of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
+        return self._pull_back(weights)
+
+
+class Simulator:
+    """Maps prices to paths. Runs differ only by their prices, so differences between them are the response.
+
+    Attributes
+    ----------
+    time : DatetimeIndex
+        The intervals that are simulated.
+    price : ndarray
+        The future prices that it was made with, which may run past `time`.
+    """
+
+    def __init__(self, site: Site, timeline: Timeline, draws: Draws, start: np.ndarray, noise: np.ndarray | None) -> None:
+        self._site, self._draws, self._start, self._noise = site, draws, start, noise
+        frame, self._first = timeline.frame, timeline.rows.start
+        self._rows = frame.iloc[timeline.rows]
+        self._series = site.series(frame, timeline.rows, signal=False)
+        self._limits = site.scale.limits(frame["demand"].to_numpy())
+        self._inputs = {
+            name: sum(matrix @ draws[vector].T for vector, matrix in blocks.items())
+            for name, blocks in self._series.designs.items()
+        }
+        price = frame["price"].to_numpy() if "price" in frame else np.zeros(len(frame))
+        self._earlier, self.price = price[: self._first], price[self._first :]
+        self.time: pd.DatetimeIndex = self._rows.index
+
+    def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
+        """Simulate under `price`: one series or (scenario, time), at least as long as `time`.
+
+        Pass `gradient=True` to use the outcome's `gradient`.
+        """
+        price = self.price if price is None else np.asarray(price, dtype=float)
+        if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
+            raise InputError(f"Give at least {len(self.time)} finite prices for each scenario, one per interval.")
+        site, steps, draws = self._site, len(self.time), self._start.shape[1]
+        scenarios = len(np.atleast_2d(price))
+
+        def each_scenario(array: np.ndarray, axis: int = -1) -> np.ndarray:
+            return array if scenarios == 1 else np.concatenate([array] * scenarios, axis=axis)
+
+        inputs = {name: each_scenario(np.asarray(values)) for name, values in self._inputs.items()}
+        if site.response.coefficients:
+            design = site.response.design(self._seen_prices(price)[0], self._rows)
+            signal = design @ self._draws[site.response.coefficients].T
+            inputs["signal"] = signal.transpose(1, 0, 2).reshape(steps, -1)
+        has_store = "state_of_charge" in site.equations.state_names
+        paths = simulate(
+            site.equations,
+            self._series,
+            {name: each_scenario(v) for name, v in self._draws.items() if name in site.equations.parameters},
+            each_scenario(self._start),
+            ["demand", "demand value", "baseline", *["state_of_charge"] * has_store],
+            noise=None if self._noise is None else each_scenario(self._noise),
+            inputs=inputs,
+            gradient=gradient,
+        )
+
+        def shaped(name: str) -> np.ndarray:
+            return paths[name].T.reshape(*price.shape[:-1], draws, steps)
+
+        metered, modelled, baseline = (site.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline"))
+        stored = shaped("state_of_charge") * self._draws["C"][:, None] if has_store else None
+        demand = metered.clip(*self._limits)
+        return Outcome(demand, modelled, baseline, stored, lambda w: self._gradient(price, paths, demand == metered, w))
+
+    def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
+        positions = self._site.price_positions(self._first + price.shape[-1], slice(self._first, self._first + len(self.time)))
+        ahead = positions - self._first
+        earlier = self._earlier[positions.clip(max=self._first - 1)]
+        return np.where(ahead < 0, earlier, np.atleast_2d(price)[:, ahead.clip(0)]), ahead
+
+    def _gradient(self, price: np.ndarray, paths: Paths, free: np.ndarray, weights: dict[str, np.ndarray]) -> np.ndarray:
+        response, span = self._site.response, self._site.scale.span
+        if not paths.run.kernel.has_gradient:
+            raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
+        if not response.coefficients:
+            return np.zeros(price.shape)
+        slopes = {"demand": ("demand", span * free), "modelled": ("demand value", span)}
+        if "state_of_charge" in paths.names:
+            slopes["stored"] = ("state_of_charge", self._draws["C"][:, None])
+        if unknown := set(weights) - set(slopes):
+            raise InputError(f"There are no paths named {unknown.pop()!r}. Choose from {', '.join(slopes)}.")
+        steps = len(self.time)
+        seeds = {
+            slopes[name][0]: np.broadcast_to(values * slopes[name][1], free.shape).reshape(-1, steps).T
+            for name, values in weights.items()
+        }
+        by_signal = paths.pull_back(seeds)["signal"].reshape(steps, -1, self._start.shape[1]).transpose(1, 0, 2)
+        seen, ahead = self._seen_prices(price)
+        by_seen = response.pull_back(seen, self._rows, by_signal @ self._draws[response.coefficients])
+        gradient = np.zeros((price.shape[-1], len(seen)))
+        np.add.at(gradient, ahead[ahead >= 0], by_seen.T[ahead >= 0])
+        return gradient.T.reshape(price.shape)

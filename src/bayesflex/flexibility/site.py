@@ -1,0 +1,135 @@
+"""A site's model with everything settled but its parameters: scales, regressors and equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.baseline_terms import BaselineTerms, coefficients
+from bayesflex.flexibility.calendar import Calendar, Holidays
+from bayesflex.flexibility.noise import adaptive_meter, loudness_regressors, noise_unknowns, plain_meter
+from bayesflex.flexibility.response import Response
+from bayesflex.flexibility.scale import DemandScale
+from bayesflex.inference.priors import Prior, Unknown, add_variable, with_priors
+from bayesflex.inference.storage import storable
+from bayesflex.statespace.expr import symbols_in
+from bayesflex.statespace.likelihood import Likelihood
+from bayesflex.statespace.model import WARPED, Series, StateSpace
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_INPUTS = ("reference", "cos_1", "sin_1", "cos_2", "sin_2", "regression", "log_loudness", "signal")
+
+
+@storable("site")
+@dataclass(frozen=True)
+class Site:
+    scale: DemandScale
+    baseline: BaselineTerms
+    response: Response
+    holidays: Holidays
+    price_range: tuple[float, float] | None
+    substeps: int = 1
+
+    @property
+    def step_hours(self) -> float:
+        return self.baseline.step_hours
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that must be known in every interval, past or future."""
+        names = ["price"] * bool(self.response.coefficients) + ["baseline"] * self.baseline.given
+        return names + [covariate.name for covariate in self.baseline.covariates]
+
+    @cached_property
+    def equations(self) -> StateSpace:
+        drifting, baseline = self.baseline.equations()
+        responding, demand = self.response.equations(baseline)
+        states, meter = [*drifting, *responding], plain_meter(demand)
+        if self.baseline.adaptive:
+            residual, meter = adaptive_meter(demand)
+            states.insert(0, residual)
+        parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
+        used = symbols_in([*parts, meter.value, meter.noise, meter.offset, meter.warp.forward])
+        names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
+        inputs = tuple(name for name in _INPUTS if name in names)
+        parameters = tuple(sorted(names - set(inputs)))
+        return StateSpace(tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps)
+
+    def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
+        """The model's data in `rows`. The other rows supply earlier weather, and earlier and later prices."""
+        calendar = Calendar.of(frame.index, self.holidays)
+        blocks = self._regressors(frame, calendar)
+        designs = {
+            name: {vector: np.column_stack(list(columns.values())) for vector, columns in vectors.items()}
+            for name, vectors in blocks.items()
+        }
+        scale = self.scale
+        reference = frame["baseline"].to_numpy() if self.baseline.given else np.full(len(frame), scale.mean)
+        inputs = self.baseline.inputs(calendar) | {"reference": (reference - scale.origin) / scale.span}
+        readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
+        series = Series(self.step_hours, readings, inputs, designs, scale.constants())[rows]
+        if not (signal and self.response.coefficients):
+            return series
+        price = frame["price"].to_numpy()[self.price_positions(len(frame), rows)]
+        return series.with_design("signal", self.response.coefficients, self.response.design(price, frame.iloc[rows]))
+
+    def price_positions(self, known: int, rows: slice) -> np.ndarray:
+        """Which of `known` prices the response sees for `rows`.
+
+        Before the first price stands that price, and after the last come those of the last day again.
+        """
+        first, stop, _ = rows.indices(known)
+        positions = np.arange(first - self.response.past, stop + self.response.ahead).clip(0)
+        day = min(known, max(1, round(24 / self.step_hours)))
+        return np.where(positions < known, positions, known - day + (positions - known) % day)
+
+    def _regressors(self, frame: pd.DataFrame, calendar: Calendar) -> dict[str, dict[str, dict[str, np.ndarray]]]:
+        blocks = {"regression": self.baseline.regressors(frame, calendar)}
+        if self.baseline.adaptive:
+            blocks["log_loudness"] = {"noise_profile": loudness_regressors(calendar, self.step_hours)}
+        return blocks
+
+    def unknowns(self, frame: pd.DataFrame) -> dict[str, Unknown]:
+        """Every parameter, with its default prior."""
+        unknowns = self.response.unknowns(self.scale)
+        unknowns |= noise_unknowns(self.scale, self.step_hours, self.baseline.adaptive) | self.baseline.unknowns()
+        for vectors in self._regressors(frame.iloc[:1], Calendar.of(frame.index[:1], None)).values():
+            unknowns |= {name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()}
+        return unknowns
+
+    def likelihood(self, frame: pd.DataFrame) -> Likelihood:
+        return Likelihood(self.equations, self.series(frame, metered_rows(frame)))
+
+    def prior_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+        import pymc as pm
+
+        with pm.Model() as model:
+            unknowns = with_priors(self.unknowns(frame), priors)
+            variables = {name: add_variable(name, unknown) for name, unknown in unknowns.items()}
+            for name, value in self.response.derived(variables, self.scale).items():
+                tensor, dimension, labels = value if isinstance(value, tuple) else (value, None, None)
+                if dimension:
+                    model.add_coord(dimension, labels)
+                pm.Deterministic(name, tensor, dims=dimension)
+        return model
+
+    def full_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+        import pymc as pm
+
+        from bayesflex.statespace.op import log_likelihood
+
+        with self.prior_model(frame, priors) as model:
+            # The filter gives the density of scaled demand.
+            in_user_unit = -frame["demand"].count() * np.log(self.scale.span)
+            pm.Potential("log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit)
+        return model
+
+
+def metered_rows(frame: pd.DataFrame) -> slice:
+    """The rows up to the last reading."""
+    return slice(0, int(np.flatnonzero(frame["demand"].notna()).max(initial=-1)) + 1)

@@ -1,0 +1,172 @@
+"""The nonlinear flexibility function of Junker et al. (2020): a store that prices fill and empty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.baseline_terms import positive
+from bayesflex.flexibility.price_scale import PriceScale
+from bayesflex.flexibility.response import Response
+from bayesflex.flexibility.scale import DemandScale
+from bayesflex.inference.convergence import left_at_prior
+from bayesflex.inference.priors import Prior, Unknown
+from bayesflex.inference.storage import storable
+from bayesflex.statespace.expr import ZERO, Expr, constant, symbol
+from bayesflex.statespace.functions import sigmoid, smooth_positive, sqrt
+from bayesflex.statespace.model import State
+
+# Half-width, in δ, of the turn from the room below the baseline to the room above it.
+_SWITCH_WIDTH = 0.05
+_SHARE = (0.0, 1.0)
+_POSITIVE = (0.0, np.inf)
+_MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "the eagerness k"}
+# A store that takes longer than this to fill shows too little rebound to be measured.
+_LONGEST_SEEN_HOURS = 48
+
+
+def charge_pull(charge: Any, alpha1: Any, alpha2: Any, alpha3: Any, alpha4: Any) -> Any:
+    """The paper's f: 1 when the store is empty, −1 when it is full. For arrays or expressions."""
+    z = 2 * charge - 1
+    square = z * z
+    return (alpha1 - z - alpha1 * square) * (alpha2 + alpha3 * square + alpha4 * square * (square * square))
+
+
+def largest_skew(alpha2: Any, alpha4: Any) -> Any:
+    """A bound on |α1| under which f is decreasing, for α2 and α4 between 0 and 1."""
+    return 0.5 * (12 * alpha2 / (1 + 11 * alpha2)) ** 0.5 / (1 + 2.2 * alpha4 * alpha2**0.5)
+
+
+@storable("storage response")
+@dataclass(frozen=True)
+class StorageResponse(Response):
+    """`delay_steps` is the longest delay allowed for, and zero for none."""
+
+    prices: PriceScale
+    step_hours: float
+    delay_steps: int = 0
+    lag: bool = False
+    losses: bool = False
+
+    coefficients: ClassVar[str] = "price_weights"
+
+    @property
+    def past(self) -> int:
+        return self.delay_steps
+
+    @property
+    def ahead(self) -> int:
+        return self.prices.ahead
+
+    @property
+    def anticipation(self) -> float | None:
+        """The paper's γ per hour, or None if the site answers the price itself."""
+        return None if self.prices.discount is None else self.prices.discount ** (1 / self.step_hours)
+
+    def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
+        charge = symbol("state_of_charge")
+        f = charge_pull(charge, *(symbol(f"alpha{i}") for i in (1, 2, 3, 4)))
+        drive = symbol("k") * f + symbol("k") * (1 - 2 * symbol("signal"))
+        delta, states = 2 * sigmoid(drive) - 1, []
+        # Near zero, δ is half the drive; the drive is ready sooner.
+        direction, width = drive, 2 * _SWITCH_WIDTH
+        if self.lag:
+            target, delta = delta, symbol("activation")
+            direction, width = delta, _SWITCH_WIDTH
+            states.append(State("activation", (target - delta) / symbol("kappa"), ZERO, ZERO, constant(0.2)))
+        side = direction * (1 / sqrt(direction * direction + width**2))
+        above, below = (symbol("Delta") * smooth_positive(room, 0.01) for room in (1 - baseline, baseline))
+
+        def change(up: Expr) -> Expr:
+            return delta * ((up + below) / 2 + (up - below) / 2 * side)
+
+        stored = change(above * symbol("efficiency") if self.losses else above)
+        drift, diffusion = stored * (symbol("span") / symbol("C")), symbol("sigma_x") * charge * (1 - charge)
+        states.append(State("state_of_charge", drift, diffusion, constant(0.5), constant(0.2), bounds=(1e-3, 1 - 1e-3)))
+        return states, baseline + change(above)
+
+    def unknowns(self, scale: DemandScale) -> dict[str, Unknown]:
+        hours, pieces = max(4.0, self.step_hours), len(self.prices.knots) - 1
+        unknowns = {
+            "C": Unknown(Prior("LogNormal", mu=np.log(hours * scale.span), sigma=1.5), limits=_POSITIVE),
+            "Delta": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
+            "k": Unknown(Prior("LogNormal", mu=np.log(2), sigma=0.7), limits=_POSITIVE),
+            "skew": Unknown(Prior("Uniform", lower=-1, upper=1), limits=(-1, 1)),
+            "alpha2": Unknown(Prior("Beta", alpha=2, beta=1.5), limits=_SHARE),
+            "alpha4": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
+            "sigma_x": positive(0.08),
+        }
+        if pieces > 1:
+            unknowns["beta"] = Unknown(Prior("Dirichlet", a=[1.5] * pieces), "spline", self._spline_labels(), _SHARE)
+        if self.delay_steps:
+            longest = self.delay_steps * self.step_hours
+            prior = Prior("TruncatedNormal", mu=0, sigma=longest / 2, lower=0, upper=longest)
+            unknowns["tau"] = Unknown(prior, limits=(0, longest))
+        if self.lag:
+            unknowns["kappa"] = Unknown(Prior("LogNormal", mu=np.log(max(0.5, self.step_hours / 2)), sigma=1), limits=_POSITIVE)
+        if self.losses:
+            unknowns["efficiency"] = Unknown(Prior("LogNormal", mu=0, sigma=0.3), limits=_POSITIVE)
+        return unknowns
+
+    def _spline_labels(self) -> tuple[int, ...]:
+        return tuple(range(1, len(self.prices.knots)))
+
+    def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
+        import pytensor.tensor as pt
+
+        alpha2, alpha4 = variables["alpha2"], variables["alpha4"]
+        derived = {
+            "hours_to_fill": variables["C"] / scale.span,
+            "alpha1": variables["skew"] * largest_skew(alpha2, alpha4),
+            "alpha3": 1 - alpha2 - alpha4,
+        }
+        weights = variables.get("beta", pt.ones(1))
+        if "beta" not in variables:
+            derived["beta"] = (weights, "spline", self._spline_labels())
+        if self.delay_steps:
+            # A delay between two steps shares an interval between their prices.
+            shares = pt.maximum(0, 1 - abs(variables["tau"] / self.step_hours - np.arange(self.delay_steps + 1)))
+            weights = (shares[:, None] * weights).ravel()
+        labels = [f"{spline} at lag {lag}" for lag in range(self.delay_steps + 1) for spline in self._spline_labels()]
+        return derived | {self.coefficients: (weights, "price_term", labels)}
+
+    def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+        splines = self.prices.splines(self.prices.position(price))
+        return np.concatenate([splines[self._lagged(lag, len(frame))] for lag in range(self.past + 1)], axis=-1)
+
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
+        by_spline = np.zeros((*price.shape[:-1], self.past + len(frame), len(self.prices.knots) - 1))
+        for lag, part in enumerate(np.split(weights, self.past + 1, axis=-1)):
+            by_spline[self._lagged(lag, len(frame))] += part
+        return self.prices.pull_back(price, by_spline)
+
+    def _lagged(self, lag: int, steps: int) -> tuple[Any, ...]:
+        return np.s_[..., self.past - lag : self.past - lag + steps, :]
+
+    def headline_names(self) -> list[str]:
+        options = {"tau": self.delay_steps, "kappa": self.lag, "efficiency": self.losses}
+        shape = ["alpha1", "alpha2", "alpha3", "alpha4", "beta", "sigma_x"]
+        return ["C", "hours_to_fill", "Delta", "k", *(name for name, used in options.items() if used), *shape]
+
+    def notes(self) -> list[str]:
+        if self.anticipation is None:
+            return ["The site is modelled as answering the present price, with no anticipation."]
+        return [
+            "The site is modelled as anticipating: it compares each price with those of the next day, "
+            f"weighted by {self.anticipation:.2f} per hour."
+        ]
+
+    def problems(self, posterior: Any, prior: Any) -> list[str]:
+        problems = [
+            f"The data says little about {_MEANINGS[name]}: its band is nearly as wide as its prior's. "
+            "More data, larger and longer price changes, or a prior from what you know of the site would help."
+            for name in left_at_prior(posterior, prior, list(_MEANINGS))
+        ]
+        if float(posterior["hours_to_fill"].median()) > max(_LONGEST_SEEN_HOURS, 10 * self.step_hours):
+            problems.append(
+                "The data shows hardly any rebound, so it does not pin down the capacity C: read its band as "
+                "a lower bound that depends on the prior. The site may shed load instead of storing energy."
+            )
+        return problems

@@ -1,0 +1,83 @@
+"""Whether the chains can be trusted, and whether the data spoke, in plain words."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesflex.inference.stacks import arviz
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+MAX_DIVERGENT_SHARE = 0.002
+# A posterior this wide, against the prior on an unbounded scale, has learned little.
+_UNINFORMED_WIDTH = 0.7
+
+
+def scalars(draws: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
+    """Each variable, with vectors split into elements named like `beta[2]`."""
+    for name, variable in draws.data_vars.items():
+        extra = [dim for dim in variable.dims if dim not in ("chain", "draw")]
+        if not extra:
+            yield str(name), variable
+            continue
+        (dim,) = extra
+        for position, label in enumerate(variable[dim].to_numpy()):
+            yield f"{name}[{label}]", variable.isel({dim: position}, drop=True)
+
+
+def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
+    """Bulk effective sample size and rank-normalised r-hat of every scalar that varies."""
+    varying = {name: values.to_numpy() for name, values in scalars(posterior) if np.ptp(values.to_numpy()) > 0}
+    stacked = np.stack(list(varying.values()), axis=-1)
+    if len(stacked) == 1:
+        # r-hat needs two chains; the halves of one are the next best thing.
+        stacked = stacked[0, : stacked.shape[1] // 2 * 2].reshape(2, -1, len(varying))
+    draws = xr.Dataset({"all": (("chain", "draw", "scalar"), stacked)})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        ess, r_hat = arviz().ess(draws, method="bulk"), arviz().rhat(draws, method="rank")
+    return pd.DataFrame({"ess_bulk": ess["all"].to_numpy(), "r_hat": r_hat["all"].to_numpy()}, index=list(varying))
+
+
+def has_converged(table: pd.DataFrame, statistics: xr.Dataset) -> bool:
+    return not sampling_problems(table, statistics)
+
+
+def sampling_problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
+    problems = []
+    r_hat, ess = table["r_hat"].fillna(np.inf), table["ess_bulk"].fillna(0)
+    if r_hat.max() > MAX_R_HAT:
+        problems.append(
+            f"The chains disagree about {r_hat.idxmax()} (r-hat {r_hat.max():.3f}, above {MAX_R_HAT}), so the "
+            "bands are not reliable. Use more draws; if that fails, the model may not suit the data."
+        )
+    if ess.min() < MIN_ESS:
+        problems.append(
+            f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} independent ones (ESS below {MIN_ESS}), "
+            "so the ends of the bands are rough. Use more draws."
+        )
+    diverging = statistics["diverging"]
+    if diverging.mean() > MAX_DIVERGENT_SHARE:
+        problems.append(
+            f"{int(diverging.sum())} of {diverging.size} draws ended in a divergence, so part of the posterior "
+            "may be missing. Raise target_accept, or narrow the priors."
+        )
+    return problems
+
+
+def width_against_prior(posterior: np.ndarray, prior: np.ndarray) -> float:
+    """The 90% band's width over the prior's, on a log or logit scale where the values allow one."""
+    both = np.concatenate([posterior.ravel(), prior.ravel()])
+    scale = np.asarray if both.min() <= 0 else special.logit if both.max() < 1 else np.log
+    after, before = (np.ptp(np.quantile(scale(values), [0.05, 0.95])) for values in (posterior, prior))
+    return float(after / before)
+
+
+def left_at_prior(posterior: xr.Dataset, prior: xr.Dataset, names: list[str]) -> list[str]:
+    return [
+        name for name in names if width_against_prior(posterior[name].values, prior[name].values) > _UNINFORMED_WIDTH
+    ]

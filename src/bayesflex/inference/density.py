@@ -1,0 +1,97 @@
+"""A PyMC model's log posterior on the unconstrained scale, compiled in a fraction of a second.
+
+PyMC supplies the priors and transforms. Their graph goes through the filter's own compiler,
+which spares every fit PyTensor's compilation and evaluates several points for the price of one.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from bayesflex.errors import InputError
+from bayesflex.statespace.expr import Expr, evaluate
+from bayesflex.statespace.kernel import Kernel
+from bayesflex.statespace.likelihood import Likelihood
+from bayesflex.statespace.matrices import symbol_vector
+from bayesflex.statespace.recurrence import Recurrence
+from bayesflex.statespace.translation import UntranslatableError, translate
+
+# Points evaluated together: the chains of a sampler, or the starts of an optimiser.
+LANES = 4
+_NO_SHARED = np.empty((1, 0))
+
+
+class Density:
+    """The priors of `model` times `likelihood`, whose unknowns are variables of the model by name.
+
+    `likelihood` may be replaced by another with the same unknowns.
+    """
+
+    def __init__(self, model: pm.Model, likelihood: Likelihood) -> None:
+        self.model, self.likelihood = model, likelihood
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        shapes = {}
+        for variable in model.free_RVs:
+            shapes[variable] = self._unconstrain(variable, np.ones(variable.type.shape)).shape
+            self.slices[variable.name] = slice(self.size, self.size + int(np.prod(shapes[variable])))
+            self.size = self.slices[variable.name].stop
+        self._symbols = symbol_vector("unconstrained", self.size)
+        given = {model.rvs_to_values[v]: self._symbols[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
+
+        named = [*model.free_RVs, *model.deterministics]
+        graphs = [model.logp(vars=model.free_RVs, jacobian=True), *model.replace_rvs_by_values(named)]
+        try:
+            log_prior, *values = translate(graphs, given)
+        except UntranslatableError as error:
+            raise InputError(
+                f"A prior uses {error}, which the fast sampler lacks. Choose another prior, or pass sampler='pymc'."
+            ) from error
+        self._named = {variable.name: value for variable, value in zip(named, values, strict=True)}
+        unknowns = [entry for name in likelihood.slices for entry in self._named[name].ravel()]
+        loop = Recurrence([log_prior.item(), *unknowns], varying=list(self._symbols))
+        self._kernel = Kernel(loop, LANES, gradient=True, cached=False)
+
+    def __call__(self, points: np.ndarray, *, prior_only: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """Log densities (n,) and gradients (n, size) at `points` (n, size). Failures give -inf and zero."""
+        run = self._kernel(np.empty((0, len(points))), _NO_SHARED, points.T[:, None, :])
+        values, seeds = run.outputs[0, 0], np.zeros(run.outputs.shape)
+        seeds[0] = 1
+        with np.errstate(all="ignore"):
+            if not prior_only:
+                log_likelihood, seeds[1:, 0] = self.likelihood(run.outputs[1:, 0], LANES)
+                values = values + log_likelihood
+            gradients = np.ascontiguousarray(run.pull_back(seeds)[1][:, 0].T)
+            failed = ~np.isfinite(values + gradients.sum(axis=1))
+        values[failed], gradients[failed] = -np.inf, 0
+        return values, gradients
+
+    def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Every variable of the model at `points` (..., size), each with shape (..., its own shape)."""
+        values = {node.label: points[..., i] for i, node in enumerate(self._symbols)}
+        entries: list[Expr] = [entry for array in self._named.values() for entry in array.ravel()]
+        results, lead = iter(evaluate(entries, values)), points.shape[:-1]
+        return {
+            name: np.stack([np.broadcast_to(next(results), lead) for _ in range(array.size)], -1).reshape(lead + array.shape)
+            for name, array in self._named.items()
+        }
+
+    def place(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
+        """`point` with these variables set, leaving out values that do not fit the variable or its prior."""
+        point = point.copy()
+        for variable in self.model.free_RVs:
+            if variable.name in values and np.shape(values[variable.name]) == variable.type.shape:
+                moved = self._unconstrain(variable, np.asarray(values[variable.name], dtype=float)).ravel()
+                if np.isfinite(moved).all():
+                    point[self.slices[variable.name]] = moved
+        return point
+
+    def _unconstrain(self, variable: Any, value: np.ndarray) -> np.ndarray:
+        transform = self.model.rvs_to_transforms[variable]
+        if transform is None:
+            return value
+        placeholder = variable.type()
+        (entries,) = translate([transform.forward(placeholder, *variable.owner.inputs)], {placeholder: value})
+        return np.array([entry.label for entry in entries.ravel()]).reshape(entries.shape)

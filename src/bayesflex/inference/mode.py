@@ -1,0 +1,124 @@
+"""The posterior's mode and the Gaussian around it."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayesflex.errors import InputError
+from bayesflex.inference.density import LANES, Density
+from bayesflex.inference.lockstep import Batched, Lockstep
+from bayesflex.statespace.likelihood import Likelihood
+
+_ROUNDS, _STEPS_PER_ROUND = 12, 40
+# The search ends when a round gains less log density than this.
+_TOLERANCE = 0.01
+_MOST_SUBSTEPS = 8
+# Sub-steps suffice when twice as many would move no parameter by more than this many standard deviations.
+_HARMLESS_SHIFT = 0.4
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A point on the unconstrained scale, and `root`, with covariance = root @ root.T around it."""
+
+    point: np.ndarray
+    log_density: float
+    root: np.ndarray
+
+    @property
+    def log_evidence(self) -> float:
+        """Laplace's approximation of the marginal likelihood."""
+        return float(self.log_density + np.linalg.slogdet(self.root)[1] + len(self.point) * np.log(2 * np.pi) / 2)
+
+
+def prior_mode(density: Density) -> Mode:
+    function = partial(density, prior_only=True)
+    origin = np.zeros((1, density.size))
+    if not np.isfinite(function(origin)[0][0]):
+        raise InputError("A prior has impossible parameters, such as a negative scale. Check the priors.")
+    return _climb(function, origin, np.eye(density.size), floor=1e-30)
+
+
+def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
+    """The highest of the modes reached from `starts` (n, size). `prior` sets the scale of the search."""
+    finite = np.isfinite(density(starts)[0])
+    if not finite.any():
+        raise InputError(
+            "The likelihood is not finite at the starting values. Check that the priors suit the data's units."
+        )
+    # Where the surface is flat, no direction is taken to be more than twice as wide as the prior.
+    return _climb(density, starts[finite], prior.root, floor=0.25)
+
+
+def settle_substeps(density: Density, prior: Mode, mode: Mode) -> Mode:
+    """Double the likelihood's sub-steps until more would not matter, and return the mode under them."""
+    while (coarse := density.likelihood).model.substeps < _MOST_SUBSTEPS:
+        if all(state.held for state in coarse.model.states):
+            break
+        before = density(mode.point[None])[1][0]
+        density.likelihood = Likelihood(replace(coarse.model, substeps=2 * coarse.model.substeps), coarse.series)
+        covariance = mode.root @ mode.root.T
+        shift = covariance @ (density(mode.point[None])[1][0] - before) / np.sqrt(np.diag(covariance))
+        if np.abs(shift).max() < _HARMLESS_SHIFT:
+            density.likelihood = coarse
+            break
+        mode = find_mode(density, prior, mode.point[None])
+    return mode
+
+
+def scattered_starts(prior: Mode, centre: np.ndarray, which: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`centre`, and points around it that differ in the coordinates `which`."""
+    starts = np.tile(centre, (LANES, 1))
+    starts[1:, which] += 0.7 * (rng.standard_normal((LANES - 1, len(centre))) @ prior.root.T)[:, which]
+    return starts
+
+
+def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: float) -> Mode:
+    """Rounds of L-BFGS from all points at once, each round rescaled by the curvature at the best so far."""
+    values = function(points)[0]
+    root = scale
+    for _ in range(_ROUNDS):
+        root = _covariance_root(function, points[values.argmax()], root, scale, floor)
+        points, reached = _ascend(function, points, root)
+        # Points that trail by far more than they still gain cannot catch up.
+        settled = (reached - values < _TOLERANCE) | (reached + 3 * (reached - values) < reached.max())
+        values = reached
+        if settled.all():
+            break
+    best = points[values.argmax()]
+    return Mode(best, float(values.max()), _covariance_root(function, best, root, scale, floor))
+
+
+def _ascend(function: Batched, points: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    together = Lockstep(function, points)
+
+    def run(lane: int) -> tuple[np.ndarray, float]:
+        def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = together.evaluate(lane, points[lane] + root @ move)
+            # L-BFGS backs off from a large value, but stops at an infinite one.
+            return min(-value, 1e12), -gradient @ root
+
+        try:
+            options = {"maxiter": _STEPS_PER_ROUND, "maxcor": 20, "ftol": 0, "gtol": 1e-3}
+            found = minimize(loss, np.zeros(len(root)), jac=True, method="L-BFGS-B", options=options)
+        finally:
+            together.leave(lane)
+        return points[lane] + root @ found.x, -found.fun
+
+    with ThreadPoolExecutor(len(points)) as pool:
+        results = list(pool.map(run, range(len(points))))
+    return np.array([point for point, _ in results]), np.array([value for _, value in results])
+
+
+def _covariance_root(function: Batched, point: np.ndarray, probe: np.ndarray, scale: np.ndarray, floor: float) -> np.ndarray:
+    """From the change in the exact gradient along each column of `probe`, made positive definite."""
+    step = 1e-4
+    points = np.vstack([point, point + step * probe.T])
+    gradients = np.vstack([function(points[first : first + LANES])[1] for first in range(0, len(points), LANES)])
+    hessian = scale.T @ np.linalg.solve(probe.T, (gradients[0] - gradients[1:]) / step) @ scale
+    curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+    # The symmetric root keeps each new coordinate close to an original one.
+    return scale @ (axes / np.sqrt(np.maximum(np.abs(curvatures), floor))) @ axes.T

@@ -1,0 +1,140 @@
+"""Priors that can be named, saved and turned into PyMC variables."""
+
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayesflex.errors import InputError
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A continuous PyMC distribution by name, with its parameters as numbers or lists of numbers.
+
+    Examples
+    --------
+    >>> Prior("LogNormal", mu=5.0, sigma=0.5)
+    Prior('LogNormal', mu=5.0, sigma=0.5)
+    """
+
+    distribution: str
+    _parameters: tuple[tuple[str, Any], ...]
+
+    def __init__(self, distribution: str, **parameters: Any) -> None:
+        if not isinstance(distribution, str):
+            raise InputError("Give a prior's distribution by name, as in Prior('LogNormal', mu=0, sigma=1).")
+        object.__setattr__(self, "distribution", distribution)
+        object.__setattr__(self, "_parameters", tuple((k, _numbers(k, v)) for k, v in sorted(parameters.items())))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return dict(self._parameters)
+
+    def __repr__(self) -> str:
+        arguments = [repr(self.distribution), *(f"{name}={value}" for name, value in self._parameters)]
+        return f"Prior({', '.join(arguments)})"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"distribution": self.distribution, **self.parameters}
+
+
+def _numbers(name: str, value: Any) -> float | tuple[float, ...]:
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        array = np.asarray(np.nan)
+    if array.ndim > 1 or not np.isfinite(array).all():
+        raise InputError(f"A prior's {name} must be a finite number or a list of them, not {value!r}.")
+    return tuple(array.tolist()) if array.ndim else float(array)
+
+
+class FrozenPriors(Mapping[str, Prior]):
+    """Priors by name that cannot be changed, so that a model stays as it was specified."""
+
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        self._priors = dict(priors)
+
+    def __getitem__(self, name: str) -> Prior:
+        return self._priors[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._priors)
+
+    def __len__(self) -> int:
+        return len(self._priors)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._priors.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._priors)
+
+
+@dataclass(frozen=True)
+class Unknown:
+    """A parameter to estimate: its prior, the labels of its elements if it is a vector, and its limits."""
+
+    prior: Prior
+    dimension: str | None = None
+    labels: tuple[Any, ...] = ()
+    limits: tuple[float, float] = (-np.inf, np.inf)
+
+
+def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
+    known = list(known)
+    for name, prior in priors.items():
+        if name not in known:
+            close = difflib.get_close_matches(str(name).lower(), [other.lower() for other in known], n=1)
+            hint = "".join(f" Did you mean {other!r}?" for other in known if other.lower() in close)
+            raise InputError(f"There is no parameter {name!r} to set a prior on.{hint} Choose from {', '.join(known)}.")
+        if not isinstance(prior, Prior):
+            raise InputError(f"The prior for {name} must be a bayesflex.Prior, such as Prior('LogNormal', mu=0, sigma=1).")
+
+
+def with_priors(unknowns: Mapping[str, Unknown], priors: Mapping[str, Prior]) -> dict[str, Unknown]:
+    return {name: replace(unknown, prior=priors.get(name, unknown.prior)) for name, unknown in unknowns.items()}
+
+
+def add_variable(name: str, unknown: Unknown) -> Any:
+    """Create the random variable in the current PyMC model."""
+    import pymc as pm
+
+    prior = unknown.prior
+    family = getattr(pm, prior.distribution, None)
+    if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
+        raise InputError(
+            f"The prior for {name} names {prior.distribution!r}, which is no continuous PyMC distribution. "
+            "Use one such as 'Normal', 'LogNormal', 'Gamma' or 'Beta'."
+        )
+    arguments = {key: np.asarray(value) for key, value in prior.parameters.items()}
+    if any(value.shape not in ((), (len(unknown.labels),)) for value in arguments.values()):
+        raise InputError(f"{name} has {len(unknown.labels) or 1} element(s), which {prior} does not match.")
+    if unknown.dimension:
+        pm.modelcontext(None).add_coord(unknown.dimension, unknown.labels)
+    shape = (len(unknown.labels),) if unknown.dimension else ()
+    try:
+        if _strays_past_limits(family.dist(**arguments, shape=shape), unknown.limits):
+            low, high = (None if np.isinf(limit) else float(limit) for limit in unknown.limits)
+            if family is pm.Normal:
+                return pm.TruncatedNormal(name, **arguments, lower=low, upper=high, shape=shape, dims=unknown.dimension)
+            raise InputError(f"it allows values outside {unknown.limits}. Use a distribution within that range.")
+        return family(name, **arguments, shape=shape, dims=unknown.dimension)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
+
+
+def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:
+    """Whether the ends of the distribution's support lie outside `limits`."""
+    from pymc.distributions.transforms import _default_transform
+
+    from bayesflex.statespace.translation import translate
+
+    transform = _default_transform(variable.owner.op, variable)
+    if transform is None or getattr(transform, "ndim_supp", 0) or transform.name == "simplex":
+        return transform is None and bool(np.isfinite(limits).any())
+    ends = [transform.backward(np.full(variable.type.shape, end), *variable.owner.inputs) for end in (-700.0, 700.0)]
+    values = np.array([entry.label for end in translate(ends, {}) for entry in end.ravel()])
+    return bool(values.min() < limits[0] - 1e-9 or values.max() > limits[1] + 1e-9)

@@ -1,0 +1,108 @@
+"""What every fitted model offers: draws, a summary, warnings and ArviZ."""
+
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
+from bayesflex.inference.stacks import Groups, to_inference_data
+
+
+class PosteriorFit(ABC):
+    """A posterior, held as ArviZ's groups."""
+
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+
+    @property
+    def posterior(self) -> xr.Dataset:
+        """The draws of every parameter, with dimensions (chain, draw, ...)."""
+        return self._groups["posterior"]
+
+    @property
+    def method(self) -> str:
+        """How the draws were made: "nuts", "laplace" or "map"."""
+        return str(self.posterior.attrs["method"])
+
+    @cached_property
+    def idata(self) -> Any:
+        """The fit for the installed ArviZ, with observed data and the one-step log-likelihood."""
+        return to_inference_data(self._groups | self._data_groups())
+
+    def summary(self, prob: float = 0.9, *, everything: bool = False) -> pd.DataFrame:
+        """Each parameter's mean, sd, equal-tailed band, bulk ESS and r-hat, in the data's units.
+
+        `everything` adds the many coefficients of profiles. ESS and r-hat are NaN where there are no chains.
+        """
+        names = list(self.posterior.data_vars) if everything else self._headline_names()
+        draws = {name: values.to_numpy().ravel() for name, values in scalars(self.posterior[names])}
+        return describe(draws, prob).join(self._convergence)
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Reasons to doubt this fit, in plain words. `fit` also raises each as a `BayesflexWarning`."""
+        return [*self._sampling_problems(), *self._model_problems()]
+
+    def _sampling_problems(self) -> list[str]:
+        if self.method != "nuts":
+            return []
+        return sampling_problems(self._convergence, self._groups["sample_stats"])
+
+    def _warn(self) -> None:
+        for message in self.warnings:
+            warnings.warn(message, BayesflexWarning, stacklevel=3)
+
+    @cached_property
+    def _convergence(self) -> pd.DataFrame:
+        if self.method != "nuts":
+            return pd.DataFrame(columns=["ess_bulk", "r_hat"], dtype=float)
+        return convergence_table(self.posterior)
+
+    @cached_property
+    def _draws(self) -> dict[str, np.ndarray]:
+        return flatten(self.posterior)
+
+    def _pick(self, count: int | None) -> np.ndarray:
+        """The positions of `count` draws spread evenly over the chains, repeated if there are too few."""
+        total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
+        if count is None:
+            return np.arange(total)
+        if not isinstance(count, int | np.integer) or count < 1:
+            raise InputError(f"draws must be a whole number of at least 1, not {count!r}.")
+        return np.arange(count) * total // count
+
+    @abstractmethod
+    def _headline_names(self) -> list[str]:
+        """The variables that the summary shows."""
+
+    @abstractmethod
+    def _model_problems(self) -> list[str]:
+        """Warnings that are not about sampling."""
+
+    @abstractmethod
+    def _data_groups(self) -> Groups:
+        """The groups observed_data and log_likelihood."""
+
+
+def flatten(draws: xr.Dataset) -> dict[str, np.ndarray]:
+    """Arrays with the chains laid end to end on the first axis."""
+    return {str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in draws.data_vars.items()}
+
+
+def tails(prob: float) -> list[float]:
+    """The two quantiles that bound an equal-tailed band."""
+    if not 0 < prob < 1:
+        raise InputError(f"prob must lie between 0 and 1, such as 0.9, not {prob}.")
+    return [(1 - prob) / 2, (1 + prob) / 2]
+
+
+def describe(draws: dict[str, np.ndarray], prob: float) -> pd.DataFrame:
+    """The mean, sd and equal-tailed band of each named set of draws."""
+    rows = [[values.mean(), values.std(), *np.quantile(values, tails(prob))] for values in draws.values()]
+    return pd.DataFrame(rows, index=list(draws), columns=["mean", "sd", "lower", "upper"])

@@ -1,0 +1,160 @@
+"""From a density and its mode to posterior draws."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from bayesflex.errors import InputError
+from bayesflex.inference.convergence import convergence_table, has_converged
+from bayesflex.inference.stacks import Groups, arviz, group_of
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from bayesflex.inference.density import Density
+    from bayesflex.inference.mode import Mode
+
+_DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 60, 500
+# When the number of draws is left open, a run that has not converged is repeated with these multiples.
+_LENGTHS = (1, 2, 4)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How to draw from a posterior: the keywords of every model's `fit`.
+
+    Parameters
+    ----------
+    method : "nuts", "laplace" or "map"
+        Full sampling, a Gaussian around the mode, or the mode alone.
+    sampler : "nutpie" or "pymc"
+        Whose NUTS to use.
+    draws : int, optional
+        Draws per chain. By default 500, and up to 2,000 if the chains need more to converge.
+    tune : int, optional
+        Tuning steps per chain. By default 100 after a pilot run; 1,000 with PyMC's sampler.
+    chains, target_accept, progressbar, random_seed
+        As in `pymc.sample`.
+    cores : int, optional
+        Processes for PyMC's sampler. nutpie's chains share one core, four at a time.
+    """
+
+    method: str = "nuts"
+    sampler: str = "nutpie"
+    draws: int | None = None
+    tune: int | None = None
+    chains: int = 4
+    cores: int | None = None
+    target_accept: float = 0.85
+    progressbar: bool = True
+    random_seed: int | np.random.Generator | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", ("nuts", "laplace", "map")), ("sampler", ("nutpie", "pymc"))):
+            if getattr(self, name) not in choices:
+                raise InputError(f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
+        for name, least in (("draws", 4), ("tune", 10), ("chains", 1), ("cores", 1)):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and value >= least):
+                raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        if not 0 < self.target_accept < 1:
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Sampling":
+        if unknown := [name for name in keywords if name not in cls.__dataclass_fields__]:
+            raise InputError(f"fit has no option {unknown[0]!r}. It takes {', '.join(cls.__dataclass_fields__)}.")
+        return cls(**keywords)
+
+
+def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
+    """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method."""
+    from bayesflex.inference.laplace import laplace_draws
+
+    model = density.model
+    if sampling.method == "nuts":
+        groups = _nutpie(density, mode, sampling, rng)
+    else:
+        count = sampling.chains * (sampling.draws or _DRAWS)
+        points = mode.point[None] if sampling.method == "map" else laplace_draws(density, mode, count, rng)
+        groups = {"posterior": _labelled(model, density.constrain(points[None]))}
+    groups["posterior"].attrs["method"] = sampling.method
+    return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
+
+
+def draw_with_pymc(model: "pm.Model", sampling: Sampling, rng: np.random.Generator, start: dict[str, Any]) -> Groups:
+    """The same groups from PyMC's own NUTS, which takes any model."""
+    import pymc as pm
+
+    trace = pm.sample(
+        draws=sampling.draws or _DRAWS,
+        tune=sampling.tune or 1000,
+        chains=sampling.chains,
+        cores=sampling.cores,
+        target_accept=sampling.target_accept,
+        nuts_sampler="pymc",
+        initvals={variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start},
+        init="adapt_diag",
+        random_seed=int(rng.integers(2**31)),
+        progressbar=sampling.progressbar,
+        compute_convergence_checks=False,
+        model=model,
+    )
+    groups = {name: group_of(trace, name).drop_attrs() for name in ("posterior", "sample_stats")}
+    groups["posterior"].attrs["method"] = "nuts"
+    return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
+
+
+def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Dataset:
+    import pymc as pm
+    from pytensor.compile.mode import Mode
+
+    variables = [*model.free_RVs, *model.deterministics]
+    # Interpreting so small a graph is far quicker than compiling it.
+    values = pm.draw(variables, draws=max(count, 2), random_seed=rng, mode=Mode("py", None))
+    return _labelled(model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)})
+
+
+def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
+    arviz()
+    from bayesflex.inference.laplace import laplace_draws
+    from bayesflex.inference.nuts import Chains, Frame, refit_frame, run_nuts
+
+    def run(frame: Frame, draws: int, tune: int, target_accept: float, progressbar: bool) -> Chains:
+        return run_nuts(
+            density,
+            frame,
+            draws=draws,
+            tune=tune,
+            chains=sampling.chains,
+            target_accept=target_accept,
+            seed=int(rng.integers(2**31)),
+            progressbar=progressbar,
+        )
+
+    starts = laplace_draws(density, mode, 64, rng)
+    # The Gaussian's tails can reach where the posterior is all but zero.
+    frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
+    chains = run(frame, _PILOT, _PILOT, 0.75, False)
+    target_accept = sampling.target_accept
+    for length in _LENGTHS if sampling.draws is None else (1,):
+        frame = refit_frame(density, frame, chains)
+        draws, tune = sampling.draws or _DRAWS * length, sampling.tune or _TUNE
+        chains = run(frame, draws, tune, target_accept, sampling.progressbar)
+        groups = {"posterior": _labelled(density.model, density.constrain(chains.points)), "sample_stats": chains.statistics}
+        if sampling.draws is None and has_converged(convergence_table(groups["posterior"]), chains.statistics):
+            break
+        if chains.statistics["diverging"].any():
+            target_accept = (1 + target_accept) / 2
+    return groups
+
+
+def _labelled(model: "pm.Model", values: dict[str, np.ndarray]) -> xr.Dataset:
+    """Arrays (chain, draw, ...) with the model's dimensions."""
+    dims = {name: ("chain", "draw", *model.named_vars_to_dims.get(name, ())) for name in values}
+    chains, draws = next(iter(values.values())).shape[:2]
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    coords |= {name: np.asarray(labels) for name, labels in model.coords.items()}
+    return xr.Dataset({name: (dims[name], value) for name, value in values.items()}, coords=coords)

@@ -1,0 +1,30 @@
+"""The one place that knows PyMC 5 with ArviZ 0 from PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import xarray as xr
+
+Groups = dict[str, xr.Dataset]
+
+
+def arviz() -> ModuleType:
+    """ArviZ, imported without the notice of its coming version."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        import arviz
+    return arviz
+
+
+def to_inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
+    """A DataTree for ArviZ 1, an InferenceData before it."""
+    if arviz().__version__.startswith("0."):
+        return arviz().InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def group_of(trace: Any, name: str) -> xr.Dataset:
+    group = trace[name]
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group

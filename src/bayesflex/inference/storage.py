@@ -1,0 +1,133 @@
+"""Saved fits: one netCDF file of arrays, with the settings as JSON. Nothing in it is ever run."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex import __version__
+from bayesflex.data.atomic import atomic_path
+from bayesflex.errors import InputError
+from bayesflex.inference.priors import Prior
+from bayesflex.inference.stacks import Groups
+
+FORMAT_VERSION = 1
+
+_Class = TypeVar("_Class", bound=type)
+_CLASSES: dict[str, type] = {}
+
+
+def storable(tag: str) -> Callable[[_Class], _Class]:
+    """Let a dataclass be saved under `tag`. The tag and the fields' names are part of the file format."""
+
+    def register(cls: _Class) -> _Class:
+        _CLASSES[tag] = cls
+        return cls
+
+    return register
+
+
+def to_plain(value: Any) -> Any:
+    """Settings as JSON's types."""
+    if isinstance(value, Prior):
+        return {"prior": value.to_dict()}
+    # A user's subclass is saved as the nearest class that can be loaded.
+    for cls in type(value).__mro__:
+        for tag in (tag for tag, known in _CLASSES.items() if known is cls):
+            return {"class": tag, "fields": {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(cls)}}
+    if isinstance(value, Mapping):
+        return {"mapping": {key: to_plain(item) for key, item in value.items()}}
+    if isinstance(value, tuple | list):
+        return [to_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if value is None or isinstance(value, str | int | float):
+        return value
+    raise TypeError(f"A {type(value).__name__} cannot be saved.")
+
+
+def from_plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(from_plain(item) for item in value)
+    if not isinstance(value, dict):
+        return value
+    if "prior" in value:
+        return Prior(**value["prior"])
+    if "mapping" in value:
+        return {key: from_plain(item) for key, item in value["mapping"].items()}
+    return _CLASSES[value["class"]](**{name: from_plain(item) for name, item in value["fields"].items()})
+
+
+def write_fit(path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], groups: Groups) -> None:
+    tree = xr.DataTree.from_dict(groups)
+    tree.attrs = {
+        "bayesflex_format_version": FORMAT_VERSION,
+        "bayesflex_version": __version__,
+        "bayesflex_kind": kind,
+        "bayesflex_settings": json.dumps(to_plain(settings)),
+    }
+    with atomic_path(path) as scratch:
+        tree.to_netcdf(scratch, engine="h5netcdf")
+
+
+def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]:
+    """The kind of fit, its settings and its groups. Classes named in the settings must be imported already."""
+    if not Path(path).is_file():
+        raise InputError(f"There is no file {path}. Give the path of a saved fit.")
+    try:
+        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
+            attrs, groups = dict(tree.attrs), {name: node.to_dataset().load() for name, node in tree.children.items()}
+        version = int(attrs["bayesflex_format_version"])
+        if version <= FORMAT_VERSION:
+            return attrs["bayesflex_kind"], from_plain(json.loads(attrs["bayesflex_settings"])), groups
+    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+        raise damaged(path) from error
+    raise InputError(
+        f"{path} has format version {version}, and this bayesflex reads up to {FORMAT_VERSION}. Upgrade bayesflex."
+    )
+
+
+def damaged(path: str | os.PathLike[str]) -> InputError:
+    return InputError(f"{path} is not a saved bayesflex fit, or it is damaged. Give a file that a fit has saved.")
+
+
+def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:
+    """A table on a DatetimeIndex. netCDF has no time zones, so times are UTC and the zone goes by name."""
+    zone = frame.index.tz
+    attrs = {
+        "time_zone": _zone_name(zone),
+        "time_resolution": frame.index.unit,
+        "units_by_column": json.dumps(frame.attrs.get("units", {})),
+    }
+    coords = {"time": naive_utc(frame.index), "column": np.array(frame.columns, dtype=object)}
+    return xr.Dataset({"table": (("time", "column"), frame.to_numpy())}, coords=coords, attrs=attrs)
+
+
+def dataset_to_frame(dataset: xr.Dataset) -> pd.DataFrame:
+    index = pd.DatetimeIndex(dataset["time"].to_numpy(), name="time").as_unit(dataset.attrs["time_resolution"])
+    if zone := dataset.attrs["time_zone"]:
+        index = index.tz_localize("UTC").tz_convert(zone)
+    frame = pd.DataFrame(dataset["table"].to_numpy(), index=index, columns=list(dataset["column"].to_numpy()))
+    frame.attrs["units"] = json.loads(dataset.attrs["units_by_column"])
+    return frame
+
+
+def naive_utc(index: pd.DatetimeIndex) -> np.ndarray:
+    return (index if index.tz is None else index.tz_convert(None)).as_unit("ns").to_numpy()
+
+
+def _zone_name(zone: Any) -> str:
+    if zone is None:
+        return ""
+    if name := getattr(zone, "key", None) or getattr(zone, "zone", None):
+        return name
+    if hasattr(zone, "_filename"):
+        return zone._filename.split("zoneinfo/")[-1]
+    minutes = round(zone.utcoffset(None).total_seconds() / 60)
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"

@@ -1,0 +1,23 @@
+"""Opening a saved fit of any kind."""
+
+import os
+from importlib import import_module
+from typing import Any
+
+from bayesflex.flexibility.fit import Fit
+from bayesflex.inference.storage import damaged, read_fit
+
+# Importing these registers the only classes that a file may name.
+_MODEL_MODULES = ("bayesflex.flexibility.nonlinear",)
+_KINDS = {"demand": Fit}
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Open a file written by a fit's `save`. It holds numbers and settings only, and nothing in it is run."""
+    for module in _MODEL_MODULES:
+        import_module(module)
+    kind, settings, groups = read_fit(path)
+    try:
+        return _KINDS[kind]._restore(settings, groups)
+    except (KeyError, ValueError, TypeError) as error:
+        raise damaged(path) from error

@@ -1,0 +1,163 @@
+"""Predicted, filtered and smoothed states, and one-step errors, for many parameter draws at once."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from bayesflex.errors import InputError
+from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout, batches, count_draws, select_draws
+from bayesflex.statespace.expr import evaluate
+from bayesflex.statespace.filtering import Gaussian, filter_step, initial_belief
+from bayesflex.statespace.kernel import Kernel, Run
+from bayesflex.statespace.matrices import mirrored, solve, symbol_matrix, symbol_vector
+from bayesflex.statespace.model import Series, StateSpace, symbols
+from bayesflex.statespace.recurrence import Recurrence
+
+Kind = Literal["predicted", "filtered", "smoothed"]
+
+
+@dataclass(frozen=True)
+class Belief:
+    """A Gaussian over the states for each draw: means, then the covariance's lower triangle, by draws."""
+
+    model: StateSpace
+    packed: np.ndarray
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Shape (states, draws)."""
+        return self.packed[: len(self.model.states)]
+
+    @property
+    def covariance(self) -> np.ndarray:
+        """Shape (draws, states, states)."""
+        size = len(self.model.states)
+        rows, columns = np.tril_indices(size)
+        matrices = np.empty((self.packed.shape[1], size, size))
+        matrices[:, rows, columns] = matrices[:, columns, rows] = self.packed[size:].T
+        return matrices
+
+    def select(self, rows: slice | np.ndarray) -> "Belief":
+        return Belief(self.model, self.packed[:, rows])
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """One state for each draw, inside its bounds: shape (states, draws)."""
+        variances, axes = np.linalg.eigh(self.covariance)
+        # The symmetric root changes smoothly with the covariance, so equal seeds give nearby states.
+        root = (axes * np.sqrt(variances.clip(0))[:, None, :]) @ axes.transpose(0, 2, 1)
+        states = self.mean + np.einsum("dij,jd->id", root, rng.standard_normal(self.mean.shape))
+        for values, state in zip(states, self.model.states, strict=True):
+            if state.bounds:
+                values[:] = values.clip(*state.bounds)
+        return states
+
+
+def starting_belief(model: StateSpace, series: Series, draws: Draws) -> Belief:
+    """The belief before the first row."""
+    entries = evaluate(initial_belief(model).flat(), {**draws, **series.constants})
+    count = count_draws(draws)
+    return Belief(model, np.array([np.broadcast_to(entry, count) for entry in entries]).reshape(-1, count))
+
+
+def final_belief(model: StateSpace, series: Series, draws: Draws, start: Belief | None = None) -> Belief:
+    """The belief at the end of the last row's step, continuing from `start` if given."""
+    return Belief(model, np.hstack([run.final for run in _filter(model, series, draws, "nothing", start)]))
+
+
+def pointwise_log_likelihood(model: StateSpace, series: Series, draws: Draws) -> np.ndarray:
+    """Each row's log-likelihood given the earlier rows: (draws, time). Missing readings add nothing."""
+    return _recorded(model, series, draws, "log_likelihood")[0]
+
+
+def one_step_errors(model: StateSpace, series: Series, draws: Draws) -> dict[str, np.ndarray]:
+    """Each output's standardised errors given the earlier rows: (draws, time), NaN where it is missing."""
+    errors = dict(zip((output.name for output in model.outputs), _recorded(model, series, draws, "errors"), strict=True))
+    for name, values in errors.items():
+        values[:, np.isnan(series.readings[name])] = np.nan
+    return errors
+
+
+def _recorded(model: StateSpace, series: Series, draws: Draws, record: str) -> np.ndarray:
+    """What the filter records, (quantities, draws, time), gathered without a second copy."""
+    quantities = len(_filter_kernel(Layout.of(model, series), record).loop.outputs)
+    table, done = np.empty((quantities, count_draws(draws), len(series))), 0
+    for run in _filter(model, series, draws, record):
+        table[:, done : done + run.final.shape[1]] = run.outputs.transpose(0, 2, 1)
+        done += run.final.shape[1]
+    return table
+
+
+def state_moments(model: StateSpace, series: Series, draws: Draws, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations at each row's time: (states, draws, time).
+
+    They are given the earlier rows ("predicted"), that row too ("filtered"), or all rows ("smoothed").
+    """
+    if kind not in ("predicted", "filtered", "smoothed"):
+        raise InputError(f"Unknown kind of state {kind!r}. Choose 'predicted', 'filtered' or 'smoothed'.")
+    parts = []
+    for run in _filter(model, series, draws, kind):
+        if kind == "smoothed":
+            backwards = _smoother(len(model.states))(run.final, np.empty((len(series), 0)), run.outputs[:, ::-1])
+            parts.append(backwards.outputs[:, ::-1])
+        else:
+            parts.append(run.outputs)
+    mean, variance = np.split(np.concatenate(parts, axis=2).transpose(0, 2, 1), 2)
+    return mean, np.sqrt(variance.clip(0))
+
+
+def _filter(
+    model: StateSpace, series: Series, draws: Draws, record: str, start: Belief | None = None
+) -> Iterator[Run]:
+    layout = Layout.of(model, series)
+    kernel, shared = _filter_kernel(layout, record), layout.shared(series)
+    start = start or starting_belief(model, series, draws)
+    fixed = np.vstack([layout.fixed(series, draws), start.packed])
+    for rows in batches(fixed.shape[1], len(series) * (1 + len(layout.varying) + len(kernel.loop.outputs))):
+        run = kernel(fixed[:, rows], shared, layout.varying_inputs(series, select_draws(draws, rows)))
+        if not np.isfinite(run.final).all():
+            raise InputError(
+                "The filter broke down on these data. Check their units, and look for readings or inputs "
+                "far outside those that the model was fitted on."
+            )
+        yield run
+
+
+def _moments(belief: Gaussian) -> list:
+    return [*belief.mean, *np.diag(belief.covariance)]
+
+
+@lru_cache(maxsize=64)
+def _filter_kernel(layout: Layout, record: str) -> Kernel:
+    step = filter_step(layout.model)
+    outputs = {
+        "nothing": [],
+        "log_likelihood": [step.log_likelihood],
+        "errors": [step.residuals[output.name] for output in layout.model.outputs],
+        "predicted": _moments(step.before),
+        "filtered": _moments(step.filtered),
+        "smoothed": step.joint.flat(),
+    }[record]
+    carry = step.before.flat()
+    start = list(symbol_vector("start", len(carry)))
+    fixed = [*layout.fixed_symbols(), *start]
+    loop = Recurrence(outputs, fixed, layout.shared_symbols(), symbols(layout.varying), carry, start, step.after.flat())
+    return Kernel(loop, DRAW_LANES)
+
+
+@lru_cache(maxsize=16)
+def _smoother(size: int) -> Kernel:
+    """The Rauch–Tung–Striebel recursion, for the filter's joint beliefs in reverse order."""
+    joint = Gaussian(symbol_vector("joint", 2 * size), mirrored(symbol_matrix("joint", 2 * size)))
+    later = Gaussian(symbol_vector("later", size), mirrored(symbol_matrix("later", size)))
+    now, predicted = joint.part(slice(size)), joint.part(slice(size, None))
+    gain = solve(predicted.covariance, joint.covariance[size:, :size], semidefinite=True).T
+    smoothed = Gaussian(
+        now.mean + gain @ (later.mean - predicted.mean),
+        now.covariance + gain @ (later.covariance - predicted.covariance) @ gain.T,
+    )
+    start = list(symbol_vector("start", len(later.flat())))
+    loop = Recurrence(_moments(smoothed), start, (), joint.flat(), later.flat(), start, smoothed.flat())
+    return Kernel(loop, DRAW_LANES)

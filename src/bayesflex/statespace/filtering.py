@@ -1,0 +1,109 @@
+"""One step of the extended Kalman filter, as expressions."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesflex.statespace.autodiff import jacobian
+from bayesflex.statespace.expr import ONE, ZERO, Expr, substitute, symbol
+from bayesflex.statespace.functions import log, sqrt
+from bayesflex.statespace.matrices import diagonal, lower, mirrored, symbol_matrix
+from bayesflex.statespace.model import Output, StateSpace
+from bayesflex.statespace.transition import discretise, keep_inside, warped
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    def part(self, rows: slice) -> "Gaussian":
+        return Gaussian(self.mean[rows], self.covariance[rows, rows])
+
+    def flat(self) -> list[Expr]:
+        return [*self.mean, *lower(self.covariance)]
+
+
+@dataclass(frozen=True)
+class FilterStep:
+    """What one row of data does to the belief about the states.
+
+    `before` is the belief at the row's time given earlier rows. `joint` is the belief about the states
+    at this row's time and at the next, stacked, given this row too. `residuals` are the standardised
+    one-step errors by output, and zero where the reading is missing.
+    """
+
+    before: Gaussian
+    joint: Gaussian
+    log_likelihood: Expr
+    residuals: dict[str, Expr]
+
+    @property
+    def filtered(self) -> Gaussian:
+        return self.joint.part(slice(len(self.before.mean)))
+
+    @property
+    def after(self) -> Gaussian:
+        return self.joint.part(slice(len(self.before.mean), None))
+
+
+def reading_symbols(output: Output) -> tuple[Expr, Expr]:
+    """The reading, which is any finite number where it is missing, and the 0/1 flag that it is present."""
+    return symbol(f"reading {output.name}"), symbol(f"present {output.name}")
+
+
+def initial_belief(model: StateSpace) -> Gaussian:
+    mean = np.array([state.initial for state in model.states], dtype=object)
+    return Gaussian(mean, diagonal([state.initial_sd**2 for state in model.states]))
+
+
+def filter_step(model: StateSpace) -> FilterStep:
+    """Update on instantaneous readings, move one step, then update on the step's averages."""
+    states = [state.symbol for state in model.states]
+    before = Gaussian(np.array(states, dtype=object), mirrored(symbol_matrix("covariance", len(states))))
+    transition = discretise(model)
+    values = dict(zip(model.outputs, transition.values, strict=True))
+    belief, log_likelihood, residuals = before, ZERO, {}
+    for averaged, moved, shocks in ((False, [], []), (True, transition.states, list(transition.shocks))):
+        outputs = [output for output in model.outputs if output.averaged == averaged]
+        predictions = [warped(output, values[output]) + output.offset for output in outputs]
+        noises = substitute([output.noise for output in outputs], dict(zip(states, belief.mean, strict=True)))
+        belief = _propagate(belief, states, [*states, *moved, *predictions[::-1]], shocks, transition.bottlenecks)
+        for output, noise in zip(outputs, noises, strict=True):
+            belief, term, residuals[output.name] = _condition_on_last(belief, output, noise)
+            log_likelihood = log_likelihood + term
+        if outputs:
+            inside = map(keep_inside, model.states * 2, belief.mean)
+            belief = Gaussian(np.array(list(inside), dtype=object), belief.covariance)
+    return FilterStep(before, belief, log_likelihood, residuals)
+
+
+def _propagate(belief: Gaussian, states: list[Expr], results: list[Expr], shocks: list[Expr], via: set[Expr]) -> Gaussian:
+    """The belief about `results`, linearised at the mean of the states and at zero shocks."""
+    slopes = jacobian(results, [*states, *shocks], via)
+    point = dict(zip(states, belief.mean, strict=True)) | dict.fromkeys(shocks, ZERO)
+    at_point = np.array(substitute([*results, *slopes.ravel()], point), dtype=object)
+    mean, slopes = at_point[: len(results)], at_point[len(results) :].reshape(slopes.shape)
+    by_state, by_shock = slopes[:, : len(states)], slopes[:, len(states) :]
+    covariance = by_state @ belief.covariance @ by_state.T
+    return Gaussian(mean, mirrored(covariance + by_shock @ by_shock.T if shocks else covariance))
+
+
+def _condition_on_last(belief: Gaussian, output: Output, noise: Expr) -> tuple[Gaussian, Expr, Expr]:
+    """Condition on a reading of the last component, and drop that component."""
+    reading, present = reading_symbols(output)
+    seen = warped(output, reading)
+    error = seen - belief.mean[-1]
+    variance = belief.covariance[-1, -1] + noise * noise
+    precision = present / variance
+    cross = belief.covariance[-1, :-1]
+    gain = cross * precision
+    updated = Gaussian(
+        belief.mean[:-1] + gain * error, mirrored(belief.covariance[:-1, :-1] - np.outer(gain, cross))
+    )
+    # Dividing by the warp's slope makes this the density of the reading itself.
+    slope = jacobian([seen], [reading])[0, 0]
+    spread = variance if slope is ONE else variance / (slope * slope)
+    term = -0.5 * (present * log(2 * math.pi * spread) + error * error * precision)
+    return updated, term, error * sqrt(precision)

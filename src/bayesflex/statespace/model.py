@@ -1,0 +1,110 @@
+"""The statement of a model: everything else is derived from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from bayesflex.statespace.expr import ZERO, Expr, symbol
+
+STEP = symbol("the step")
+# The argument of a warp's two expressions.
+WARPED = symbol("the warped value")
+
+
+@dataclass(frozen=True)
+class State:
+    """A state with dx = drift·dt + diffusion·dW, which starts as Normal(initial, initial_sd).
+
+    A `held` state changes so slowly that it counts as constant within a step, and moves between steps.
+    Its drift must be linear in itself and free of other states.
+    """
+
+    name: str
+    drift: Expr
+    diffusion: Expr
+    initial: Expr
+    initial_sd: Expr
+    bounds: tuple[float, float] | None = None
+    held: bool = False
+
+    @property
+    def symbol(self) -> Expr:
+        return symbol(self.name)
+
+
+@dataclass(frozen=True)
+class Warp:
+    """An increasing function of `WARPED`, and its inverse: the scale on which noise is Gaussian."""
+
+    forward: Expr = WARPED
+    inverse: Expr = WARPED
+
+
+@dataclass(frozen=True)
+class Output:
+    """A reading y with warp(y) = warp(value) + offset + noise·ε.
+
+    If `averaged`, `value` is averaged over the step that starts at the reading's time.
+    """
+
+    name: str
+    value: Expr
+    noise: Expr
+    averaged: bool = False
+    offset: Expr = ZERO
+    warp: Warp = Warp()
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """Stochastic differential equations, observed at discrete times, with inputs held over each step.
+
+    `parameters` and `inputs` name the symbols that the equations use besides the states.
+    `derived` are further quantities to record, at the start of each step, in a simulation.
+    """
+
+    states: tuple[State, ...]
+    outputs: tuple[Output, ...]
+    parameters: tuple[str, ...]
+    inputs: tuple[str, ...]
+    derived: tuple[tuple[str, Expr], ...] = ()
+    substeps: int = 1
+
+    @property
+    def state_names(self) -> list[str]:
+        return [state.name for state in self.states]
+
+
+@dataclass(frozen=True)
+class Series:
+    """One stretch of data. `step` is the time from each row to the next: one number, or one per row.
+
+    An input is either known, in `inputs`, or linear in unknown coefficients:
+    `designs[input][coefficients]` is the (time, k) matrix that multiplies the vector of that name.
+    `constants` fixes parameters. Missing readings are NaN.
+    """
+
+    step: float | np.ndarray
+    readings: Mapping[str, np.ndarray]
+    inputs: Mapping[str, np.ndarray] = field(default_factory=dict)
+    designs: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.readings.values())))
+
+    def __getitem__(self, rows: slice) -> "Series":
+        def cut(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+            return {name: column[rows] for name, column in columns.items()}
+
+        step = self.step[rows] if isinstance(self.step, np.ndarray) else self.step
+        designs = {name: cut(blocks) for name, blocks in self.designs.items()}
+        return Series(step, cut(self.readings), cut(self.inputs), designs, self.constants)
+
+    def with_design(self, name: str, coefficients: str, matrix: np.ndarray) -> "Series":
+        return replace(self, designs={**self.designs, name: {coefficients: matrix}})
+
+
+def symbols(names: Sequence[str]) -> list[Expr]:
+    return [symbol(name) for name in names]
