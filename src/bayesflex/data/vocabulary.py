@@ -21,7 +21,7 @@ _TOPICS = {
     r"|\b(import|aftag|uttak|uttag)",
     "meter": r"\bmeter|maler|matar|mittari|electricity",
     "production": r"produ[ck][ts]|tuotanto|generat|export|eksport|feed ?in|in+mat|leveret|\bpv\b",
-    "renewable": r"wind(?!ow)|solar|\b(vind|sol\b|tuuli)",
+    "renewable": r"[wv]ind(\b|speed|power|dir|gust|gen|kraft|hast|styr|[km]w)|solar|\b(sol\b|tuuli)",
     "electrical": r"volt|reactive|reaktiv|\b(current|kva|[km]?varh?|power factor|frequency)\b",
     "weather": r"temp|lampotila|humid|radia|cloud|precip|sunshine|pressure|snow|nedbo|fugt|fukt|straling"
     r"|weather|°|dew ?point|\b(oat|rain|ghi|dni|hiti|deg ?[cf]|t (out|ext|amb))\b",
