@@ -46,7 +46,9 @@ def boilers():
 
 
 def cooled_buildings():
-    return _read("cooled_buildings_simulated.csv", {name: name for name in ("demand", "price", "temperature")})
+    return _read(
+        "cooled_buildings_simulated.csv", {name: name for name in ("demand", "price", "temperature")}
+    )
 
 
 def office():

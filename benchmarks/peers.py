@@ -26,13 +26,17 @@ def day_ahead_features(case):
     last_known = row - (row - len(case.training)) % day - 1
     features = {"hour": data.index.hour + data.index.minute / 60, "weekday": data.index.day_of_week}
     features |= {f"demand {days} days ago": demand.shift(days * day) for days in (1, 2, 7)}
-    features["same hour last week"] = pd.concat([demand.shift(n * day) for n in range(1, 8)], axis=1).mean(axis=1)
+    features["same hour last week"] = pd.concat([demand.shift(n * day) for n in range(1, 8)], axis=1).mean(
+        axis=1
+    )
     for name, recent in {"last": demand, "last day": demand.rolling(day, min_periods=1).mean()}.items():
         features[name] = np.where(last_known >= 0, recent.to_numpy()[last_known], np.nan)
     for name in data.columns.drop("demand"):
         features |= {name: data[name], f"{name}, day mean": data[name].rolling(day, min_periods=1).mean()}
     if "price" in data:
-        features |= {f"price {hours} h ago": data["price"].shift(hours * day // 24) for hours in (-2, -1, 1, 2, 3, 24)}
+        features |= {
+            f"price {hours} h ago": data["price"].shift(hours * day // 24) for hours in (-2, -1, 1, 2, 3, 24)
+        }
     return pd.DataFrame(features, index=data.index).to_numpy(dtype=float)
 
 
@@ -43,11 +47,17 @@ def lightgbm_quantiles(case):
     features, demand = day_ahead_features(case), case.data["demand"].to_numpy()
     training = np.flatnonzero(~np.isnan(demand[: len(case.training)]))
     test = slice(case.origins[0], case.origins[-1] + case.steps_per_day)
-    settings = {"objective": "quantile", "learning_rate": 0.05, "num_leaves": 15, "verbose": -1, "num_threads": 1}
+    settings = {
+        "objective": "quantile",
+        "learning_rate": 0.05,
+        "num_leaves": 15,
+        "verbose": -1,
+        "num_threads": 1,
+    }
     predictions = [
-        lightgbm.train(settings | {"alpha": level}, lightgbm.Dataset(features[training], demand[training]), 300).predict(
-            features[test]
-        )
+        lightgbm.train(
+            settings | {"alpha": level}, lightgbm.Dataset(features[training], demand[training]), 300
+        ).predict(features[test])
         for level in LEVELS
     ]
     return np.sort(np.column_stack(predictions), axis=1)

@@ -17,7 +17,7 @@ _HOMES = {
     "backtest_bids": "markets.backtest",
     "read_data": "data.reader",
 }
-_SUBPACKAGES = ("control", "markets", "plants")
+_SUBPACKAGES = {"control": "control", "markets": "markets", "offers": "markets.offers", "plants": "plants"}
 
 __all__ = sorted(_HOMES)
 
@@ -26,7 +26,7 @@ def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
     if name in _SUBPACKAGES:
-        return import_module(f"{__name__}.{name}")
+        return import_module(f"{__name__}.{_SUBPACKAGES[name]}")
     raise AttributeError(f"module 'bayesflex' has no attribute {name!r}")
 
 

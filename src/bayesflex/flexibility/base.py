@@ -109,11 +109,15 @@ class DemandModel(ABC):
 
         return settle(candidates, frame, self.priors).full_model(frame, self.priors)
 
-    def prior_predictive(self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None) -> xr.DataArray:
+    def prior_predictive(
+        self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None
+    ) -> xr.DataArray:
         """Metered demand (sample, time) simulated from the priors, under the data's prices and covariates."""
         frame, rng = self._fitted_frame(data), np.random.default_rng(random_seed)
         site = self._candidates(frame)[0]
-        return replicate(site, frame, flatten(draw_prior(site.prior_model(frame, self.priors), draws, rng)), rng)
+        return replicate(
+            site, frame, flatten(draw_prior(site.prior_model(frame, self.priors), draws, rng)), rng
+        )
 
     @abstractmethod
     def _responses(self, site: Site, frame: pd.DataFrame) -> list[Response]:
@@ -122,14 +126,21 @@ class DemandModel(ABC):
     def _candidates(self, frame: pd.DataFrame) -> list[Site]:
         metered = frame.iloc[metered_rows(frame)]
         covariates = tuple(Covariate.learn(metered[name]) for name in frame if name not in _ROLES)
-        baseline = BaselineTerms(step_hours(frame.index), "baseline" in frame, bool(self.adaptive), covariates)
+        baseline = BaselineTerms(
+            step_hours(frame.index), "baseline" in frame, bool(self.adaptive), covariates
+        )
         scale, prices = DemandScale.learn(frame, self.demand_range), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
             if metered["price"].clip(*prices).nunique() == 1:
-                raise InputError(f"No price lies within price_range {prices}. Give the range in the data's unit.")
+                raise InputError(
+                    f"No price lies within price_range {prices}. Give the range in the data's unit."
+                )
         bare = Site(scale, baseline, Response(), checked_holidays(self.holidays), prices)
-        sites = [Site(scale, baseline, response, bare.holidays, prices) for response in self._responses(bare, frame)]
+        sites = [
+            Site(scale, baseline, response, bare.holidays, prices)
+            for response in self._responses(bare, frame)
+        ]
         check_prior_names(self.priors, sites[0].unknowns(frame))
         return sites
 
@@ -150,7 +161,9 @@ class DemandModel(ABC):
             wanted = list(data.select_dtypes(["number", "bool"]))
         elif unknown := [name for name in self.covariates if name not in data or name in _ROLES]:
             others = ", ".join(str(name) for name in data if name not in _ROLES) or "none"
-            raise InputError(f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}.")
+            raise InputError(
+                f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}."
+            )
         else:
             wanted = list(self.covariates)
         keep = data.columns.isin([*_ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))

@@ -52,7 +52,9 @@ class Covariate:
 
     def standardised(self, frame: pd.DataFrame) -> np.ndarray:
         """Effects level off two standard deviations beyond the fitted range."""
-        values = frame[self.name].to_numpy().clip(self.low - 2 * self.deviation, self.high + 2 * self.deviation)
+        values = (
+            frame[self.name].to_numpy().clip(self.low - 2 * self.deviation, self.high + 2 * self.deviation)
+        )
         return (values - self.mean) / self.deviation
 
     def regressors(self, frame: pd.DataFrame, calendar: Calendar, step_hours: float) -> dict[str, np.ndarray]:
@@ -92,7 +94,9 @@ class BaselineTerms:
         for name, weight in (weights | {f"shape_{wave}": symbol(wave) for wave in self._waves()}).items():
             is_level = name == "level"
             per_root_hour = symbol("level_drift" if is_level else "shape_drift") / np.sqrt(24)
-            states.append(State(name, ZERO, per_root_hour, ZERO, constant(0.3 if is_level else 0.1), held=True))
+            states.append(
+                State(name, ZERO, per_root_hour, ZERO, constant(0.3 if is_level else 0.1), held=True)
+            )
             exponent = exponent + symbol(name) * weight
         return states, symbol("origin") + symbol("reference") * exp(symbol("relative_deviation") * exponent)
 

@@ -56,7 +56,9 @@ def checked_holidays(holidays: str | Iterable[Any] | None) -> Holidays:
         dates = [pd.to_datetime(day, format="ISO8601") if isinstance(day, str) else day for day in holidays]
         return tuple(sorted({f"{day:%Y-%m-%d}" for day in dates}))
     except (TypeError, ValueError) as error:
-        raise InputError("holidays must be a country's code, such as 'DK', or dates such as '2025-12-25'.") from error
+        raise InputError(
+            "holidays must be a country's code, such as 'DK', or dates such as '2025-12-25'."
+        ) from error
 
 
 @lru_cache(maxsize=32)
@@ -65,7 +67,9 @@ def _public_holidays(code: str, first_year: int, last_year: int) -> tuple[str, .
 
     country, _, region = code.upper().partition("-")
     try:
-        days = holidays.country_holidays(country, subdiv=region or None, years=range(first_year, last_year + 1))
+        days = holidays.country_holidays(
+            country, subdiv=region or None, years=range(first_year, last_year + 1)
+        )
     except NotImplementedError as error:
         raise InputError(
             f"No holidays are known for {code!r}. Give a code such as 'DK' or 'GB-ENG', or a list of dates."

@@ -9,14 +9,21 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from bayesflex.flexibility.site import Site
-from bayesflex.inference.density import Density
+from bayesflex.inference.density import Density, Shear
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
+from bayesflex.statespace.functions import softplus
 
 # A candidate must beat a simpler one by this much log density.
 _MARGIN = 5.0
+# The data fixes the product Δ·k, and the sum of the two noises' variances, far better than their parts.
+_RIDGES = (
+    Shear("k", "Delta", lambda logit: softplus(-logit)),
+    Shear("residual_sd", "sigma_y", lambda log_ratio: -softplus(2 * log_ratio) / 2),
+    Shear("sigma_y", "residual_sd", lambda log_size: log_size),
+)
 
 
 @dataclass(frozen=True)
@@ -31,7 +38,11 @@ class _Search:
 
 
 def estimate(
-    candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior], sampling: Sampling, rng: np.random.Generator
+    candidates: list[Site],
+    frame: pd.DataFrame,
+    priors: Mapping[str, Prior],
+    sampling: Sampling,
+    rng: np.random.Generator,
 ) -> tuple[Site, Groups]:
     # The products are too small to gain from threads, which would fight the chains for the cores.
     with threadpool_limits(1):
@@ -62,13 +73,24 @@ def _search(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Pr
 
 
 def _climb(
-    site: Site, frame: pd.DataFrame, priors: Mapping[str, Prior], earlier: dict[str, Any], rng: np.random.Generator
+    site: Site,
+    frame: pd.DataFrame,
+    priors: Mapping[str, Prior],
+    earlier: dict[str, Any],
+    rng: np.random.Generator,
 ) -> _Search:
-    density = Density(site.prior_model(frame, priors), site.likelihood(frame))
+    model = site.prior_model(frame, priors)
+    by_default = {variable.name for variable in model.free_RVs} - set(priors)
+    ridges = [ridge for ridge in _RIDGES if {ridge.target, ridge.source} <= by_default]
+    density = Density(model, site.likelihood(frame), ridges)
     prior = prior_mode(density)
-    responding = list(site.response.unknowns(site.scale))
-    centre = density.place(prior.point, {name: value for name, value in earlier.items() if name not in responding})
+    responding = [name for name in site.response.unknowns(site.scale) if name in density.slices]
+    centre = density.place(
+        prior.point, {name: value for name, value in earlier.items() if name not in responding}
+    )
     scattered = np.zeros(density.size, dtype=bool)
     for name in responding:
         scattered[density.slices[name]] = True
-    return _Search(site, density, prior, find_mode(density, prior, scattered_starts(prior, centre, scattered, rng)))
+    return _Search(
+        site, density, prior, find_mode(density, prior, scattered_starts(prior, centre, scattered, rng))
+    )

@@ -10,6 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.flexibility.analysis import FlexibilityAnalysis
+from bayesflex.flexibility.checking import FitChecks
 from bayesflex.flexibility.excitation import excitation_problems
 from bayesflex.flexibility.forecast import Forecast
 from bayesflex.flexibility.predictive import by_sample_and_time, replicate
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
 _FEWEST_PATHS = 1000
 
 
-class Fit(PosteriorFit):
+class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
     """The posterior of a model of demand. Made by a model's `fit` or by `bayesflex.load`.
 
     Attributes
@@ -41,7 +43,9 @@ class Fit(PosteriorFit):
         The specification that was fitted.
     """
 
-    def __init__(self, model: "DemandModel", site: Site, data: pd.DataFrame, groups: Groups, seed: int) -> None:
+    def __init__(
+        self, model: "DemandModel", site: Site, data: pd.DataFrame, groups: Groups, seed: int
+    ) -> None:
         super().__init__(groups)
         self.model, self._site, self._data, self._seed = model, site, data, seed
 
@@ -101,13 +105,21 @@ class Fit(PosteriorFit):
         simulator = self.simulator(future, history, horizon=horizon, draws=draws, random_seed=random_seed)
         outcome, time = simulator.run(), simulator.time
         if not np.isfinite(outcome.demand).all():
-            raise InputError("The forecast overflowed. Check that the future's columns are in the fitted units.")
+            raise InputError(
+                "The forecast overflowed. Check that the future's columns are in the fitted units."
+            )
         price = None
         if self.price_range:
             price = pd.Series(simulator.price[: len(time)], time, name="price")
             self._warn_of_unseen(price)
-        paths = {"demand": outcome.demand, "baseline": outcome.baseline, "response": outcome.modelled - outcome.baseline}
-        demand, baseline, response = (by_sample_and_time(v, time, name, self.unit) for name, v in paths.items())
+        paths = {
+            "demand": outcome.demand,
+            "baseline": outcome.baseline,
+            "response": outcome.modelled - outcome.baseline,
+        }
+        demand, baseline, response = (
+            by_sample_and_time(v, time, name, self.unit) for name, v in paths.items()
+        )
         return Forecast(demand, baseline, response, price)
 
     def simulator(
@@ -129,7 +141,9 @@ class Fit(PosteriorFit):
             origin = int(timeline.frame.index[timeline.rows.start].timestamp()) % 2**40
             rng = np.random.default_rng([self._seed, origin] if random_seed is None else random_seed)
             start = belief.sample(rng)
-            shocks = draw_noise(self._site.equations, timeline.rows.stop - timeline.rows.start, len(picked), rng)
+            shocks = draw_noise(
+                self._site.equations, timeline.rows.stop - timeline.rows.start, len(picked), rng
+            )
         return Simulator(self._site, timeline, select_draws(self._draws, picked), start, shocks)
 
     def state_of_charge(self, kind: Kind = "smoothed", *, draws: int = 400) -> xr.DataArray:
@@ -141,7 +155,9 @@ class Fit(PosteriorFit):
         names = self._site.equations.state_names
         if "state_of_charge" not in names:
             raise InputError("Only NonlinearFlexibility has a state of charge. Fit that model.")
-        moments = state_moments(self._site.equations, self._series, select_draws(self._draws, self._pick(draws)), kind)
+        moments = state_moments(
+            self._site.equations, self._series, select_draws(self._draws, self._pick(draws)), kind
+        )
         mean, deviation = (moment[names.index("state_of_charge")] for moment in moments)
         levels = np.random.default_rng(self._seed).normal(mean, deviation).clip(0, 1)
         return by_sample_and_time(levels, self._time, "state_of_charge", "1")
@@ -165,7 +181,9 @@ class Fit(PosteriorFit):
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
-        heading = f"{type(self.model).__name__} fitted to {self._data['demand'].count():,} readings in {self.unit}"
+        heading = (
+            f"{type(self.model).__name__} fitted to {self._data['demand'].count():,} readings in {self.unit}"
+        )
         return "\n".join([heading, table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
 
     @cached_property
@@ -200,12 +218,16 @@ class Fit(PosteriorFit):
 
     def _observed(self) -> xr.Dataset:
         readings = self._data["demand"].dropna()
-        return xr.Dataset({"demand": ("time", readings.to_numpy())}, coords={"time": naive_utc(readings.index)})
+        return xr.Dataset(
+            {"demand": ("time", readings.to_numpy())}, coords={"time": naive_utc(readings.index)}
+        )
 
     def _data_groups(self) -> Groups:
         observed, present = self._observed(), ~np.isnan(self._series.readings["demand"])
         scaled = pointwise_log_likelihood(self._site.equations, self._series, self._draws)
-        pointwise = (scaled if present.all() else scaled[:, present]).reshape(self.posterior.sizes["chain"], -1, present.sum())
+        pointwise = (scaled if present.all() else scaled[:, present]).reshape(
+            self.posterior.sizes["chain"], -1, present.sum()
+        )
         pointwise -= np.log(self._site.scale.span)
         coords = {"chain": self.posterior["chain"], "draw": self.posterior["draw"], "time": observed["time"]}
         log_likelihood = xr.Dataset({"demand": (("chain", "draw", "time"), pointwise)}, coords=coords)

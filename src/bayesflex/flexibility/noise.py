@@ -30,7 +30,9 @@ def adaptive_meter(demand: Expr) -> tuple[State, Output]:
     residual = State("residual", -symbol("residual") / hours, size * sqrt(2 / hours), ZERO, size, held=True)
     loudness = exp(symbol("log_loudness"))
     noise = loudness * (symbol("sigma_y") / symbol("span"))
-    return residual, Output("demand", demand, noise, averaged=True, offset=loudness * residual.symbol, warp=_warp())
+    return residual, Output(
+        "demand", demand, noise, averaged=True, offset=loudness * residual.symbol, warp=_warp()
+    )
 
 
 def _warp() -> Warp:
@@ -38,7 +40,9 @@ def _warp() -> Warp:
     power, unit = 1 - symbol("noise_power"), symbol("mean") / (1 - _BOTTOM)
     at_bottom, slope_below = _BOTTOM**power * (unit / power), _BOTTOM ** (power - 1)
     inside = maximum(WARPED, 0)
-    forward = exp(power * log(_BOTTOM + inside * (1 / unit))) * (unit / power) + slope_below * (WARPED - inside)
+    forward = exp(power * log(_BOTTOM + inside * (1 / unit))) * (unit / power) + slope_below * (
+        WARPED - inside
+    )
     inside = maximum(WARPED, at_bottom)
     level = exp(log(inside * (power / unit)) * (1 / power))
     return Warp(forward, unit * (level - _BOTTOM) + (WARPED - inside) * (1 / slope_below))

@@ -59,10 +59,14 @@ class NonlinearFlexibility(DemandModel):
         super().__post_init__()
         choice = self.anticipation
         if choice not in ("auto", True, False) and not (isinstance(choice, float) and 0 < choice <= 1):
-            raise InputError(f"anticipation must be 'auto', True, False or a number in (0, 1], not {choice!r}.")
+            raise InputError(
+                f"anticipation must be 'auto', True, False or a number in (0, 1], not {choice!r}."
+            )
         for name, parameter in (("delay", "tau"), ("lag", "kappa"), ("losses", "efficiency")):
             if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False. To give its size, set a prior on {parameter}.")
+                raise InputError(
+                    f"{name} must be True or False. To give its size, set a prior on {parameter}."
+                )
 
     def _responses(self, site: Site, frame: pd.DataFrame) -> list[Response]:
         assert site.price_range
@@ -71,7 +75,9 @@ class NonlinearFlexibility(DemandModel):
         price = frame["price"].to_numpy()
 
         def response(anticipation: float | None) -> StorageResponse:
-            prices = PriceScale.learn(price[: None if anticipation else rows.stop], bounds, step, anticipation)
+            prices = PriceScale.learn(
+                price[: None if anticipation else rows.stop], bounds, step, anticipation
+            )
             return StorageResponse(prices, step, delay_steps, bool(self.lag), bool(self.losses))
 
         # A discount by the hour leaves nothing of the next price when steps are long.

@@ -15,7 +15,9 @@ class Pilot:
     def __init__(self, site: Site, frame: pd.DataFrame) -> None:
         series = site.series(frame, metered_rows(frame), signal=False)
         self.step_hours, self.demand = site.step_hours, series.readings["demand"]
-        self.regressors = np.column_stack([*series.designs["regression"].values(), series.inputs["reference"]])
+        self.regressors = np.column_stack(
+            [*series.designs["regression"].values(), series.inputs["reference"]]
+        )
         errors = self.demand - self.regressors @ _ridge(self.regressors, self.demand)
         self.correlation = float(np.clip(np.nansum(errors[1:] * errors[:-1]) / np.nansum(errors**2), 0, 0.98))
 
@@ -27,10 +29,15 @@ class Pilot:
         """The squared error that is left when `signal`, and fading memories of it, explain demand too."""
         kept = np.exp(-self.step_hours / np.array(_STORE_HOURS))
         memories = [lfilter([1 - share], [1, -share], signal - signal.mean()) for share in kept]
-        design, target = self.whitened(np.column_stack([self.regressors, signal, *memories])), self.whitened(self.demand)
+        design, target = (
+            self.whitened(np.column_stack([self.regressors, signal, *memories])),
+            self.whitened(self.demand),
+        )
         return float(np.nansum((target - design @ _ridge(design, target)) ** 2))
 
 
 def _ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:
     seen = ~np.isnan(target)
-    return np.linalg.solve(design[seen].T @ design[seen] + 0.01 * np.eye(design.shape[1]), design[seen].T @ target[seen])
+    return np.linalg.solve(
+        design[seen].T @ design[seen] + 0.01 * np.eye(design.shape[1]), design[seen].T @ target[seen]
+    )

@@ -27,6 +27,7 @@ class PriceScale:
     low: float
     high: float
     knots: tuple[float, ...] = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+    mean_splines: tuple[float, ...] = (0.9, 0.7, 0.5, 0.3, 0.1)
     discount: float | None = None
     ahead: int = 0
 
@@ -39,7 +40,9 @@ class PriceScale:
         if anticipation is not None:
             ahead = max(1, round(LOOK_AHEAD_HOURS / step_hours) - 1)
             scale = replace(scale, discount=anticipation**step_hours, ahead=ahead)
-        return replace(scale, knots=_knots(scale.position(price)))
+        position = scale.position(price)
+        scale = replace(scale, knots=_knots(position))
+        return replace(scale, mean_splines=tuple(scale.splines(position).mean(axis=0).tolist()))
 
     def position(self, price: np.ndarray) -> np.ndarray:
         """u for all but the last `ahead` prices on the last axis."""
@@ -78,7 +81,9 @@ class PriceScale:
 
     def _standing(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         share = self._share(price)
-        mean, square = (sliding_window_view(x, self.ahead + 1, axis=-1) @ self._weights() for x in (share, share**2))
+        mean, square = (
+            sliding_window_view(x, self.ahead + 1, axis=-1) @ self._weights() for x in (share, share**2)
+        )
         deviation = np.sqrt(square - mean**2 + _INDIFFERENCE**2)
         return (share[..., : mean.shape[-1]] - mean) / deviation, mean, deviation
 

@@ -53,7 +53,7 @@ class DemandScale:
         floor = limit(least, low, least >= low)
         if floor is None and least >= 0:
             floor = 0.0
-        unit = frame.attrs.get("units", {}).get("demand", "kW")
+        unit = frame.attrs.get("units", {}).get("demand") or "kW"
         ceiling = limit(most, high, most <= high)
         return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit)
 

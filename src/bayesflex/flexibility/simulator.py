@@ -43,7 +43,9 @@ class Simulator:
         The future prices that it was made with, which may run past `time`.
     """
 
-    def __init__(self, site: Site, timeline: Timeline, draws: Draws, start: np.ndarray, noise: np.ndarray | None) -> None:
+    def __init__(
+        self, site: Site, timeline: Timeline, draws: Draws, start: np.ndarray, noise: np.ndarray | None
+    ) -> None:
         self._site, self._draws, self._start, self._noise = site, draws, start, noise
         frame, self._first = timeline.frame, timeline.rows.start
         self._rows = frame.iloc[timeline.rows]
@@ -64,7 +66,9 @@ class Simulator:
         """
         price = self.price if price is None else np.asarray(price, dtype=float)
         if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
-            raise InputError(f"Give at least {len(self.time)} finite prices for each scenario, one per interval.")
+            raise InputError(
+                f"Give at least {len(self.time)} finite prices for each scenario, one per interval."
+            )
         site, steps, draws = self._site, len(self.time), self._start.shape[1]
         scenarios = len(np.atleast_2d(price))
 
@@ -91,19 +95,27 @@ class Simulator:
         def shaped(name: str) -> np.ndarray:
             return paths[name].T.reshape(*price.shape[:-1], draws, steps)
 
-        metered, modelled, baseline = (site.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline"))
+        metered, modelled, baseline = (
+            site.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline")
+        )
         stored = shaped("state_of_charge") * self._draws["C"][:, None] if has_store else None
         demand = metered.clip(*self._limits)
-        return Outcome(demand, modelled, baseline, stored, lambda w: self._gradient(price, paths, demand == metered, w))
+        return Outcome(
+            demand, modelled, baseline, stored, lambda w: self._gradient(price, paths, demand == metered, w)
+        )
 
     def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
-        positions = self._site.price_positions(self._first + price.shape[-1], slice(self._first, self._first + len(self.time)))
+        positions = self._site.price_positions(
+            self._first + price.shape[-1], slice(self._first, self._first + len(self.time))
+        )
         ahead = positions - self._first
         earlier = self._earlier[positions.clip(max=self._first - 1)]
         return np.where(ahead < 0, earlier, np.atleast_2d(price)[:, ahead.clip(0)]), ahead
 
-    def _gradient(self, price: np.ndarray, paths: Paths, free: np.ndarray, weights: dict[str, np.ndarray]) -> np.ndarray:
+    def _gradient(
+        self, price: np.ndarray, paths: Paths, free: np.ndarray, weights: dict[str, np.ndarray]
+    ) -> np.ndarray:
         response, span = self._site.response, self._site.scale.span
         if not paths.run.kernel.has_gradient:
             raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
@@ -119,7 +131,9 @@ class Simulator:
             slopes[name][0]: np.broadcast_to(values * slopes[name][1], free.shape).reshape(-1, steps).T
             for name, values in weights.items()
         }
-        by_signal = paths.pull_back(seeds)["signal"].reshape(steps, -1, self._start.shape[1]).transpose(1, 0, 2)
+        by_signal = (
+            paths.pull_back(seeds)["signal"].reshape(steps, -1, self._start.shape[1]).transpose(1, 0, 2)
+        )
         seen, ahead = self._seen_prices(price)
         by_seen = response.pull_back(seen, self._rows, by_signal @ self._draws[response.coefficients])
         gradient = np.zeros((price.shape[-1], len(seen)))

@@ -58,7 +58,9 @@ class Site:
         names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
         inputs = tuple(name for name in _INPUTS if name in names)
         parameters = tuple(sorted(names - set(inputs)))
-        return StateSpace(tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps)
+        return StateSpace(
+            tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps
+        )
 
     def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
         """The model's data in `rows`. The other rows supply earlier weather, and earlier and later prices."""
@@ -76,7 +78,9 @@ class Site:
         if not (signal and self.response.coefficients):
             return series
         price = frame["price"].to_numpy()[self.price_positions(len(frame), rows)]
-        return series.with_design("signal", self.response.coefficients, self.response.design(price, frame.iloc[rows]))
+        return series.with_design(
+            "signal", self.response.coefficients, self.response.design(price, frame.iloc[rows])
+        )
 
     def price_positions(self, known: int, rows: slice) -> np.ndarray:
         """Which of `known` prices the response sees for `rows`.
@@ -88,7 +92,9 @@ class Site:
         day = min(known, max(1, round(24 / self.step_hours)))
         return np.where(positions < known, positions, known - day + (positions - known) % day)
 
-    def _regressors(self, frame: pd.DataFrame, calendar: Calendar) -> dict[str, dict[str, dict[str, np.ndarray]]]:
+    def _regressors(
+        self, frame: pd.DataFrame, calendar: Calendar
+    ) -> dict[str, dict[str, dict[str, np.ndarray]]]:
         blocks = {"regression": self.baseline.regressors(frame, calendar)}
         if self.baseline.adaptive:
             blocks["log_loudness"] = {"noise_profile": loudness_regressors(calendar, self.step_hours)}
@@ -97,9 +103,13 @@ class Site:
     def unknowns(self, frame: pd.DataFrame) -> dict[str, Unknown]:
         """Every parameter, with its default prior."""
         unknowns = self.response.unknowns(self.scale)
-        unknowns |= noise_unknowns(self.scale, self.step_hours, self.baseline.adaptive) | self.baseline.unknowns()
+        unknowns |= (
+            noise_unknowns(self.scale, self.step_hours, self.baseline.adaptive) | self.baseline.unknowns()
+        )
         for vectors in self._regressors(frame.iloc[:1], Calendar.of(frame.index[:1], None)).values():
-            unknowns |= {name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()}
+            unknowns |= {
+                name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()
+            }
         return unknowns
 
     def likelihood(self, frame: pd.DataFrame) -> Likelihood:
@@ -126,7 +136,9 @@ class Site:
         with self.prior_model(frame, priors) as model:
             # The filter gives the density of scaled demand.
             in_user_unit = -frame["demand"].count() * np.log(self.scale.span)
-            pm.Potential("log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit)
+            pm.Potential(
+                "log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit
+            )
         return model
 
 

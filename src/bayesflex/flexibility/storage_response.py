@@ -1,7 +1,7 @@
 """The nonlinear flexibility function of Junker et al. (2020): a store that prices fill and empty."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,11 +15,12 @@ from bayesflex.inference.convergence import left_at_prior
 from bayesflex.inference.priors import Prior, Unknown
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.expr import ZERO, Expr, constant, symbol
-from bayesflex.statespace.functions import sigmoid, smooth_positive, sqrt
+from bayesflex.statespace.functions import sigmoid, smooth_positive, sqrt, tanh
 from bayesflex.statespace.model import State
 
 # Half-width, in δ, of the turn from the room below the baseline to the room above it.
 _SWITCH_WIDTH = 0.05
+_ALPHAS = [symbol(f"alpha{i}") for i in (1, 2, 3, 4)]
 _SHARE = (0.0, 1.0)
 _POSITIVE = (0.0, np.inf)
 _MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "the eagerness k"}
@@ -37,6 +38,19 @@ def charge_pull(charge: Any, alpha1: Any, alpha2: Any, alpha3: Any, alpha4: Any)
 def largest_skew(alpha2: Any, alpha4: Any) -> Any:
     """A bound on |α1| under which f is decreasing, for α2 and α4 between 0 and 1."""
     return 0.5 * (12 * alpha2 / (1 + 11 * alpha2)) ** 0.5 / (1 + 2.2 * alpha4 * alpha2**0.5)
+
+
+def resting_charge(price_pull: Expr) -> Expr:
+    """The charge at which f offsets the price's pull g: where the store settles under a steady price."""
+    charge = (1 + price_pull) / 2
+    for halving in range(1, 7):
+        charge = charge + tanh(4 * (charge_pull(charge, *_ALPHAS) + price_pull)) * 0.6**halving / 3
+    return charge
+
+
+def calm(hours_to_fill: Any, step_hours: float) -> Any:
+    """From 1 for a small store to 0 for a vast one: how far the same disturbances move its state of charge."""
+    return 1 / (1 + (hours_to_fill / max(12, 3 * step_hours)) ** 2) ** 0.5
 
 
 @storable("storage response")
@@ -67,7 +81,7 @@ class StorageResponse(Response):
 
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
         charge = symbol("state_of_charge")
-        f = charge_pull(charge, *(symbol(f"alpha{i}") for i in (1, 2, 3, 4)))
+        f = charge_pull(charge, *_ALPHAS)
         drive = symbol("k") * f + symbol("k") * (1 - 2 * symbol("signal"))
         delta, states = 2 * sigmoid(drive) - 1, []
         # Near zero, δ is half the drive; the drive is ready sooner.
@@ -84,7 +98,11 @@ class StorageResponse(Response):
 
         stored = change(above * symbol("efficiency") if self.losses else above)
         drift, diffusion = stored * (symbol("span") / symbol("C")), symbol("sigma_x") * charge * (1 - charge)
-        states.append(State("state_of_charge", drift, diffusion, constant(0.5), constant(0.2), bounds=(1e-3, 1 - 1e-3)))
+        start, spread = (
+            resting_charge(1 - 2 * symbol("mean_signal")),
+            0.2 * calm(symbol("C") / symbol("span"), self.step_hours),
+        )
+        states.append(State("state_of_charge", drift, diffusion, start, spread, bounds=(1e-3, 1 - 1e-3)))
         return states, baseline + change(above)
 
     def unknowns(self, scale: DemandScale) -> dict[str, Unknown]:
@@ -96,16 +114,22 @@ class StorageResponse(Response):
             "skew": Unknown(Prior("Uniform", lower=-1, upper=1), limits=(-1, 1)),
             "alpha2": Unknown(Prior("Beta", alpha=2, beta=1.5), limits=_SHARE),
             "alpha4": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
-            "sigma_x": positive(0.08),
+            "sigma_x": replace(
+                positive(0.08), factor=lambda given: calm(given["C"] / scale.span, self.step_hours)
+            ),
         }
         if pieces > 1:
-            unknowns["beta"] = Unknown(Prior("Dirichlet", a=[1.5] * pieces), "spline", self._spline_labels(), _SHARE)
+            unknowns["beta"] = Unknown(
+                Prior("Dirichlet", a=[1.5] * pieces), "spline", self._spline_labels(), _SHARE
+            )
         if self.delay_steps:
             longest = self.delay_steps * self.step_hours
             prior = Prior("TruncatedNormal", mu=0, sigma=longest / 2, lower=0, upper=longest)
             unknowns["tau"] = Unknown(prior, limits=(0, longest))
         if self.lag:
-            unknowns["kappa"] = Unknown(Prior("LogNormal", mu=np.log(max(0.5, self.step_hours / 2)), sigma=1), limits=_POSITIVE)
+            unknowns["kappa"] = Unknown(
+                Prior("LogNormal", mu=np.log(max(0.5, self.step_hours / 2)), sigma=1), limits=_POSITIVE
+            )
         if self.losses:
             unknowns["efficiency"] = Unknown(Prior("LogNormal", mu=0, sigma=0.3), limits=_POSITIVE)
         return unknowns
@@ -125,16 +149,25 @@ class StorageResponse(Response):
         weights = variables.get("beta", pt.ones(1))
         if "beta" not in variables:
             derived["beta"] = (weights, "spline", self._spline_labels())
+        derived["mean_signal"] = (weights * np.array(self.prices.mean_splines)).sum()
         if self.delay_steps:
             # A delay between two steps shares an interval between their prices.
-            shares = pt.maximum(0, 1 - abs(variables["tau"] / self.step_hours - np.arange(self.delay_steps + 1)))
+            shares = pt.maximum(
+                0, 1 - abs(variables["tau"] / self.step_hours - np.arange(self.delay_steps + 1))
+            )
             weights = (shares[:, None] * weights).ravel()
-        labels = [f"{spline} at lag {lag}" for lag in range(self.delay_steps + 1) for spline in self._spline_labels()]
+        labels = [
+            f"{spline} at lag {lag}"
+            for lag in range(self.delay_steps + 1)
+            for spline in self._spline_labels()
+        ]
         return derived | {self.coefficients: (weights, "price_term", labels)}
 
     def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
         splines = self.prices.splines(self.prices.position(price))
-        return np.concatenate([splines[self._lagged(lag, len(frame))] for lag in range(self.past + 1)], axis=-1)
+        return np.concatenate(
+            [splines[self._lagged(lag, len(frame))] for lag in range(self.past + 1)], axis=-1
+        )
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
         by_spline = np.zeros((*price.shape[:-1], self.past + len(frame), len(self.prices.knots) - 1))

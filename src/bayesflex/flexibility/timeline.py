@@ -40,17 +40,25 @@ def checked_history(site: Site, fitted: pd.DataFrame, history: pd.DataFrame | No
     return history
 
 
-def join_future(site: Site, history: pd.DataFrame, future: pd.DataFrame | pd.Series | None, horizon: Horizon) -> Timeline:
+def join_future(
+    site: Site, history: pd.DataFrame, future: pd.DataFrame | pd.Series | None, horizon: Horizon
+) -> Timeline:
     """The forecast starts after the last reading, or at the future's first row if the history runs to there."""
     start = metered_rows(history).stop
     first = following_times(site, history.index[:start], 1)[0]
     if future is None:
         steps = _steps(site, horizon) if horizon is not None and not site.columns else 0
-        future = history.iloc[start:] if site.columns else pd.DataFrame(index=following_times(site, history.index[:start], steps))
+        future = (
+            history.iloc[start:]
+            if site.columns
+            else pd.DataFrame(index=following_times(site, history.index[:start], steps))
+        )
     if isinstance(future, pd.Series):
         future = future.to_frame("price")
     if isinstance(future, pd.DataFrame) and not len(future):
-        raise InputError(f"There is nothing to forecast under. Give future prices, or a horizon, from {moment(first)} on.")
+        raise InputError(
+            f"There is nothing to forecast under. Give future prices, or a horizon, from {moment(first)} on."
+        )
     future = _aligned(site, history, future, "future", site.columns)
     if future.index[-1] < first:
         raise InputError(
@@ -95,11 +103,15 @@ def _steps(site: Site, horizon: Horizon) -> int:
     except ValueError:
         steps = 0
     if not (steps >= 1 and abs(steps - round(steps)) < 1e-6):
-        raise InputError(f"The horizon must be a number of intervals, or a whole length such as '24h', not {horizon!r}.")
+        raise InputError(
+            f"The horizon must be a number of intervals, or a whole length such as '24h', not {horizon!r}."
+        )
     return round(steps)
 
 
-def _aligned(site: Site, like: pd.DataFrame, frame: pd.DataFrame, role: str, needed: list[str]) -> pd.DataFrame:
+def _aligned(
+    site: Site, like: pd.DataFrame, frame: pd.DataFrame, role: str, needed: list[str]
+) -> pd.DataFrame:
     """`frame` on the clock of `like` and in its columns, with NaN in those not `needed`."""
     if isinstance(frame, pd.DataFrame):
         frame = frame.rename(columns=str)
@@ -110,13 +122,25 @@ def _aligned(site: Site, like: pd.DataFrame, frame: pd.DataFrame, role: str, nee
         frame = frame[needed]
     frame = regular_frame(frame)
     if (frame.index.tz is None) != (like.index.tz is None):
-        raise InputError(f"Of the {role} and the fitted data, only one has a time zone. Give both one, or neither.")
+        raise InputError(
+            f"Of the {role} and the fitted data, only one has a time zone. Give both one, or neither."
+        )
     if len(frame) > 1 and step_hours(frame.index) != site.step_hours:
-        theirs, ours = (duration(pd.Timedelta(hours=hours)) for hours in (step_hours(frame.index), site.step_hours))
-        raise InputError(f"The {role} has steps of {theirs}, and the fit of {ours}. Resample it with read_data's step.")
+        theirs, ours = (
+            duration(pd.Timedelta(hours=hours)) for hours in (step_hours(frame.index), site.step_hours)
+        )
+        raise InputError(
+            f"The {role} has steps of {theirs}, and the fit of {ours}. Resample it with read_data's step."
+        )
     for name, unit in frame.attrs.get("units", {}).items():
         fitted_unit = like.attrs.get("units", {}).get(name)
-        if name in needed and name in ("demand", "price", "baseline") and fitted_unit not in (None, unit):
+        if (
+            name in needed
+            and name in ("demand", "price", "baseline")
+            and unit
+            and fitted_unit
+            and unit != fitted_unit
+        ):
             raise InputError(f"The {role} has {name} in {unit}, and the fit in {fitted_unit}. Convert it.")
     if like.index.tz is not None:
         frame = frame.tz_convert(like.index.tz)
@@ -127,7 +151,9 @@ def _aligned(site: Site, like: pd.DataFrame, frame: pd.DataFrame, role: str, nee
 
 def _join(site: Site, earlier: pd.DataFrame, later: pd.DataFrame, role: str) -> pd.DataFrame:
     if later.index[0] != following_times(site, earlier.index, 1)[0]:
-        raise InputError(f"The {role} starts at {moment(later.index[0])}, off the fitted data's grid. Resample it.")
+        raise InputError(
+            f"The {role} starts at {moment(later.index[0])}, off the fitted data's grid. Resample it."
+        )
     frame = pd.concat([earlier, later])
     frame.attrs = earlier.attrs
     return frame
@@ -137,4 +163,6 @@ def _check_complete(frame: pd.DataFrame, columns: list[str], role: str) -> None:
     for name in columns:
         missing = frame[name].isna().to_numpy()
         if missing.any():
-            raise InputError(f"The {role} has no {name} at {spans(frame.index, missing)}. Fill it in, or cut it short.")
+            raise InputError(
+                f"The {role} has no {name} at {spans(frame.index, missing)}. Fill it in, or cut it short."
+            )

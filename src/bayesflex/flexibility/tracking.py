@@ -34,10 +34,16 @@ class Tracker:
     def belief_after(self, history: pd.DataFrame) -> Belief:
         model, series = self._site.equations, self._site.series(history)
         checkpoint = self._checkpoint
-        done, belief = (checkpoint.done, checkpoint.belief) if checkpoint and checkpoint.leads_to(history) else (0, None)
+        done, belief = (
+            (checkpoint.done, checkpoint.belief) if checkpoint and checkpoint.leads_to(history) else (0, None)
+        )
         # The last rows' signals rest on a guess at coming prices, so they are filtered anew each time.
         settled = len(history) - self._site.response.ahead
         if settled > done:
             done, belief = settled, final_belief(model, series[done:settled], self._draws, belief)
             self._checkpoint = _Checkpoint(history.copy(), done, belief)
-        return belief if belief and done == len(history) else final_belief(model, series[done:], self._draws, belief)
+        return (
+            belief
+            if belief and done == len(history)
+            else final_belief(model, series[done:], self._draws, belief)
+        )

@@ -31,7 +31,9 @@ def scalars(draws: xr.Dataset) -> Iterator[tuple[str, xr.DataArray]]:
 
 def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
     """Bulk effective sample size and rank-normalised r-hat of every scalar that varies."""
-    varying = {name: values.to_numpy() for name, values in scalars(posterior) if np.ptp(values.to_numpy()) > 0}
+    varying = {
+        name: values.to_numpy() for name, values in scalars(posterior) if np.ptp(values.to_numpy()) > 0
+    }
     stacked = np.stack(list(varying.values()), axis=-1)
     if len(stacked) == 1:
         # r-hat needs two chains; the halves of one are the next best thing.
@@ -40,7 +42,9 @@ def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
         ess, r_hat = arviz().ess(draws, method="bulk"), arviz().rhat(draws, method="rank")
-    return pd.DataFrame({"ess_bulk": ess["all"].to_numpy(), "r_hat": r_hat["all"].to_numpy()}, index=list(varying))
+    return pd.DataFrame(
+        {"ess_bulk": ess["all"].to_numpy(), "r_hat": r_hat["all"].to_numpy()}, index=list(varying)
+    )
 
 
 def has_converged(table: pd.DataFrame, statistics: xr.Dataset) -> bool:
@@ -79,5 +83,7 @@ def width_against_prior(posterior: np.ndarray, prior: np.ndarray) -> float:
 
 def left_at_prior(posterior: xr.Dataset, prior: xr.Dataset, names: list[str]) -> list[str]:
     return [
-        name for name in names if width_against_prior(posterior[name].values, prior[name].values) > _UNINFORMED_WIDTH
+        name
+        for name in names
+        if width_against_prior(posterior[name].values, prior[name].values) > _UNINFORMED_WIDTH
     ]

@@ -4,14 +4,15 @@ PyMC supplies the priors and transforms. Their graph goes through the filter's o
 which spares every fit PyTensor's compilation and evaluates several points for the price of one.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pymc as pm
 
 from bayesflex.errors import InputError
-from bayesflex.statespace.expr import Expr, evaluate
+from bayesflex.statespace.expr import Expr, as_expr, evaluate
 from bayesflex.statespace.kernel import Kernel
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.matrices import symbol_vector
@@ -23,14 +24,26 @@ LANES = 4
 _NO_SHARED = np.empty((1, 0))
 
 
+@dataclass(frozen=True)
+class Shear:
+    """Straightens a known ridge: the sampler's coordinate for `target` gets `offset(source's)` added.
+
+    Both are scalars on PyMC's unconstrained scale. Volume is kept, so the posterior does not change.
+    """
+
+    target: str
+    source: str
+    offset: Callable[[Expr], Expr]
+
+
 class Density:
     """The priors of `model` times `likelihood`, whose unknowns are variables of the model by name.
 
     `likelihood` may be replaced by another with the same unknowns.
     """
 
-    def __init__(self, model: pm.Model, likelihood: Likelihood) -> None:
-        self.model, self.likelihood = model, likelihood
+    def __init__(self, model: pm.Model, likelihood: Likelihood, shears: Sequence[Shear] = ()) -> None:
+        self.model, self.likelihood, self._shears = model, likelihood, shears
         self.slices: dict[str, slice] = {}
         self.size = 0
         shapes = {}
@@ -39,7 +52,8 @@ class Density:
             self.slices[variable.name] = slice(self.size, self.size + int(np.prod(shapes[variable])))
             self.size = self.slices[variable.name].stop
         self._symbols = symbol_vector("unconstrained", self.size)
-        given = {model.rvs_to_values[v]: self._symbols[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
+        sheared = self._shear(self._symbols)
+        given = {model.rvs_to_values[v]: sheared[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
 
         named = [*model.free_RVs, *model.deterministics]
         graphs = [model.logp(vars=model.free_RVs, jacobian=True), *model.replace_rvs_by_values(named)]
@@ -74,18 +88,28 @@ class Density:
         entries: list[Expr] = [entry for array in self._named.values() for entry in array.ravel()]
         results, lead = iter(evaluate(entries, values)), points.shape[:-1]
         return {
-            name: np.stack([np.broadcast_to(next(results), lead) for _ in range(array.size)], -1).reshape(lead + array.shape)
+            name: np.stack([np.broadcast_to(next(results), lead) for _ in range(array.size)], -1).reshape(
+                lead + array.shape
+            )
             for name, array in self._named.items()
         }
 
     def place(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """`point` with these variables set, leaving out values that do not fit the variable or its prior."""
-        point = point.copy()
+        point = self._shear(point)
         for variable in self.model.free_RVs:
             if variable.name in values and np.shape(values[variable.name]) == variable.type.shape:
                 moved = self._unconstrain(variable, np.asarray(values[variable.name], dtype=float)).ravel()
                 if np.isfinite(moved).all():
                     point[self.slices[variable.name]] = moved
+        return self._shear(point, undo=True)
+
+    def _shear(self, point: np.ndarray, undo: bool = False) -> np.ndarray:
+        """From the sampler's coordinates to PyMC's, for numbers or expressions."""
+        point = point.copy()
+        for shear in reversed(self._shears) if undo else self._shears:
+            offset = shear.offset(as_expr(point[self.slices[shear.source].start])) * (-1 if undo else 1)
+            point[self.slices[shear.target].start] += offset if point.dtype == object else offset.label
         return point
 
     def _unconstrain(self, variable: Any, value: np.ndarray) -> np.ndarray:

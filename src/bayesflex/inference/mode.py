@@ -31,7 +31,9 @@ class Mode:
     @property
     def log_evidence(self) -> float:
         """Laplace's approximation of the marginal likelihood."""
-        return float(self.log_density + np.linalg.slogdet(self.root)[1] + len(self.point) * np.log(2 * np.pi) / 2)
+        return float(
+            self.log_density + np.linalg.slogdet(self.root)[1] + len(self.point) * np.log(2 * np.pi) / 2
+        )
 
 
 def prior_mode(density: Density) -> Mode:
@@ -59,7 +61,9 @@ def settle_substeps(density: Density, prior: Mode, mode: Mode) -> Mode:
         if all(state.held for state in coarse.model.states):
             break
         before = density(mode.point[None])[1][0]
-        density.likelihood = Likelihood(replace(coarse.model, substeps=2 * coarse.model.substeps), coarse.series)
+        density.likelihood = Likelihood(
+            replace(coarse.model, substeps=2 * coarse.model.substeps), coarse.series
+        )
         covariance = mode.root @ mode.root.T
         shift = covariance @ (density(mode.point[None])[1][0] - before) / np.sqrt(np.diag(covariance))
         if np.abs(shift).max() < _HARMLESS_SHIFT:
@@ -69,7 +73,9 @@ def settle_substeps(density: Density, prior: Mode, mode: Mode) -> Mode:
     return mode
 
 
-def scattered_starts(prior: Mode, centre: np.ndarray, which: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def scattered_starts(
+    prior: Mode, centre: np.ndarray, which: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """`centre`, and points around it that differ in the coordinates `which`."""
     starts = np.tile(centre, (LANES, 1))
     starts[1:, which] += 0.7 * (rng.standard_normal((LANES - 1, len(centre))) @ prior.root.T)[:, which]
@@ -113,11 +119,15 @@ def _ascend(function: Batched, points: np.ndarray, root: np.ndarray) -> tuple[np
     return np.array([point for point, _ in results]), np.array([value for _, value in results])
 
 
-def _covariance_root(function: Batched, point: np.ndarray, probe: np.ndarray, scale: np.ndarray, floor: float) -> np.ndarray:
+def _covariance_root(
+    function: Batched, point: np.ndarray, probe: np.ndarray, scale: np.ndarray, floor: float
+) -> np.ndarray:
     """From the change in the exact gradient along each column of `probe`, made positive definite."""
     step = 1e-4
     points = np.vstack([point, point + step * probe.T])
-    gradients = np.vstack([function(points[first : first + LANES])[1] for first in range(0, len(points), LANES)])
+    gradients = np.vstack(
+        [function(points[first : first + LANES])[1] for first in range(0, len(points), LANES)]
+    )
     hessian = scale.T @ np.linalg.solve(probe.T, (gradients[0] - gradients[1:]) / step) @ scale
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
     # The symmetric root keeps each new coordinate close to an original one.

@@ -24,7 +24,6 @@ _STATISTICS = {
     "step_size": "step_size",
     "mean_tree_accept": "acceptance_rate",
 }
-_MAX_DEPTH = 8
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ def run_nuts(
     tune: int,
     chains: int,
     target_accept: float,
+    max_depth: int,
     seed: int,
     progressbar: bool,
 ) -> Chains:
@@ -112,7 +112,7 @@ def run_nuts(
         cores=chains,
         seed=seed,
         target_accept=target_accept,
-        maxdepth=_MAX_DEPTH,
+        maxdepth=max_depth,
         save_warmup=False,
         progress_bar=progressbar,
     )
@@ -132,7 +132,9 @@ def refit_frame(density: Density, frame: Frame, chains: Chains) -> Frame:
     """
     points = chains.points.reshape(-1, density.size)
     points = points[:: max(1, len(points) // 1000)]
-    gradients = np.vstack([density(points[first : first + LANES])[1] for first in range(0, len(points), LANES)])
+    gradients = np.vstack(
+        [density(points[first : first + LANES])[1] for first in range(0, len(points), LANES)]
+    )
     ridge = np.eye(density.size) * 0.2 * density.size / len(points)
     spread = np.atleast_2d(np.cov(frame.whiten(points).T)) + ridge
     steepness = np.atleast_2d(np.cov((gradients @ frame.root).T)) + ridge

@@ -1,7 +1,7 @@
 """Priors that can be named, saved and turned into PyMC variables."""
 
 import difflib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -27,7 +27,9 @@ class Prior:
         if not isinstance(distribution, str):
             raise InputError("Give a prior's distribution by name, as in Prior('LogNormal', mu=0, sigma=1).")
         object.__setattr__(self, "distribution", distribution)
-        object.__setattr__(self, "_parameters", tuple((k, _numbers(k, v)) for k, v in sorted(parameters.items())))
+        object.__setattr__(
+            self, "_parameters", tuple((k, _numbers(k, v)) for k, v in sorted(parameters.items()))
+        )
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -75,12 +77,16 @@ class FrozenPriors(Mapping[str, Prior]):
 
 @dataclass(frozen=True)
 class Unknown:
-    """A parameter to estimate: its prior, the labels of its elements if it is a vector, and its limits."""
+    """A parameter to estimate: its prior, the labels of its elements if it is a vector, and its limits.
+
+    With a `factor`, a function of the earlier variables, the prior is that of the parameter over the factor.
+    """
 
     prior: Prior
     dimension: str | None = None
     labels: tuple[Any, ...] = ()
     limits: tuple[float, float] = (-np.inf, np.inf)
+    factor: Callable[[Mapping[str, Any]], Any] | None = None
 
 
 def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
@@ -89,19 +95,29 @@ def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
         if name not in known:
             close = difflib.get_close_matches(str(name).lower(), [other.lower() for other in known], n=1)
             hint = "".join(f" Did you mean {other!r}?" for other in known if other.lower() in close)
-            raise InputError(f"There is no parameter {name!r} to set a prior on.{hint} Choose from {', '.join(known)}.")
+            raise InputError(
+                f"There is no parameter {name!r} to set a prior on.{hint} Choose from {', '.join(known)}."
+            )
         if not isinstance(prior, Prior):
-            raise InputError(f"The prior for {name} must be a bayesflex.Prior, such as Prior('LogNormal', mu=0, sigma=1).")
+            raise InputError(
+                f"The prior for {name} must be a bayesflex.Prior, such as Prior('LogNormal', mu=0, sigma=1)."
+            )
 
 
 def with_priors(unknowns: Mapping[str, Unknown], priors: Mapping[str, Prior]) -> dict[str, Unknown]:
-    return {name: replace(unknown, prior=priors.get(name, unknown.prior)) for name, unknown in unknowns.items()}
+    return {
+        name: replace(unknown, prior=priors[name], factor=None) if name in priors else unknown
+        for name, unknown in unknowns.items()
+    }
 
 
 def add_variable(name: str, unknown: Unknown) -> Any:
     """Create the random variable in the current PyMC model."""
     import pymc as pm
 
+    if unknown.factor:
+        relative = add_variable(f"{name}_relative", replace(unknown, factor=None))
+        return pm.Deterministic(name, relative * unknown.factor(pm.modelcontext(None).named_vars))
     prior = unknown.prior
     family = getattr(pm, prior.distribution, None)
     if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
@@ -119,8 +135,12 @@ def add_variable(name: str, unknown: Unknown) -> Any:
         if _strays_past_limits(family.dist(**arguments, shape=shape), unknown.limits):
             low, high = (None if np.isinf(limit) else float(limit) for limit in unknown.limits)
             if family is pm.Normal:
-                return pm.TruncatedNormal(name, **arguments, lower=low, upper=high, shape=shape, dims=unknown.dimension)
-            raise InputError(f"it allows values outside {unknown.limits}. Use a distribution within that range.")
+                return pm.TruncatedNormal(
+                    name, **arguments, lower=low, upper=high, shape=shape, dims=unknown.dimension
+                )
+            raise InputError(
+                f"it allows values outside {unknown.limits}. Use a distribution within that range."
+            )
         return family(name, **arguments, shape=shape, dims=unknown.dimension)
     except (TypeError, ValueError) as error:
         raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
@@ -135,6 +155,9 @@ def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:
     transform = _default_transform(variable.owner.op, variable)
     if transform is None or getattr(transform, "ndim_supp", 0) or transform.name == "simplex":
         return transform is None and bool(np.isfinite(limits).any())
-    ends = [transform.backward(np.full(variable.type.shape, end), *variable.owner.inputs) for end in (-700.0, 700.0)]
+    ends = [
+        transform.backward(np.full(variable.type.shape, end), *variable.owner.inputs)
+        for end in (-700.0, 700.0)
+    ]
     values = np.array([entry.label for end in translate(ends, {}) for entry in end.ravel()])
     return bool(values.min() < limits[0] - 1e-9 or values.max() > limits[1] + 1e-9)

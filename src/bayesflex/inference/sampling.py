@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from bayesflex.inference.density import Density
     from bayesflex.inference.mode import Mode
 
-_DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 60, 500
+_DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 80, 500
+_PILOT_DEPTH, _DEPTH = 4, 7
 # When the number of draws is left open, a run that has not converged is repeated with these multiples.
 _LENGTHS = (1, 2, 4)
 
@@ -47,7 +48,7 @@ class Sampling:
     tune: int | None = None
     chains: int = 4
     cores: int | None = None
-    target_accept: float = 0.85
+    target_accept: float = 0.8
     progressbar: bool = True
     random_seed: int | np.random.Generator | None = None
 
@@ -65,7 +66,9 @@ class Sampling:
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Sampling":
         if unknown := [name for name in keywords if name not in cls.__dataclass_fields__]:
-            raise InputError(f"fit has no option {unknown[0]!r}. It takes {', '.join(cls.__dataclass_fields__)}.")
+            raise InputError(
+                f"fit has no option {unknown[0]!r}. It takes {', '.join(cls.__dataclass_fields__)}."
+            )
         return cls(**keywords)
 
 
@@ -84,7 +87,9 @@ def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np
     return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
 
 
-def draw_with_pymc(model: "pm.Model", sampling: Sampling, rng: np.random.Generator, start: dict[str, Any]) -> Groups:
+def draw_with_pymc(
+    model: "pm.Model", sampling: Sampling, rng: np.random.Generator, start: dict[str, Any]
+) -> Groups:
     """The same groups from PyMC's own NUTS, which takes any model."""
     import pymc as pm
 
@@ -95,7 +100,9 @@ def draw_with_pymc(model: "pm.Model", sampling: Sampling, rng: np.random.Generat
         cores=sampling.cores,
         target_accept=sampling.target_accept,
         nuts_sampler="pymc",
-        initvals={variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start},
+        initvals={
+            variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start
+        },
         init="adapt_diag",
         random_seed=int(rng.integers(2**31)),
         progressbar=sampling.progressbar,
@@ -122,7 +129,7 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
     from bayesflex.inference.laplace import laplace_draws
     from bayesflex.inference.nuts import Chains, Frame, refit_frame, run_nuts
 
-    def run(frame: Frame, draws: int, tune: int, target_accept: float, progressbar: bool) -> Chains:
+    def run(frame: Frame, draws: int, tune: int, target_accept: float, pilot: bool = False) -> Chains:
         return run_nuts(
             density,
             frame,
@@ -131,20 +138,26 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
             chains=sampling.chains,
             target_accept=target_accept,
             seed=int(rng.integers(2**31)),
-            progressbar=progressbar,
+            max_depth=_PILOT_DEPTH if pilot else _DEPTH,
+            progressbar=sampling.progressbar and not pilot,
         )
 
     starts = laplace_draws(density, mode, 64, rng)
     # The Gaussian's tails can reach where the posterior is all but zero.
     frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
-    chains = run(frame, _PILOT, _PILOT, 0.75, False)
+    chains = run(frame, _PILOT, _PILOT, 0.75, pilot=True)
     target_accept = sampling.target_accept
     for length in _LENGTHS if sampling.draws is None else (1,):
         frame = refit_frame(density, frame, chains)
         draws, tune = sampling.draws or _DRAWS * length, sampling.tune or _TUNE
-        chains = run(frame, draws, tune, target_accept, sampling.progressbar)
-        groups = {"posterior": _labelled(density.model, density.constrain(chains.points)), "sample_stats": chains.statistics}
-        if sampling.draws is None and has_converged(convergence_table(groups["posterior"]), chains.statistics):
+        chains = run(frame, draws, tune, target_accept)
+        groups = {
+            "posterior": _labelled(density.model, density.constrain(chains.points)),
+            "sample_stats": chains.statistics,
+        }
+        if sampling.draws is None and has_converged(
+            convergence_table(groups["posterior"]), chains.statistics
+        ):
             break
         if chains.statistics["diverging"].any():
             target_accept = (1 + target_accept) / 2

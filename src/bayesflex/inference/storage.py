@@ -40,7 +40,10 @@ def to_plain(value: Any) -> Any:
     # A user's subclass is saved as the nearest class that can be loaded.
     for cls in type(value).__mro__:
         for tag in (tag for tag, known in _CLASSES.items() if known is cls):
-            return {"class": tag, "fields": {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(cls)}}
+            return {
+                "class": tag,
+                "fields": {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(cls)},
+            }
     if isinstance(value, Mapping):
         return {"mapping": {key: to_plain(item) for key, item in value.items()}}
     if isinstance(value, tuple | list):
@@ -82,7 +85,10 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
         raise InputError(f"There is no file {path}. Give the path of a saved fit.")
     try:
         with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            attrs, groups = dict(tree.attrs), {name: node.to_dataset().load() for name, node in tree.children.items()}
+            attrs, groups = (
+                dict(tree.attrs),
+                {name: node.to_dataset().load() for name, node in tree.children.items()},
+            )
         version = int(attrs["bayesflex_format_version"])
         if version <= FORMAT_VERSION:
             return attrs["bayesflex_kind"], from_plain(json.loads(attrs["bayesflex_settings"])), groups
@@ -94,7 +100,9 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
 
 
 def damaged(path: str | os.PathLike[str]) -> InputError:
-    return InputError(f"{path} is not a saved bayesflex fit, or it is damaged. Give a file that a fit has saved.")
+    return InputError(
+        f"{path} is not a saved bayesflex fit, or it is damaged. Give a file that a fit has saved."
+    )
 
 
 def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:
@@ -110,7 +118,9 @@ def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:
 
 
 def dataset_to_frame(dataset: xr.Dataset) -> pd.DataFrame:
-    index = pd.DatetimeIndex(dataset["time"].to_numpy(), name="time").as_unit(dataset.attrs["time_resolution"])
+    index = pd.DatetimeIndex(dataset["time"].to_numpy(), name="time").as_unit(
+        dataset.attrs["time_resolution"]
+    )
     if zone := dataset.attrs["time_zone"]:
         index = index.tz_localize("UTC").tz_convert(zone)
     frame = pd.DataFrame(dataset["table"].to_numpy(), index=index, columns=list(dataset["column"].to_numpy()))
@@ -130,4 +140,6 @@ def _zone_name(zone: Any) -> str:
     if hasattr(zone, "_filename"):
         return zone._filename.split("zoneinfo/")[-1]
     minutes = round(zone.utcoffset(None).total_seconds() / 60)
-    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
+    return (
+        f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}" if minutes else "UTC"
+    )

@@ -88,7 +88,9 @@ class Assembler:
             self.declarations.add(f"declare {self.real} {function}({self.real})")
             return self.emit(f"call {self.real} {function}({self.real} {args[0]})")
         if node.op == "sigmoid":
-            return self._do("div", 1.0, self._do("add", 1.0, self._exp(self.emit(f"fneg {self.real} {args[0]}"))))
+            return self._do(
+                "div", 1.0, self._do("add", 1.0, self._exp(self.emit(f"fneg {self.real} {args[0]}")))
+            )
         if node.op in ("exp", "log"):
             return self._exp(args[0]) if node.op == "exp" else self._log(args[0])
         return self._call_library(node.op, args)

@@ -74,7 +74,9 @@ def pointwise_log_likelihood(model: StateSpace, series: Series, draws: Draws) ->
 
 def one_step_errors(model: StateSpace, series: Series, draws: Draws) -> dict[str, np.ndarray]:
     """Each output's standardised errors given the earlier rows: (draws, time), NaN where it is missing."""
-    errors = dict(zip((output.name for output in model.outputs), _recorded(model, series, draws, "errors"), strict=True))
+    errors = dict(
+        zip((output.name for output in model.outputs), _recorded(model, series, draws, "errors"), strict=True)
+    )
     for name, values in errors.items():
         values[:, np.isnan(series.readings[name])] = np.nan
     return errors
@@ -90,7 +92,9 @@ def _recorded(model: StateSpace, series: Series, draws: Draws, record: str) -> n
     return table
 
 
-def state_moments(model: StateSpace, series: Series, draws: Draws, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+def state_moments(
+    model: StateSpace, series: Series, draws: Draws, kind: Kind
+) -> tuple[np.ndarray, np.ndarray]:
     """Means and standard deviations at each row's time: (states, draws, time).
 
     They are given the earlier rows ("predicted"), that row too ("filtered"), or all rows ("smoothed").
@@ -100,7 +104,9 @@ def state_moments(model: StateSpace, series: Series, draws: Draws, kind: Kind) -
     parts = []
     for run in _filter(model, series, draws, kind):
         if kind == "smoothed":
-            backwards = _smoother(len(model.states))(run.final, np.empty((len(series), 0)), run.outputs[:, ::-1])
+            backwards = _smoother(len(model.states))(
+                run.final, np.empty((len(series), 0)), run.outputs[:, ::-1]
+            )
             parts.append(backwards.outputs[:, ::-1])
         else:
             parts.append(run.outputs)
@@ -143,7 +149,9 @@ def _filter_kernel(layout: Layout, record: str) -> Kernel:
     carry = step.before.flat()
     start = list(symbol_vector("start", len(carry)))
     fixed = [*layout.fixed_symbols(), *start]
-    loop = Recurrence(outputs, fixed, layout.shared_symbols(), symbols(layout.varying), carry, start, step.after.flat())
+    loop = Recurrence(
+        outputs, fixed, layout.shared_symbols(), symbols(layout.varying), carry, start, step.after.flat()
+    )
     return Kernel(loop, DRAW_LANES)
 
 

@@ -69,7 +69,9 @@ def filter_step(model: StateSpace) -> FilterStep:
         outputs = [output for output in model.outputs if output.averaged == averaged]
         predictions = [warped(output, values[output]) + output.offset for output in outputs]
         noises = substitute([output.noise for output in outputs], dict(zip(states, belief.mean, strict=True)))
-        belief = _propagate(belief, states, [*states, *moved, *predictions[::-1]], shocks, transition.bottlenecks)
+        belief = _propagate(
+            belief, states, [*states, *moved, *predictions[::-1]], shocks, transition.bottlenecks
+        )
         for output, noise in zip(outputs, noises, strict=True):
             belief, term, residuals[output.name] = _condition_on_last(belief, output, noise)
             log_likelihood = log_likelihood + term
@@ -79,7 +81,9 @@ def filter_step(model: StateSpace) -> FilterStep:
     return FilterStep(before, belief, log_likelihood, residuals)
 
 
-def _propagate(belief: Gaussian, states: list[Expr], results: list[Expr], shocks: list[Expr], via: set[Expr]) -> Gaussian:
+def _propagate(
+    belief: Gaussian, states: list[Expr], results: list[Expr], shocks: list[Expr], via: set[Expr]
+) -> Gaussian:
     """The belief about `results`, linearised at the mean of the states and at zero shocks."""
     slopes = jacobian(results, [*states, *shocks], via)
     point = dict(zip(states, belief.mean, strict=True)) | dict.fromkeys(shocks, ZERO)

@@ -23,14 +23,18 @@ class Kernel:
         expected = ((len(loop.fixed), runs), (steps, len(loop.shared)), (len(loop.varying), steps, runs))
         # Machine code checks no bounds.
         if (fixed.shape, shared.shape, varying.shape) != expected or not steps or not runs:
-            raise ValueError(f"The kernel needs shapes {expected}: got {fixed.shape, shared.shape, varying.shape}.")
+            raise ValueError(
+                f"The kernel needs shapes {expected}: got {fixed.shape, shared.shape, varying.shape}."
+            )
         fixed, varying = self.pad(fixed), self.pad(varying)
         width = fixed.shape[1]
         arrays = {
             "fixed": fixed,
             "shared": np.ascontiguousarray(shared, dtype=float),
             "varying": varying,
-            "outputs": np.empty((len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width)),
+            "outputs": np.empty(
+                (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width)
+            ),
             "final": np.empty((len(loop.carry), width)),
             "tape": _aligned(self.tape_width * steps * width),
         }
@@ -62,7 +66,9 @@ class Run:
 
         A summed recurrence takes no seeds.
         """
-        arrays = self.arrays | {f"{name}_bar": np.empty_like(self.arrays[name]) for name in ("fixed", "varying")}
+        arrays = self.arrays | {
+            f"{name}_bar": np.empty_like(self.arrays[name]) for name in ("fixed", "varying")
+        }
         if not self.kernel.loop.summed:
             if seeds is None or seeds.shape != self.outputs.shape:
                 raise ValueError(f"The seeds need the shape {self.outputs.shape}.")

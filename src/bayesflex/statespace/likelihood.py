@@ -41,7 +41,9 @@ class Likelihood:
         self.size = 0
         for one in self.series:
             sizes = {name: 1 for name in model.parameters if name not in one.constants}
-            sizes |= {name: matrix.shape[1] for blocks in one.designs.values() for name, matrix in blocks.items()}
+            sizes |= {
+                name: matrix.shape[1] for blocks in one.designs.values() for name, matrix in blocks.items()
+            }
             for name, size in sizes.items():
                 if name not in self.slices:
                     self.slices[name] = slice(self.size, self.size + size)
@@ -62,7 +64,9 @@ class Term:
     def __init__(self, layout: Layout, series: Series, slices: dict[str, slice]) -> None:
         self.layout, self.shared = layout, layout.shared(series)
         names = layout.model.parameters
-        self.free = np.array([row for row, name in enumerate(names) if name not in series.constants], dtype=int)
+        self.free = np.array(
+            [row for row, name in enumerate(names) if name not in series.constants], dtype=int
+        )
         self.places = np.array([slices[names[row]].start for row in self.free], dtype=int)
         self.fixed = layout.fixed(series, {name: np.zeros(1) for name in names})
         self.designs = []

@@ -44,7 +44,11 @@ class FilterLikelihood(Op):
     def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
         if not all(isinstance(bar.type, DisconnectedType) for bar in cotangents[1:]):
             raise NotImplementedError("The filter's likelihood has first derivatives only.")
-        return [cotangents[0] * outputs[1], cotangents[0] * outputs[2], grad_not_implemented(self, 2, inputs[2])]
+        return [
+            cotangents[0] * outputs[1],
+            cotangents[0] * outputs[2],
+            grad_not_implemented(self, 2, inputs[2]),
+        ]
 
     # PyTensor 2's name for it.
     L_op = pullback
@@ -68,9 +72,16 @@ def _for_numba(op: FilterLikelihood, **_: Any) -> tuple[Callable[..., Any], str]
     n_carry, tape_width = len(loop.carry), kernel.tape_width
 
     @numba_njit
-    def filter_likelihood(fixed: np.ndarray, varying: np.ndarray, shared: np.ndarray) -> tuple[np.ndarray, ...]:
+    def filter_likelihood(
+        fixed: np.ndarray, varying: np.ndarray, shared: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         steps = shared.shape[0]
-        if steps < 1 or len(fixed) != n_fixed or shared.shape[1] != n_shared or varying.shape != (n_varying, steps):
+        if (
+            steps < 1
+            or len(fixed) != n_fixed
+            or shared.shape[1] != n_shared
+            or varying.shape != (n_varying, steps)
+        ):
             raise ValueError("The arrays do not have the shapes that the filter was compiled for.")
         fixed, varying, shared = fixed.copy(), varying.copy(), shared.copy()
         value, final, tape = np.empty(1), np.empty(n_carry), np.empty(tape_width * steps)

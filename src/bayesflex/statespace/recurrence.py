@@ -177,7 +177,9 @@ class _Function(Assembler):
         self.compute(following, self.names)
         last = [self.names[node] for node in following]
         for i, node in enumerate(carry):
-            self.lines[phis + i] = f"{self.names[node]} = phi {self.real} [{first[i]}, %block], [{last[i]}, %step]"
+            self.lines[phis + i] = (
+                f"{self.names[node]} = phi {self.real} [{first[i]}, %block], [{last[i]}, %step]"
+            )
         self.lines += [
             "%count.next = add i64 %count, 1",
             "%more = icmp slt i64 %count.next, %steps",

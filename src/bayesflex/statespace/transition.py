@@ -59,7 +59,9 @@ def discretise(model: StateSpace) -> Transition:
 def _sums_of_held_states(model: StateSpace) -> set[Expr]:
     """The sums that depend on no moving state, and so are the same in every substep."""
     moving = {state.symbol for state in model.states if not state.held}
-    equations = in_order([*(state.drift for state in model.states), *(output.value for output in model.outputs)])
+    equations = in_order(
+        [*(state.drift for state in model.states), *(output.value for output in model.outputs)]
+    )
     for node in equations:
         if any(arg in moving for arg in node.args):
             moving.add(node)

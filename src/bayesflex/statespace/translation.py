@@ -135,7 +135,9 @@ def _rearrange(node: Apply, args: list[Any]) -> Any:
     """Apply an operation that moves or combines elements."""
     op, first = node.op, np.asarray(args[0])
     if isinstance(op, DimShuffle):
-        return np.expand_dims(first.transpose([*op.shuffle, *op.drop]).reshape([first.shape[i] for i in op.shuffle]), op.augment)
+        return np.expand_dims(
+            first.transpose([*op.shuffle, *op.drop]).reshape([first.shape[i] for i in op.shuffle]), op.augment
+        )
     if isinstance(op, CAReduce):
         combine = np.frompyfunc(_scalar_function(op.scalar_op, node), 2, 1)
         axes = range(first.ndim) if op.axis is None else op.axis
