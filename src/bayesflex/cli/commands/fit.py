@@ -1,0 +1,55 @@
+"""`bayesflex fit`: from files to a saved posterior."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bayesflex.cli.fitted import protect, remember_reading
+from bayesflex.cli.modelling import Modelling, with_modelling
+from bayesflex.cli.output import JsonFlag, Seed, emit, progress
+from bayesflex.cli.reading import Reading, with_reading
+
+
+@with_reading
+@with_modelling
+def command(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Meter, price and weather files.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Where to save the fit, such as site.nc.")],
+    modelling: Modelling,
+    reading: Reading,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Learn how a site responds to price, and save the fit.
+
+    The fit remembers the time zone, the step and the column names, so later commands need not repeat them.
+    """
+    from bayesflex.data.wording import moment
+
+    protect(out, files)
+    model, data = modelling.model(), reading.read(*files)
+    progress(f"Fitting {type(model).__name__} to {len(data):,} rows of {', '.join(data.columns)}")
+    fit = model.fit(data, random_seed=seed, **modelling.sampling)
+    remember_reading(fit, reading)
+    fit.save(out)
+    summary, readings = fit.summary().dropna(axis=1, how="all"), fit.data["demand"].dropna()
+    lines = [
+        f"{len(readings):,} readings in {fit.unit}, {moment(readings.index[0])} to {moment(readings.index[-1])}",
+        summary.to_string(float_format="{:.4g}".format),
+        *fit.notes,
+        f"Wrote {out}",
+    ]
+    result = {
+        "model": type(model).__name__,
+        "method": fit.method,
+        "unit": fit.unit,
+        "readings": len(readings),
+        "first": readings.index[0],
+        "last": readings.index[-1],
+        "parameters": summary.to_dict("index"),
+        "notes": fit.notes,
+        "warnings": fit.warnings,
+        "files": [out],
+    }
+    emit("\n".join(lines), result, as_json)

@@ -1,0 +1,156 @@
+"""What the commands that start from a saved fit share: loading it, and reading more data as it was read."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesflex.cli.output import progress
+from bayesflex.cli.reading import Reading
+from bayesflex.errors import BayesflexWarning, InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bayesflex.flexibility.fit import Fit
+
+FitFile = Annotated[Path, typer.Argument(metavar="FIT", help="A fit saved by `bayesflex fit`.")]
+FutureFiles = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FUTURE]...", help="The coming prices, and any covariates that the fit used."),
+]
+HistoryFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--history", metavar="FILE", help="Readings since the fit, for its state (repeatable)."),
+]
+HorizonText = Annotated[
+    str | None,
+    typer.Option(
+        "--horizon", metavar="LENGTH", help="Such as 24h, or a number of intervals; by default all."
+    ),
+]
+
+_REMEMBERED = "reading_options"
+_NAMES = ("demand", "price", "baseline", "select", "time")
+_OF_THE_METER = ("demand_unit", "cumulative", "stamps")
+_OF_THE_FORMAT = ("file_tz", "dayfirst", "encoding", "interpolate", "price_unit")
+
+
+def load_fit(path: Path) -> "Fit":
+    from bayesflex.flexibility.fit import Fit
+    from bayesflex.loading import load
+
+    fit = load(path)
+    if not isinstance(fit, Fit):
+        raise InputError(f"{path} is not a fit of a site's demand. Give a file from `bayesflex fit`.")
+    return fit
+
+
+def protect(out: Path | None, inputs: Iterable[Path]) -> None:
+    """Refuse an output that is a folder, or one of the files being read."""
+    if out and out.is_dir():
+        raise InputError(f"Cannot write {out}: it is a folder. Give a file name.")
+    if out and out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
+        raise InputError(f"--out would overwrite {out}, which is being read. Choose another name.")
+
+
+def parse_horizon(text: str | None) -> int | str | None:
+    if text is None:
+        return None
+    return int(text) if text.isdecimal() else re.sub("d$", "D", text)
+
+
+def remember_reading(fit: "Fit", reading: Reading) -> None:
+    """Keep, in the saved fit, the options that later exports from the same systems will need again."""
+    kept = {k: v for k, v in reading.options.items() if k in (*_NAMES, *_OF_THE_METER, *_OF_THE_FORMAT)}
+    fit.posterior.attrs[_REMEMBERED] = json.dumps(kept)
+
+
+def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFrame":
+    """Read `files` on the fit's clock, step and unit, and by the names it was read with where they occur."""
+    import pandas as pd
+
+    from bayesflex.data.wording import option
+
+    data = fit.data
+    implied = {
+        "tz": data.index.tz or "UTC",
+        "step": pd.Timedelta(hours=fit._site.step_hours).round("s"),
+        "power_unit": fit.unit,
+    }
+    hints = json.loads(fit.posterior.attrs.get(_REMEMBERED, "{}"))
+    hints["covariates"] = [name for name in data if name not in ("demand", "price", "baseline")]
+    hints = {name: value for name, value in hints.items() if name not in reading.options}
+    absent: dict[str, Any] = {}
+    while True:
+        try:
+            frame, doubts = _read_quietly(Reading(implied | hints | dict(reading.options)), files)
+            break
+        except InputError as error:
+            lacking = next((name for name in hints if str(error).startswith(f"{option(name)} names")), None)
+            if lacking is None:
+                raise
+            absent[lacking] = hints.pop(lacking)
+            if lacking == "demand":
+                hints = {name: value for name, value in hints.items() if name not in _OF_THE_METER}
+    for doubt in doubts:
+        warnings.warn(doubt.message, stacklevel=2)
+    _say_how(files, frame, hints, absent)
+    return frame if data.index.tz else frame.tz_localize(None)
+
+
+def read_outlook(
+    fit: "Fit", future_files: Sequence[Path] | None, history_files: Sequence[Path] | None, reading: Reading
+) -> tuple["pd.DataFrame | None", "pd.DataFrame | None"]:
+    """The future and the history for `Fit.forecast`. `--start` is where one ends and the other begins."""
+    import pandas as pd
+
+    from bayesflex.data.options import Options
+
+    start = Options.parse(start=reading.options.get("start")).start
+    whole = Reading({name: value for name, value in reading.options.items() if name != "start"})
+    future = read_like(fit, future_files, whole) if future_files else None
+    history = read_like(fit, history_files, whole) if history_files else None
+    if future is not None and history is not None:
+        # A meter export seldom holds prices; the price file often reaches back over it.
+        shared = future.columns.difference([*history.columns, "demand"])
+        attrs, history = history.attrs, history.join(future[shared])
+        history.attrs = {"units": future.attrs["units"] | attrs["units"]}
+    if start is None:
+        return future, history
+    history = fit.data if history is None else history
+    zone = history.index.tz
+    start = start.tz_convert(zone) if start.tz else start.tz_localize(zone, True, "shift_forward")
+    future = history if future is None else future
+    if not history.index[0] < start <= future.index[-1]:
+        first, last = (pd.Timestamp(time).date() for time in (history.index[0], future.index[-1]))
+        raise InputError(f"--start must lie within the history and the future, from {first} to {last}.")
+    return future[future.index >= start], history[history.index < start]
+
+
+def _read_quietly(
+    reading: Reading, files: Sequence[Path]
+) -> tuple["pd.DataFrame", list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesflexWarning)
+        return reading.read(*files), caught
+
+
+def _say_how(
+    files: Sequence[Path], frame: "pd.DataFrame", hints: dict[str, Any], absent: dict[str, Any]
+) -> None:
+    names = ", ".join(file.name for file in files)
+    if used := [f"{name}={value}" for name, value in hints.items() if name != "covariates"]:
+        progress(f"Read {names} as at the fit, with {', '.join(used)}")
+    for name, value in absent.items():
+        if name == "select" or name in frame:
+            warnings.warn(
+                f"The fit was read with --{name} {value!r}, which {names} lacks, so the series there were "
+                "chosen by their headers. `bayesflex check` shows which.",
+                BayesflexWarning,
+                stacklevel=3,
+            )
