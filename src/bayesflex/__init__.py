@@ -15,6 +15,7 @@ _HOMES = {
     "Prior": "inference.priors",
     "load": "loading",
     "backtest_bids": "markets.backtest",
+    "compare_forecasts": "inference.scores",
     "read_data": "data.reader",
 }
 _SUBPACKAGES = {"control": "control", "markets": "markets", "offers": "markets.offers", "plants": "plants"}

@@ -10,8 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.inference.checks import check_convergence, prior_against_posterior
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
+from bayesflex.inference.display import html_card
 from bayesflex.inference.stacks import Groups, to_inference_data
+from bayesflex.inference.verdicts import Verdict
 
 
 class PosteriorFit(ABC):
@@ -44,10 +47,26 @@ class PosteriorFit(ABC):
         draws = {name: values.to_numpy().ravel() for name, values in scalars(self.posterior[names])}
         return describe(draws, prob).join(self._convergence)
 
+    def prior_against_posterior(self) -> pd.DataFrame:
+        """Each parameter's median and 90% band before and after the data.
+
+        `width_ratio` is near 1 where the data said little. `prior_quantile`, the place of the posterior's
+        median in the prior, is near 0 or 1 where they conflict.
+        """
+        return prior_against_posterior(self.posterior, self._groups["prior"], self._headline_names())
+
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to doubt this fit, in plain words. `fit` also raises each as a `BayesflexWarning`."""
         return [*self._sampling_problems(), *self._model_problems()]
+
+    def _repr_html_(self) -> str:
+        table = self.summary().dropna(axis=1, how="all").rename(columns={"lower": "5%", "upper": "95%"})
+        remarks = [*getattr(self, "notes", ()), *(f"Warning: {text}" for text in self.warnings)]
+        return html_card(repr(self).partition("\n")[0], table, remarks)
+
+    def _check_convergence(self) -> Verdict:
+        return check_convergence(self.method, self._convergence, self._groups.get("sample_stats"))
 
     def _sampling_problems(self) -> list[str]:
         if self.method != "nuts":

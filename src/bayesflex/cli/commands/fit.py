@@ -35,7 +35,7 @@ def command(
     fit.save(out)
     summary, readings = fit.summary().dropna(axis=1, how="all"), fit.data["demand"].dropna()
     lines = [
-        f"{len(readings):,} readings in {fit.unit}, {moment(readings.index[0])} to {moment(readings.index[-1])}",
+        f"{len(readings):,} readings in {fit.unit}, {' to '.join(map(moment, readings.index[[0, -1]]))}",
         summary.to_string(float_format="{:.4g}".format),
         *fit.notes,
         f"Wrote {out}",

@@ -1,0 +1,86 @@
+"""Checks' results in plain words."""
+
+import textwrap
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import pandas as pd
+
+from bayesflex.inference.display import html_card
+
+Status = Literal["pass", "skipped", "warn", "fail"]
+
+_HEADLINES = {
+    "pass": "The fit passes every check that was run.",
+    "warn": "Use this fit with care. Look at: {}.",
+    "fail": "Do not rely on this fit. It fails on: {}.",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """One check: what it found and, unless it passed, what to try."""
+
+    check: str
+    status: Status
+    finding: str
+    advice: str = ""
+
+    def __post_init__(self) -> None:
+        if self.status == "pass":
+            object.__setattr__(self, "advice", "")
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnosis:
+    """The verdicts on a fit. `diagnosis["convergence"]` gives one by name."""
+
+    verdicts: tuple[Verdict, ...]
+
+    @property
+    def status(self) -> Status:
+        """The worst verdict: "pass", "warn" or "fail"."""
+        return worst(*(verdict.status for verdict in self.verdicts))
+
+    @property
+    def ok(self) -> bool:
+        """Whether no check warned or failed."""
+        return self.status == "pass"
+
+    @property
+    def problems(self) -> list[Verdict]:
+        """The checks that failed, then those that warned."""
+        return [
+            verdict for status in ("fail", "warn") for verdict in self.verdicts if verdict.status == status
+        ]
+
+    @property
+    def headline(self) -> str:
+        names = [verdict.check for verdict in self.verdicts if verdict.status == self.status]
+        return _HEADLINES[self.status].format(", ".join(names))
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(map(asdict, self.verdicts)).set_index("check")
+
+    def __getitem__(self, check: str) -> Verdict:
+        return {verdict.check: verdict for verdict in self.verdicts}[check]
+
+    def __repr__(self) -> str:
+        lines = [self.headline]
+        for verdict in self.verdicts:
+            text = f"{verdict.check}: {verdict.finding}" + (f" Try: {verdict.advice}" * bool(verdict.advice))
+            label = f"  {verdict.status.upper():8}"
+            lines.append(textwrap.fill(text, 100, initial_indent=label, subsequent_indent=" " * len(label)))
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        return html_card(self.headline, self.to_frame().rename(columns={"advice": "what to try"}))
+
+
+def worst(*statuses: Status) -> Status:
+    return "fail" if "fail" in statuses else "warn" if "warn" in statuses else "pass"
+
+
+def grade(size: float, warn: float, fail: float, *, beyond_chance: bool = True) -> Status:
+    """A flaw counts if it is both large enough to matter and too large to be chance."""
+    return "pass" if not beyond_chance or size < warn else "warn" if size < fail else "fail"
