@@ -84,7 +84,7 @@ class FitChecks:
         return Residuals.from_draws(errors[:, first:], inputs, lags=max(14, round(_per_day(fit))))
 
     def predictive_check(self, source: str = "posterior") -> pd.DataFrame:
-        """Statistics of the readings, beside their 99% bands in data simulated from "posterior" or "prior"."""
+        """The readings' statistics, beside their 99% bands in data simulated from "posterior" or "prior"."""
         fit = self._fit
         if source not in ("prior", "posterior"):
             raise InputError(f"The source must be 'prior' or 'posterior', not {source!r}.")

@@ -128,7 +128,7 @@ def check_prior_conflict(table: pd.DataFrame) -> Verdict:
         "priors",
         "warn" if findings else "pass",
         " ".join(findings) or "The data does not conflict with the priors.",
-        "Check the prior's unit, and widen it. If it is right, the model is bending to explain something else.",
+        "Check the prior's unit, and widen it. If it is right, the model is bending to fit something else.",
     )
 
 

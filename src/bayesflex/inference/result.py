@@ -13,6 +13,7 @@ from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.inference.checks import check_convergence, prior_against_posterior
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
 from bayesflex.inference.display import html_card
+from bayesflex.inference.laplace import laplace_problems
 from bayesflex.inference.stacks import Groups, to_inference_data
 from bayesflex.inference.verdicts import Verdict
 
@@ -70,7 +71,7 @@ class PosteriorFit(ABC):
 
     def _sampling_problems(self) -> list[str]:
         if self.method != "nuts":
-            return []
+            return laplace_problems(self.posterior.attrs)
         return sampling_problems(self._convergence, self._groups["sample_stats"])
 
     def _warn(self) -> None:
