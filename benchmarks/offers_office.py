@@ -1,13 +1,13 @@
 """Offers on the office's real load, rolling over 36 held-out weeks, and the baseline against its peers.
 
     python benchmarks/offers_peers.py
-    python benchmarks/offers_office.py [DRAWS.npy]
+    python benchmarks/offers_office.py [--method laplace] [--keep DRAWS.npy]
 
 The forecasts are kept in DRAWS.npy if it is named, and read from it if it exists.
 """
 
+import argparse
 import json
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +24,7 @@ PRICE = 200  # per MWh
 POWER, CAPACITY, CHARGE, SHED = 15, 150, 0.6, 0.3
 COOLING = offers.cold_store(increase=POWER, decrease=POWER, capacity=CAPACITY, state_of_charge=CHARGE)
 SHEDDING = bf.Asset(min_power=offers.Relative(factor=1 - SHED), max_power=offers.Relative())
+READINGS = {"P90 per slot": False, "P90 jointly": True}
 CURVES = {"lenient": offers.PaymentCurve(), "strict": offers.PaymentCurve([(0.99, 0), (1, 1)])}
 
 # Asset, direction, and for the check of delivery: the power that the true load allows, and the energy.
@@ -34,11 +35,11 @@ CASES = {
 }
 
 
-def forecasts(cases):
+def forecasts(cases, method):
     """Draws (origin, sample, hour ahead), from one fit for each fold and the readings up to each origin."""
     draws = []
     for case in cases:
-        fit = bf.Baseline().fit(case.training, random_seed=1, progressbar=False)
+        fit = bf.Baseline().fit(case.training, method=method, draws=250, random_seed=1, progressbar=False)
         for row in origins(case):
             future = case.data.iloc[row : row + HORIZON].drop(columns="demand")
             draws.append(fit.forecast(future, history=case.data.iloc[:row]).demand.to_numpy())
@@ -55,21 +56,31 @@ def deliver(sizes, errors, power, energy):
     return np.transpose(delivered)
 
 
-def strategies(asset, direction, draws):
-    flexibility = asset.flexibility(draws, step="1h")
-    point = asset.flexibility(flexibility.submitted, step="1h")
-    return {
-        "point forecast": getattr(point, direction).to_numpy(),
-        "P90 per slot": getattr(flexibility.offer(direction=direction), direction),
-        "P90 jointly": getattr(flexibility.offer(direction=direction, joint=True), direction),
-    }
+def strategies(asset, direction, draws, truth):
+    """Each strategy's sizes at one origin after another."""
+    records = {name: offers.TrackRecord(direction=direction, joint=joint) for name, joint in READINGS.items()}
+    unscored = []
+    for paths, load in zip(draws, truth, strict=True):
+        flexibility = asset.flexibility(paths, step="1h")
+        made = {"point forecast": asset.flexibility(flexibility.submitted, step="1h")}
+        made |= {
+            name: flexibility.offer(direction=direction, joint=joint) for name, joint in READINGS.items()
+        }
+        corrected = {name: record.offer(flexibility) for name, record in records.items()}
+        made |= {f"{name}, with a track record": offer for name, offer in corrected.items()}
+        yield {name: np.asarray(getattr(offer, direction)) for name, offer in made.items()}
+        # Offers overlap by an hour, so one is only scored once the next has been made.
+        for earlier, outcome in unscored:
+            for name, record in records.items():
+                record.add(earlier[name], outcome)
+        unscored = [(corrected, asset.flexibility(load, step="1h"))]
 
 
 def outcomes(draws, truth):
     rows = {}
     for name, (asset, direction, power, energy) in CASES.items():
         errors = (truth - np.median(draws, axis=1)) * (1 if direction == "decrease" else -1)
-        made = [strategies(asset, direction, paths) for paths in draws]
+        made = list(strategies(asset, direction, draws, truth))
         for strategy in made[0]:
             sizes = np.abs([offer[strategy] for offer in made])
             delivered = deliver(sizes, errors, power(truth), energy)
@@ -87,9 +98,9 @@ def outcomes(draws, truth):
     return rows
 
 
-def main(cache=None):
+def main(method, cache):
     cases = folds()
-    draws = np.load(cache) if cache and Path(cache).exists() else forecasts(cases)
+    draws = np.load(cache) if cache and Path(cache).exists() else forecasts(cases, method)
     if cache:
         np.save(cache, draws)
     draws, truth = draws.astype(float), observed(cases)
@@ -98,8 +109,11 @@ def main(cache=None):
     print(pd.DataFrame(accuracy).T.to_string(), flush=True)
     delivery = outcomes(draws, truth)
     print(pd.DataFrame(delivery).T.round(3).to_string())
-    save_result("offers_office", {"baseline": accuracy["bayesflex"], "offers": delivery})
+    save_result("offers_office", {"method": method, "baseline": accuracy["bayesflex"], "offers": delivery})
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--method", default="nuts")
+    parser.add_argument("--keep", dest="cache")
+    main(**vars(parser.parse_args()))

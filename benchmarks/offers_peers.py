@@ -51,14 +51,25 @@ def tree_features(case, starts):
     return np.column_stack([rows - last, *columns])
 
 
+def reference(case, starts):
+    """The usual demand at that hour of the week, moved by how far off it the last three hours were."""
+    demand = case.data["demand"]
+    usual = pd.concat([demand.shift(n * WEEK) for n in (1, 2, 3)], axis=1).median(axis=1)
+    usual = usual.fillna(demand.shift(24)).ffill().bfill()
+    offset = (demand - usual).ffill().rolling(3, 1).mean().to_numpy()
+    return (usual.to_numpy()[ahead(starts)] + offset[starts - 1, None]).ravel()
+
+
 def lightgbm(case):
-    """Quantile regression on calendar, temperature and lagged demand, with the hours ahead as a feature."""
+    """Quantile regression on calendar, temperature, lagged demand and the hours ahead.
+
+    It learns the departure from `reference`, which scores better here than learning demand itself.
+    """
     import lightgbm
 
-    starts = training_origins(case, 24)
-    data = lightgbm.Dataset(
-        tree_features(case, starts), case.data["demand"].to_numpy()[ahead(starts)].ravel()
-    )
+    starts, tests = training_origins(case, 24), origins(case)
+    departure = case.data["demand"].to_numpy()[ahead(starts)].ravel() - reference(case, starts)
+    data, test = lightgbm.Dataset(tree_features(case, starts), departure), tree_features(case, tests)
     settings = {
         "objective": "quantile",
         "learning_rate": 0.05,
@@ -66,9 +77,9 @@ def lightgbm(case):
         "verbose": -1,
         "num_threads": 1,
     }
-    test = tree_features(case, origins(case))
-    columns = [lightgbm.train(settings | {"alpha": level}, data, 300).predict(test) for level in LEVELS]
-    return np.sort(np.column_stack(columns), axis=1).reshape(-1, HORIZON, len(LEVELS))
+    columns = [lightgbm.train(settings | {"alpha": level}, data, 200).predict(test) for level in LEVELS]
+    quantiles = np.sort(np.column_stack(columns), axis=1) + reference(case, tests)[:, None]
+    return quantiles.reshape(-1, HORIZON, len(LEVELS))
 
 
 def lstm_inputs(case):
@@ -84,7 +95,8 @@ def lstm_inputs(case):
 
 def lstm(case, epochs=30, patience=5):
     """Haug's model D: two layers of 100 units, dropout 0.1, 48 hours back, batches of 64, the last tenth
-    for early stopping. It gives quantiles here, so that it has a CRPS, and trains for fewer epochs."""
+    for early stopping. Here it gives quantiles, so that it has a CRPS, of the departure from `reference`,
+    which scores better than demand itself. It trains for fewer epochs."""
     import torch
 
     torch.set_num_threads(1)
@@ -95,9 +107,13 @@ def lstm(case, epochs=30, patience=5):
     head = torch.nn.Sequential(torch.nn.Dropout(0.1), torch.nn.Linear(100, HORIZON * len(LEVELS)))
     network = torch.nn.ModuleList([memory, head])
 
+    every = np.arange(1, len(case.data) - HORIZON + 1)
+    anchors = (reference(case, every) - case.training["demand"].mean()) / case.training["demand"].std()
+    anchors = torch.tensor(anchors, dtype=torch.float32).reshape(-1, HORIZON, 1)
+
     def predict(starts):
         hidden = memory(inputs[starts[:, None] + np.arange(-LOOKBACK, 0)])[0][:, -1]
-        return head(hidden).reshape(-1, HORIZON, len(LEVELS))
+        return anchors[starts - 1] + head(hidden).reshape(-1, HORIZON, len(LEVELS))
 
     def pinball(starts):
         error = load[ahead(starts)][..., None] - predict(starts)

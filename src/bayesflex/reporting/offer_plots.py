@@ -120,7 +120,13 @@ def _available(axis: Axes, flexibility: Flexibility, edges: pd.Index, prob: floa
 
 
 def _offered(axis: Axes, offer: Offer, edges: pd.Index) -> None:
-    style = {"step": "post", "facecolor": "none", "edgecolor": "#555555", "hatch": "///", "linewidth": 0.6}
+    style: dict[str, Any] = {
+        "step": "post",
+        "facecolor": "none",
+        "edgecolor": "#555555",
+        "hatch": "///",
+        "linewidth": 0.6,
+    }
     axis.fill_between(
         edges, [*offer.decrease, 0], [*offer.increase, 0], label=f"offer, {offer.rule}", **style
     )

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bayesflex.cli.fitted import protect
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import BayesflexWarning, InputError
@@ -54,6 +55,8 @@ def command(
     described = read_offer_file(file).changed(
         baseline=baseline, start=start, slots=slots, tz=tz, reliability=reliability, joint=joint
     )
+    for target in [out / name for name in _FILES] if out else []:
+        protect(target, [path for source in described.baselines.values() for path in source.paths])
     flexibility = described.flexibility(random_seed=seed, progress=progress)
     offer = flexibility.offer(**described.terms)
     written = _write(out, described, flexibility, offer, plot) if out else []

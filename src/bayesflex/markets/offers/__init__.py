@@ -19,6 +19,7 @@ from bayesflex.markets.offers.offer import Offer
 from bayesflex.markets.offers.payment import PaymentCurve
 from bayesflex.markets.offers.pool import Pool
 from bayesflex.markets.offers.quantities import Relative, Uncertain
+from bayesflex.markets.offers.record import TrackRecord
 
 __all__ = [
     "ActivationRefused",
@@ -32,6 +33,7 @@ __all__ = [
     "PaymentCurve",
     "Pool",
     "Relative",
+    "TrackRecord",
     "Uncertain",
     "battery",
     "cold_store",

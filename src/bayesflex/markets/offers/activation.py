@@ -54,7 +54,7 @@ def require_allowed(
 def _size_fault(committed: np.ndarray, offered: np.ndarray, slots: Slots, least: float, slack: float) -> str:
     if not committed.any():
         return "it asks for nothing"
-    for slot in np.flatnonzero(committed):
+    for slot in np.flatnonzero(committed).tolist():
         asked = f"it asks for {committed[slot]:g} at {slots.name(slot)}"
         if abs(committed[slot]) > abs(offered[slot]) + slack:
             return f"{asked}, where {offered[slot]:g} is offered"

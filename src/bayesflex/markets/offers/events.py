@@ -128,7 +128,7 @@ class EventLine:
         ahead = self._committed[self._elapsed :]
         committed = np.r_[ahead, np.zeros(len(slots))][: len(slots)]
         submitted = offer.baseline.reindex(slots.index).to_numpy()
-        own = sum(unit.baseline[0] for unit in units)
+        own = np.sum([unit.baseline[0] for unit in units], axis=0)
         group = Group(units, np.where((committed != 0) & (self._control == "meter"), submitted, own))
         states, rows = self._states or group.start(), []
         for slot, amount in enumerate(committed):

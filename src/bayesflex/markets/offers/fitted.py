@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.frames import usual_step
 from bayesflex.errors import InputError
 from bayesflex.markets.offers.assessment import assess
 from bayesflex.markets.offers.flexibility import Flexibility
@@ -84,7 +85,7 @@ class FittedAsset:
 
     def _outline(self, source: Any) -> pd.Series:
         time = self.fit.simulator(source, self.history, draws=1).time
-        return pd.Series(0.0, pd.date_range(time[0], periods=len(time), freq=self.fit.data.index.freq))
+        return pd.Series(0.0, pd.date_range(time[0], periods=len(time), freq=usual_step(self.fit.data.index)))
 
     def _unit(self, source: Any, sampler: Sampler) -> Unit:
         slots, outline = sampler.slots, self._outline(source)

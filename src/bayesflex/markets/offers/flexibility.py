@@ -95,7 +95,7 @@ class Flexibility:
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """The median and the central `prob` band of the baseline, the increase and the decrease."""
         Range(0, 1, above_low=True).require_number(prob, "prob")
-        columns = {}
+        columns: dict[str, np.ndarray] = {}
         for array in (self.baseline, self.increase, self.decrease):
             bands = np.quantile(np.atleast_2d(array), [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
             names = [array.name, f"{array.name}_lower", f"{array.name}_upper"]

@@ -109,13 +109,14 @@ class _Side(NamedTuple):
     totals: dict[str, float]
 
 
-def make_offer(slots: Slots, group: Group, terms: Terms) -> Offer:
+def make_offer(slots: Slots, group: Group, terms: Terms, corrected: dict[str, Terms] | None = None) -> Offer:
+    """Size each direction to the stated `terms`, or to those `corrected` for it."""
     rules = free_rules(group, terms.reliability) if terms.activation == "free" else None
     table = pd.DataFrame({"baseline": group.submitted, "increase": 0.0, "decrease": 0.0}, index=slots.index)
     rows = {}
     for direction in terms.directions:
-        sign = SIGNS[direction]
-        side = _free(slots, group, sign, terms, rules) if rules else _block(slots, group, sign, terms)
+        sign, used = SIGNS[direction], corrected[direction] if corrected else terms
+        side = _free(slots, group, sign, used, rules) if rules else _block(slots, group, sign, used)
         table[direction] = sign * side.sizes + 0.0
         table[f"{direction}_chance"] = side.whole.mean(axis=0)
         if side.quota is not None:

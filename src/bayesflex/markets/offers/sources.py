@@ -24,7 +24,9 @@ from bayesflex.markets.offers.slots import as_time, count_draws
 if TYPE_CHECKING:
     from bayesflex.flexibility.fit import Fit
 
-_OWN_SETTINGS = {"file": (), "meter": ("days", "holidays", "method"), "fit": ("data",)}
+_OWN_SETTINGS = {"file": (), "meter": ("future", "days", "holidays", "method"), "fit": ("future", "history")}
+_FILES = ("future", "history")
+_ONLY_FOR_READINGS = ("demand", "demand_unit", "cumulative", "stamps", "start", "end")
 _TRAINING_DAYS = 90
 _DAY = pd.Timedelta(days=1)
 _FURTHEST = 14 * _DAY
@@ -36,6 +38,11 @@ class Source:
     value: Any  # the numbers, or the paths
     settings: Mapping[str, Any] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def paths(self) -> list[Path]:
+        more = [path for key in _FILES for path in self.settings.get(key, [])]
+        return [] if self.kind == "numbers" else [*self.value, *more]
 
 
 def as_source(value: Any, folder: Path) -> Source:
@@ -55,7 +62,7 @@ def as_source(value: Any, folder: Path) -> Source:
     if unknown := [key for key in value if key not in (kind, *known)]:
         raise InputError(f"The baseline has no setting {listing(unknown)}. It takes {listing(known, 30)}.")
     settings = {
-        key: _paths(value[key], folder) if key == "data" else value[key] for key in own if key in value
+        key: _paths(value[key], folder) if key in _FILES else value[key] for key in own if key in value
     }
     reading = {key: item for key, item in value.items() if key not in (kind, *own)}
     return Source(kind, _paths(value[kind], folder), settings, reading)
@@ -115,11 +122,23 @@ class Loader:
             self.draws = count_draws(baseline)
         return asset, baseline
 
-    def _read(self, paths: list[Path], source: Source) -> pd.DataFrame:
-        return read_data(*paths, **{"tz": self._tz, "power_unit": self._unit, **source.reading})
+    def _read(
+        self, paths: list[Path], reading: Mapping[str, Any], like: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        implied = (
+            {} if like is None else {"tz": self._tz or like.index.tz or "UTC", "step": usual_step(like.index)}
+        )
+        table = read_data(*paths, **{"tz": self._tz, "power_unit": self._unit, **implied, **reading})
+        return table.tz_localize(None) if like is not None and like.index.tz is None else table
+
+    def _future(self, source: Source, like: pd.DataFrame) -> pd.DataFrame | None:
+        if "future" not in source.settings:
+            return None
+        reading = {key: value for key, value in source.reading.items() if key not in _ONLY_FOR_READINGS}
+        return self._read(source.settings["future"], reading, like)
 
     def _table(self, source: Source) -> pd.DataFrame:
-        table = self._read(source.value, source)
+        table = self._read(source.value, source.reading)
         if not {"baseline", "demand"} & set(table):
             units = set(table.attrs.get("units", {}).values())
             if units - {self._unit, None, ""}:
@@ -134,15 +153,16 @@ class Loader:
     def _fitted(self, source: Source) -> tuple["Fit", None, pd.DataFrame | None]:
         from bayesflex.flexibility.base import Baseline
 
-        data, days = self._read(source.value, source), source.settings.get("days", _TRAINING_DAYS)
+        data, days = self._read(source.value, source.reading), source.settings.get("days", _TRAINING_DAYS)
         POSITIVE.require_number(days, "days")
-        history, future = _split(data.drop(columns="price", errors="ignore"))
-        if history is None:
+        if "demand" not in data or not data["demand"].count():
             raise InputError(f"{source.value[0]} has no readings of demand. Name their column with demand.")
+        history = data.drop(columns="price", errors="ignore").loc[: data["demand"].last_valid_index()]
+        future = self._future(source, data) if "future" in source.settings else _unmetered(data)
         if future is None and (others := list(history.columns.drop("demand"))):
             raise InputError(
-                f"{listing(others)} is not known past the last reading. Add a file with its forecast to "
-                "meter, or do without it by covariates = []."
+                f"{listing(others)} is not known past the last reading. Name a file with its forecast in "
+                "future, or do without it by covariates = []."
             )
         recent = history[(history.index[-1] - history.index) / _DAY < days]
         self._progress(f"Fitting the baseline to the readings since {moment(recent.index[0])}")
@@ -161,9 +181,16 @@ class Loader:
             raise InputError(f"fit must name one saved model of demand, which {source.value[-1]} is not.")
         if fit.unit != self._unit:
             raise InputError(f"The fit is in {fit.unit} and the offer in {self._unit}. Set unit in [offer].")
-        if "data" not in source.settings:
-            return fit, None, None
-        return fit, *_split(self._read(source.settings["data"], source))
+        files = source.settings.get("history")
+        history = self._read(files, source.reading, fit.data) if files else None
+        if history is not None and ("demand" not in history or not history["demand"].count()):
+            raise InputError("The history has no readings of demand. Give what is to come as future.")
+        future = self._future(source, fit.data)
+        return (
+            fit,
+            history,
+            _unmetered(fit.data if history is None else history) if future is None else future,
+        )
 
     def _forecast(self, fit: "Fit", history: pd.DataFrame | None, future: pd.DataFrame | None) -> Any:
         metered = (fit.data if history is None else history)["demand"]
@@ -180,7 +207,7 @@ class Loader:
             )
         horizon = lead // step + (self._slots or max(_DAY // step, 1))
         if future is not None and self._slots is None:
-            horizon = min(horizon, len(future))
+            horizon = min(horizon, max(int((future.index >= first).sum()), 1))
         self.draws = self.draws or DEFAULT_DRAWS
         return fit.forecast(future, history, horizon=horizon, draws=self.draws, random_seed=self._seed())
 
@@ -188,13 +215,10 @@ class Loader:
         return int(self._generator.integers(2**31))
 
 
-def _split(data: pd.DataFrame) -> tuple[pd.DataFrame | None, pd.DataFrame | None]:
-    """The rows up to the last reading, and those after it."""
-    last = data["demand"].last_valid_index() if "demand" in data else None
-    if last is None:
-        return None, data
-    future = data[data.index > last]
-    return data.loc[:last], future if len(future) else None
+def _unmetered(data: pd.DataFrame) -> pd.DataFrame | None:
+    """The rows after the last reading, if any."""
+    rows = data[data.index > data["demand"].last_valid_index()]
+    return rows if len(rows) else None
 
 
 def _zone(name: Any) -> ZoneInfo:

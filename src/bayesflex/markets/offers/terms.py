@@ -84,7 +84,9 @@ def make_terms(given: Mapping[str, Any]) -> Terms:
     known = [item.name for item in fields(Terms)]
     if unknown := [name for name in given if name not in known]:
         raise InputError(f"An offer has no term {listing(unknown)}. Its terms are {listing(known)}.")
-    terms = Terms(**({"reliability": 0.5} if given.get("objective") == "revenue" else {}) | given)
+    if given.get("objective") == "revenue":
+        given.setdefault("reliability", 0.5)
+    terms = Terms(**given)
     idle = ("joint",) if terms.objective == "revenue" else ("risk_weight", "cvar_level")
     if ignored := [name for name in idle if given.get(name)]:
         raise InputError(f"{ignored[0]} has no effect when the objective is {terms.objective!r}. Change one.")
