@@ -1,11 +1,120 @@
-"""Draws from the Gaussian at the posterior's mode."""
+"""The Gaussian at the posterior's mode, corrected by short chains that also test it.
+
+On a few weeks of data the Gaussian alone is biased: it misses the skew of C and takes the noise for too
+small. So its draws start many short Hamiltonian chains, in its own coordinates. Where it is close, they
+forget their starts within a few steps. Where they do not, it is too far off, and the fit needs NUTS.
+"""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesflex.inference.density import Density
-from bayesflex.inference.mode import Mode
+# Loading a fit reads the verdict, and must not wait for PyMC.
+if TYPE_CHECKING:
+    from bayesflex.inference.density import Density
+    from bayesflex.inference.mode import Mode
+
+_MOST_MEMORY = 0.5
+_POINTS_AT_ONCE = 8
+_CHAINS, _LEAPS = 32, 4
+_SETTLING, _RETUNING, _FEWEST_KEPT = 16, 8, 48
+_FIRST_STEP, _TARGET_ACCEPT = 0.3, 0.75
 
 
-def laplace_draws(density: Density, mode: Mode, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Points on the unconstrained scale: (count, size)."""
+def laplace_draws(density: "Density", mode: "Mode", count: int, rng: np.random.Generator) -> np.ndarray:
+    """Points from the plain Gaussian, on the unconstrained scale: (count, size)."""
     return mode.point + rng.standard_normal((count, density.size)) @ mode.root.T
+
+
+def corrected_laplace(
+    density: "Density", mode: "Mode", count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, dict[str, Any]]:
+    """Points (count, size) after the correction, and its verdict as attributes for the posterior."""
+    from bayesflex.inference.nuts import Chains, Frame, refit_frame
+
+    starts = laplace_draws(density, mode, 2 * _CHAINS, rng)
+    # The Gaussian's tails can reach where the posterior is all but zero.
+    chains = _ShortChains(density, starts[np.argsort(-_evaluate(density, starts)[0])[:_CHAINS]], rng)
+    early = chains.advance(mode.root, _SETTLING, tune=True)[_SETTLING // 4 :]
+    root = refit_frame(density, Frame(mode.point, mode.root, starts), Chains(early, None)).root
+    chains.advance(root, _RETUNING, tune=True)
+    kept = chains.advance(root, max(_FEWEST_KEPT, -(-count // _CHAINS)), tune=False)
+    memories = chain_memories(density.constrain(kept))
+    worst = max(memories, key=memories.__getitem__)
+    points = kept.transpose(1, 0, 2).reshape(-1, density.size)
+    verdict = {"laplace_memory": memories[worst], "laplace_worst": worst}
+    return points[np.arange(count) * len(points) // count], verdict
+
+
+def laplace_problems(attributes: Mapping[str, Any]) -> list[str]:
+    """The verdict among a posterior's attributes, in plain words; nothing if it passed or has none."""
+    if attributes.get("laplace_memory", 0) <= _MOST_MEMORY:
+        return []
+    return [
+        f"The Laplace method is not accurate here, so this fit needs NUTS: its correction did not settle for "
+        f"{attributes['laplace_worst']} (memory {attributes['laplace_memory']:.2f}, above {_MOST_MEMORY}), and "
+        "the bands may be off. Fit again with method='nuts' (--method nuts)."
+    ]
+
+
+def chain_memories(draws: Mapping[str, np.ndarray]) -> dict[str, float]:
+    """For draws (step, chain, ...), the share of their ranks' variance that lies between half-chains.
+
+    It is near 0 when chains forget where they were, and 1 when they are stuck or still travelling.
+    A vector counts as its worst element.
+    """
+    from scipy.stats import rankdata
+
+    memories = {}
+    for name, values in draws.items():
+        half, chains = len(values) // 2, values.shape[1]
+        ranks = rankdata(values[: 2 * half].reshape(2 * half * chains, -1), axis=0)
+        between, total = ranks.reshape(2, half, chains, -1).mean(axis=1).var(axis=(0, 1)), ranks.var(axis=0)
+        if total.any():
+            memories[name] = float((between[total > 0] / total[total > 0]).max())
+    return memories
+
+
+class _ShortChains:
+    """Hamiltonian Monte Carlo with a fixed number of leaps, so that all chains advance together."""
+
+    def __init__(self, density: "Density", starts: np.ndarray, rng: np.random.Generator) -> None:
+        self._density, self._rng, self._step = density, rng, _FIRST_STEP
+        self._points = starts
+        self._values, self._gradients = _evaluate(density, starts)
+
+    def advance(self, root: np.ndarray, moves: int, *, tune: bool) -> np.ndarray:
+        """The points (move, chain, size), with `root @ root.T` as the inverse of the mass."""
+        visited = []
+        for _ in range(moves):
+            acceptance = self._move(root)
+            if tune:
+                self._step *= np.exp(acceptance - _TARGET_ACCEPT)
+            visited.append(self._points)
+        return np.array(visited)
+
+    def _move(self, root: np.ndarray) -> float:
+        points, gradients = self._points, self._gradients
+        momentum = first = self._rng.standard_normal(points.shape)
+        # Varied steps let a chain leave a narrow neck.
+        step = self._step * self._rng.uniform(0.4, 1.4, (len(points), 1))
+        with np.errstate(all="ignore"):
+            for _ in range(_LEAPS):
+                momentum = momentum + step / 2 * (gradients @ root)
+                points = points + (step * momentum) @ root.T
+                values, gradients = _evaluate(self._density, points)
+                momentum = momentum + step / 2 * (gradients @ root)
+            gain = values - self._values - (momentum**2 - first**2).sum(axis=1) / 2
+            chance = np.nan_to_num(np.exp(np.minimum(gain, 0)))
+        taken = self._rng.random(len(points)) < chance
+        self._points = np.where(taken[:, None], points, self._points)
+        self._gradients = np.where(taken[:, None], gradients, self._gradients)
+        self._values = np.where(taken, values, self._values)
+        return float(chance.mean())
+
+
+def _evaluate(density: "Density", points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A few points at a time, since the gradient's tape grows with the points and the data."""
+    parts = [density(points[first : first + _POINTS_AT_ONCE]) for first in range(0, len(points), _POINTS_AT_ONCE)]
+    return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])

@@ -74,15 +74,16 @@ class Sampling:
 
 def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
     """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method."""
-    from bayesflex.inference.laplace import laplace_draws
+    from bayesflex.inference.laplace import corrected_laplace
 
     model = density.model
     if sampling.method == "nuts":
         groups = _nutpie(density, mode, sampling, rng)
     else:
         count = sampling.chains * (sampling.draws or _DRAWS)
-        points = mode.point[None] if sampling.method == "map" else laplace_draws(density, mode, count, rng)
-        groups = {"posterior": _labelled(model, density.constrain(points[None]))}
+        laplace = sampling.method == "laplace"
+        points, verdict = corrected_laplace(density, mode, count, rng) if laplace else (mode.point[None], {})
+        groups = {"posterior": _labelled(model, density.constrain(points[None])).assign_attrs(verdict)}
     groups["posterior"].attrs["method"] = sampling.method
     return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
 
