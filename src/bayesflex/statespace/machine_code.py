@@ -4,10 +4,12 @@ import contextlib
 import ctypes
 import hashlib
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import llvmlite
 import llvmlite.binding as llvm
+from filelock import FileLock
 from platformdirs import user_cache_path
 
 from bayesflex.data.atomic import atomic_path
@@ -16,6 +18,7 @@ from bayesflex.statespace.recurrence import ARRAYS, FUNCTION
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * len(ARRAYS))
 _CHECKSUM_BYTES = 32
+_LONGEST_WAIT_SECONDS = 300
 
 
 def cache_folder() -> Path:
@@ -34,15 +37,13 @@ class MachineCode:
         target = llvm.Target.from_triple(llvm.get_process_triple())
         machine = target.create_target_machine(cpu=processor, features=features, opt=2, jit=True)
 
-        path = cache_folder() / f"{self.name}.bin"
-        code = _read_cached(path) if cached else None
-        if code is None:
+        def build() -> bytes:
             module = llvm.parse_assembly(source.replace(FUNCTION, f"@{self.name}"))
             module.triple, module.data_layout = target.triple, str(machine.target_data)
             module.verify()
-            code = machine.emit_object(module)
-            if cached:
-                _write_cached(path, code)
+            return machine.emit_object(module)
+
+        code = _built_once(cache_folder() / f"{self.name}.bin", build) if cached else build()
         self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
@@ -53,6 +54,20 @@ class MachineCode:
     def function(self, function: str) -> "ctypes._CFuncPtr":
         """A callable that releases the interpreter lock while it runs."""
         return _SIGNATURE(self.address(function))
+
+
+def _built_once(path: Path, build: Callable[[], bytes]) -> bytes:
+    """Of the processes that want a kernel at the same moment, one compiles it and the others wait."""
+    if code := _read_cached(path):
+        return code
+    with contextlib.ExitStack() as held:
+        # The system frees a dead process's lock. Going without the lock only costs a compilation.
+        with contextlib.suppress(OSError, NotImplementedError):
+            held.enter_context(FileLock(path.with_suffix(".lock"), timeout=_LONGEST_WAIT_SECONDS))
+        if not (code := _read_cached(path)):
+            code = build()
+            _write_cached(path, code)
+        return code
 
 
 def _read_cached(path: Path) -> bytes | None:
