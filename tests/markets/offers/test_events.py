@@ -73,6 +73,14 @@ def test_the_line_keeps_its_order():
         line.offer(IDLE[5:8])
 
 
+def test_a_true_load_beyond_the_limits_is_taken_as_it_came():
+    line = EventLine(offers.Asset(min_power=0, max_power=100), step="1h")
+    line.offer([90])
+    with pytest.raises(InputError, match="not on draws"):
+        line.advance([[104], [106]])
+    assert line.advance([105])["metered"].tolist() == [105]
+
+
 def test_settling_from_meter_readings():
     offer = BATTERY.flexibility(IDLE[:3]).offer(price=1000, payment=[(0, 0), (1, 1)])
     table = offer.settle("increase", IDLE + 20)

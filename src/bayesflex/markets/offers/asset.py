@@ -161,14 +161,14 @@ class Asset:
             if getattr(self, name) is not None
         }
         low, high, slots = given["min_power"], given["max_power"], sampler.slots
-        _check_limits(low, high, baseline, slots)
+        if sampler.assessing:
+            _check_limits(low, high, baseline, slots)
         # A draw of the baseline beyond a limit leaves no room on that side.
         low, high = np.minimum(low, baseline), np.maximum(high, baseline)
         store = _store(given, len(slots)) if "capacity" in given else None
-        if store:
-            _check_steady_state(store, low, high)
         unit = Unit(slots.hours, baseline, low, high, store, _clock(given), given.get("recovery_power"))
-        if store and sampler.generator:
+        if store and sampler.assessing:
+            _check_steady_state(store, low, high)
             _check_plan(unit, slots)
         return unit
 

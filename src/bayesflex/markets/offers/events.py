@@ -16,7 +16,7 @@ from bayesflex.markets.offers.paths import recovered
 from bayesflex.markets.offers.physics import State, Unit
 from bayesflex.markets.offers.pool import Pool
 from bayesflex.markets.offers.quantities import Sampler, require_choice
-from bayesflex.markets.offers.slots import Slots, find_slots
+from bayesflex.markets.offers.slots import Slots, count_draws, find_slots
 from bayesflex.markets.offers.terms import make_terms
 
 
@@ -110,6 +110,8 @@ class EventLine:
         if self._offer is None:
             raise InputError("The line starts with an offer. Make one before advancing.")
         sources = self._sources(baseline)
+        if max(map(count_draws, sources.values())) > 1:
+            raise InputError("The line advances on the one baseline that came true, not on draws.")
         given = find_slots(list(sources.values()), self._offer._slots.step)
         slots = self._coming(len(given))
         units = make_units(self._truth, sources, Sampler(slots, 1, None))

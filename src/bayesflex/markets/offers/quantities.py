@@ -151,6 +151,11 @@ class Sampler:
     generator: np.random.Generator | None
     _shared: dict[str, np.ndarray] = field(default_factory=dict)
 
+    @property
+    def assessing(self) -> bool:
+        """False when replaying what happened, which is taken as it came."""
+        return self.generator is not None
+
     def values(self, value: Any, name: str, allowed: Range, baseline: np.ndarray) -> np.ndarray:
         if isinstance(value, Relative):
             return self._relative(value, name, baseline)

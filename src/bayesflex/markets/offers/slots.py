@@ -17,6 +17,7 @@ from bayesflex.errors import BayesflexWarning, InputError
 HOUR = pd.Timedelta(hours=1)
 MARKET_STEP = pd.Timedelta(minutes=15)
 FEWEST_COLUMNS_OF_DRAWS = 10
+_FILL_VALUE = 1e30  # from here up, a number is some file format's mark for a gap
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +77,8 @@ class Slots:
                 f"{what} has {values.shape[1]} values for {len(self)} slots. "
                 "Give one number, one for each slot, or a Series with times."
             )
-        if not np.isfinite(values).all():
-            where = self.name(int((~np.isfinite(values)).any(axis=0).argmax()))
+        if (unusable := ~(np.abs(values) < _FILL_VALUE)).any():
+            where = self.name(int(unusable.any(axis=0).argmax()))
             raise InputError(f"{what} is missing or infinite at {where}. Give a number for every slot.")
         return values
 
