@@ -10,7 +10,11 @@ _HOMES = {
     "Asset": "markets.offers",
     "BayesflexWarning": "errors",
     "InputError": "errors",
+    "GreyBox": "greybox.model",
     "Baseline": "flexibility.base",
+    "FlexibilityFunction": "flexibility.function",
+    "LinearFlexibility": "flexibility.linear",
+    "StorageSite": "flexibility.storage_site",
     "NonlinearFlexibility": "flexibility.nonlinear",
     "Prior": "inference.priors",
     "load": "loading",
@@ -18,7 +22,13 @@ _HOMES = {
     "compare_forecasts": "inference.scores",
     "read_data": "data.reader",
 }
-_SUBPACKAGES = {"control": "control", "markets": "markets", "offers": "markets.offers", "plants": "plants"}
+_SUBPACKAGES = {
+    "control": "control",
+    "markets": "markets",
+    "offers": "markets.offers",
+    "penalties": "flexibility.penalties",
+    "plants": "plants",
+}
 
 __all__ = sorted(_HOMES)
 

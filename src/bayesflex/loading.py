@@ -5,11 +5,15 @@ from importlib import import_module
 from typing import Any
 
 from bayesflex.flexibility.fit import Fit
+from bayesflex.greybox.fit import GreyBoxFit
 from bayesflex.inference.storage import damaged, read_fit
 
 # Importing these registers the only classes that a file may name.
-_MODEL_MODULES = ("bayesflex.flexibility.nonlinear",)
-_KINDS = {"demand": Fit}
+_MODEL_MODULES = (
+    "bayesflex.flexibility.linear",
+    "bayesflex.flexibility.nonlinear",
+)
+_KINDS: dict[str, Any] = {"demand": Fit, "greybox": GreyBoxFit}
 
 
 def load(path: str | os.PathLike[str]) -> Any:

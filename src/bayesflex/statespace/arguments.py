@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesflex.statespace.expr import Expr
-from bayesflex.statespace.filtering import reading_symbols
-from bayesflex.statespace.model import STEP, Series, StateSpace, symbols
+from bayesflex.statespace.model import STEP, Series, StateSpace, reading_symbols, symbols
 
 # Parameter draws by name: (draws,) for a parameter, (draws, k) for a design's coefficients.
 Draws = Mapping[str, np.ndarray]

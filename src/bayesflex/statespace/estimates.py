@@ -10,9 +10,11 @@ import numpy as np
 from bayesflex.errors import InputError
 from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout, batches, count_draws, select_draws
 from bayesflex.statespace.expr import evaluate
+from bayesflex.statespace.factored import Factored
+from bayesflex.statespace.factored_filter import FactoredStep
 from bayesflex.statespace.filtering import Gaussian, filter_step, initial_belief
 from bayesflex.statespace.kernel import Kernel, Run
-from bayesflex.statespace.matrices import mirrored, solve, symbol_matrix, symbol_vector
+from bayesflex.statespace.matrices import lower, mirrored, solve, symbol_matrix, symbol_vector
 from bayesflex.statespace.model import Series, StateSpace, symbols
 from bayesflex.statespace.recurrence import Recurrence
 
@@ -21,7 +23,10 @@ Kind = Literal["predicted", "filtered", "smoothed"]
 
 @dataclass(frozen=True)
 class Belief:
-    """A Gaussian over the states for each draw: means, then the covariance's lower triangle, by draws."""
+    """A Gaussian over the states for each draw: means, then the covariance's lower triangle, by draws.
+
+    A filter in factored form keeps the triangle of `Factored.flat` in the covariance's place.
+    """
 
     model: StateSpace
     packed: np.ndarray
@@ -38,7 +43,10 @@ class Belief:
         rows, columns = np.tril_indices(size)
         matrices = np.empty((self.packed.shape[1], size, size))
         matrices[:, rows, columns] = matrices[:, columns, rows] = self.packed[size:].T
-        return matrices
+        if self.model.filter == "plain":
+            return matrices
+        loadings = np.tril(matrices, -1) + np.eye(size)
+        return np.einsum("dik,dkk,djk->dij", loadings, matrices, loadings)
 
     def select(self, rows: slice | np.ndarray) -> "Belief":
         return Belief(self.model, self.packed[:, rows])
@@ -69,20 +77,20 @@ def final_belief(model: StateSpace, series: Series, draws: Draws, start: Belief 
 
 def pointwise_log_likelihood(model: StateSpace, series: Series, draws: Draws) -> np.ndarray:
     """Each row's log-likelihood given the earlier rows: (draws, time). Missing readings add nothing."""
-    return _recorded(model, series, draws, "log_likelihood")[0]
+    return recorded(model, series, draws, "log_likelihood")[0]
 
 
 def one_step_errors(model: StateSpace, series: Series, draws: Draws) -> dict[str, np.ndarray]:
     """Each output's standardised errors given the earlier rows: (draws, time), NaN where it is missing."""
     errors = dict(
-        zip((output.name for output in model.outputs), _recorded(model, series, draws, "errors"), strict=True)
+        zip((output.name for output in model.outputs), recorded(model, series, draws, "errors"), strict=True)
     )
     for name, values in errors.items():
         values[:, np.isnan(series.readings[name])] = np.nan
     return errors
 
 
-def _recorded(model: StateSpace, series: Series, draws: Draws, record: str) -> np.ndarray:
+def recorded(model: StateSpace, series: Series, draws: Draws, record: str) -> np.ndarray:
     """What the filter records, (quantities, draws, time), gathered without a second copy."""
     quantities = len(_filter_kernel(Layout.of(model, series), record).loop.outputs)
     table, done = np.empty((quantities, count_draws(draws), len(series))), 0
@@ -104,7 +112,8 @@ def state_moments(
     parts = []
     for run in _filter(model, series, draws, kind):
         if kind == "smoothed":
-            backwards = _smoother(len(model.states))(
+            smoother = _smoother if model.filter == "plain" else _factored_smoother
+            backwards = smoother(len(model.states))(
                 run.final, np.empty((len(series), 0)), run.outputs[:, ::-1]
             )
             parts.append(backwards.outputs[:, ::-1])
@@ -112,6 +121,18 @@ def state_moments(
             parts.append(run.outputs)
     mean, variance = np.split(np.concatenate(parts, axis=2).transpose(0, 2, 1), 2)
     return mean, np.sqrt(variance.clip(0))
+
+
+def beliefs_until_failure(model: StateSpace, series: Series, draws: Draws) -> Belief:
+    """For one draw, the belief before each row, with rows in place of draws, up to the first that fails."""
+    layout = Layout.of(model, series)
+    fixed = np.vstack([layout.fixed(series, draws), starting_belief(model, series, draws).packed])
+    arguments = fixed, layout.shared(series), layout.varying_inputs(series, draws)
+    beliefs, terms = (
+        _filter_kernel(layout, record)(*arguments).outputs[..., 0] for record in ("beliefs", "log_likelihood")
+    )
+    failed = np.flatnonzero(~np.isfinite(terms[0, :-1]) | ~np.isfinite(beliefs[:, 1:]).all(axis=0))
+    return Belief(model, beliefs[:, : failed[0] + 1] if len(failed) else beliefs)
 
 
 def _filter(
@@ -131,7 +152,7 @@ def _filter(
         yield run
 
 
-def _moments(belief: Gaussian) -> list:
+def moments(belief: Gaussian | Factored) -> list:
     return [*belief.mean, *np.diag(belief.covariance)]
 
 
@@ -142,9 +163,11 @@ def _filter_kernel(layout: Layout, record: str) -> Kernel:
         "nothing": [],
         "log_likelihood": [step.log_likelihood],
         "errors": [step.residuals[output.name] for output in layout.model.outputs],
-        "predicted": _moments(step.before),
-        "filtered": _moments(step.filtered),
+        "predicted": moments(step.before),
+        "filtered": moments(step.filtered),
         "smoothed": step.joint.flat(),
+        "beliefs": step.before.flat(),
+        "doubts": list(step.doubts.values()) if isinstance(step, FactoredStep) else [],
     }[record]
     carry = step.before.flat()
     start = list(symbol_vector("start", len(carry)))
@@ -167,5 +190,23 @@ def _smoother(size: int) -> Kernel:
         now.covariance + gain @ (later.covariance - predicted.covariance) @ gain.T,
     )
     start = list(symbol_vector("start", len(later.flat())))
-    loop = Recurrence(_moments(smoothed), start, (), joint.flat(), later.flat(), start, smoothed.flat())
+    loop = Recurrence(moments(smoothed), start, (), joint.flat(), later.flat(), start, smoothed.flat())
+    return Kernel(loop, DRAW_LANES)
+
+
+@lru_cache(maxsize=16)
+def _factored_smoother(size: int) -> Kernel:
+    """The same from the factored filter's joint beliefs. Nothing is subtracted from a covariance."""
+    joint = Factored.symbolic(list(symbol_vector("joint", 2 * size)), "joint")
+    later = Gaussian(symbol_vector("later", size), mirrored(symbol_matrix("later", size)))
+    ahead, now = slice(size), slice(size, None)
+    gain = solve(joint.loadings[ahead, ahead].T, joint.loadings[now, ahead].T).T
+    given_next = Factored(joint.mean[now], joint.loadings[now, now], joint.weights[now])
+    smoothed = Gaussian(
+        given_next.mean + gain @ (later.mean - joint.mean[ahead]),
+        given_next.covariance + gain @ later.covariance @ gain.T,
+    )
+    last = Factored.symbolic(list(symbol_vector("start", size)), "start")
+    start = [*last.mean, *lower(last.covariance)]
+    loop = Recurrence(moments(smoothed), last.flat(), (), joint.flat(), later.flat(), start, smoothed.flat())
     return Kernel(loop, DRAW_LANES)

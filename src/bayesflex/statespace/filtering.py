@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesflex.statespace.autodiff import jacobian
-from bayesflex.statespace.expr import ONE, ZERO, Expr, substitute, symbol
+from bayesflex.statespace.expr import ONE, ZERO, Expr, substitute
+from bayesflex.statespace.factored_filter import FactoredStep, factored_step
 from bayesflex.statespace.functions import log, sqrt
 from bayesflex.statespace.matrices import diagonal, lower, mirrored, symbol_matrix
-from bayesflex.statespace.model import Output, StateSpace
+from bayesflex.statespace.model import Output, StateSpace, reading_symbols
 from bayesflex.statespace.transition import discretise, keep_inside, warped
 
 
@@ -48,17 +49,17 @@ class FilterStep:
         return self.joint.part(slice(len(self.before.mean), None))
 
 
-def reading_symbols(output: Output) -> tuple[Expr, Expr]:
-    """The reading, which is any finite number where it is missing, and the 0/1 flag that it is present."""
-    return symbol(f"reading {output.name}"), symbol(f"present {output.name}")
-
-
 def initial_belief(model: StateSpace) -> Gaussian:
+    """Its covariance is diagonal, so it is laid out alike in plain and in factored form."""
     mean = np.array([state.initial for state in model.states], dtype=object)
     return Gaussian(mean, diagonal([state.initial_sd**2 for state in model.states]))
 
 
-def filter_step(model: StateSpace) -> FilterStep:
+def filter_step(model: StateSpace) -> FilterStep | FactoredStep:
+    return _plain_step(model) if model.filter == "plain" else factored_step(model)
+
+
+def _plain_step(model: StateSpace) -> FilterStep:
     """Update on instantaneous readings, move one step, then update on the step's averages."""
     states = [state.symbol for state in model.states]
     before = Gaussian(np.array(states, dtype=object), mirrored(symbol_matrix("covariance", len(states))))

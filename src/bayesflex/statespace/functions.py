@@ -25,6 +25,12 @@ def where(condition: Term, if_true: Term, if_false: Term) -> Expr:
     return apply("where", condition, if_true, if_false)
 
 
+def root_or_zero(x: Expr, floor: Term = 0) -> Expr:
+    """√x, but zero with a finite gradient where x is at most `floor`."""
+    above = less(floor, x)
+    return above * sqrt(where(above, x, 1))
+
+
 def frozen(x: Term) -> Expr:
     """`x`, held constant when the filter linearises a step. Gradients still pass through it."""
     return apply("frozen", x)

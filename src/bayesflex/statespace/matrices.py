@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bayesflex.statespace.expr import ONE, ZERO, Expr, symbol
-from bayesflex.statespace.functions import less, where
+from bayesflex.statespace.functions import less, root_or_zero, where
 
 
 def diagonal(entries: Sequence[Expr]) -> np.ndarray:
@@ -34,6 +34,17 @@ def symbol_matrix(name: str, size: int) -> np.ndarray:
 
 def symbol_vector(name: str, size: int) -> np.ndarray:
     return np.array([symbol(f"{name} {i}") for i in range(size)], dtype=object)
+
+
+def cholesky(covariance: np.ndarray) -> np.ndarray:
+    """The lower triangular root, with a column of zeros for each direction that has no variance."""
+    rest, root = covariance, np.full(covariance.shape, ZERO, dtype=object)
+    for i in range(len(root)):
+        pivot = root_or_zero(rest[i, i], 1e-14 * covariance[i, i])
+        root[i, i] = pivot
+        root[i + 1 :, i] = rest[i + 1 :, i] * (less(0, pivot) / where(pivot, pivot, 1))
+        rest = rest - np.outer(root[:, i], root[:, i])
+    return root
 
 
 def solve(matrix: np.ndarray, right: np.ndarray, *, semidefinite: bool = False) -> np.ndarray:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 
 from bayesflex.statespace.expr import ZERO, Expr, symbol
 
 STEP = symbol("the step")
+# The time since the step began. A drift or diffusion uses it for inputs that change within a step.
+ELAPSED = symbol("the elapsed time")
 # The argument of a warp's two expressions.
 WARPED = symbol("the warped value")
 
@@ -46,6 +49,7 @@ class Output:
     """A reading y with warp(y) = warp(value) + offset + noise·ε.
 
     If `averaged`, `value` is averaged over the step that starts at the reading's time.
+    `outliers` is the share of readings that say nothing about the states.
     """
 
     name: str
@@ -54,14 +58,25 @@ class Output:
     averaged: bool = False
     offset: Expr = ZERO
     warp: Warp = Warp()
+    outliers: Expr = ZERO
+
+
+def reading_symbols(output: Output) -> tuple[Expr, Expr]:
+    """The reading, which is any finite number where it is missing, and the 0/1 flag that it is present."""
+    return symbol(f"reading {output.name}"), symbol(f"present {output.name}")
 
 
 @dataclass(frozen=True)
 class StateSpace:
-    """Stochastic differential equations, observed at discrete times, with inputs held over each step.
+    """Stochastic differential equations, observed at discrete times.
 
     `parameters` and `inputs` name the symbols that the equations use besides the states.
     `derived` are further quantities to record, at the start of each step, in a simulation.
+
+    The defaults are the fastest, and the only ones for held states and for averaged, offset or warped
+    outputs. The solver "exact" needs linear equations; it and "rk4" take no substeps. The filters "factored"
+    (extended) and "sigma_point" keep the covariance positive whatever the rounding, and allow outliers
+    and `updating=False`, which predicts every reading from the initial state.
     """
 
     states: tuple[State, ...]
@@ -70,6 +85,9 @@ class StateSpace:
     inputs: tuple[str, ...]
     derived: tuple[tuple[str, Expr], ...] = ()
     substeps: int = 1
+    solver: Literal["implicit", "exact", "rk4"] = "implicit"
+    filter: Literal["plain", "factored", "sigma_point"] = "plain"
+    updating: bool = True
 
     @property
     def state_names(self) -> list[str]:

@@ -1,14 +1,17 @@
 """From differential equations to one step in time, shared by the filter and the simulator."""
 
+import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
 from bayesflex.statespace.autodiff import jacobian
+from bayesflex.statespace.exact import exact_step
 from bayesflex.statespace.expr import ZERO, Expr, apply, in_order, substitute, symbol
 from bayesflex.statespace.functions import exp, frozen, maximum, minimum, sqrt
 from bayesflex.statespace.matrices import identity, solve
-from bayesflex.statespace.model import STEP, WARPED, Output, State, StateSpace
+from bayesflex.statespace.model import ELAPSED, STEP, WARPED, Output, State, StateSpace
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,43 @@ class Transition:
 
 
 def discretise(model: StateSpace) -> Transition:
+    if model.solver == "implicit":
+        return _implicit(model)
+    moved, shocks = (_exact if model.solver == "exact" else _runge_kutta)(model.states)
+    inside = list(map(keep_inside, model.states, moved))
+    return Transition(inside, [output.value for output in model.outputs], shocks, set())
+
+
+@lru_cache(maxsize=16)
+def _exact(states: tuple[State, ...]) -> tuple[list[Expr], dict[Expr, str]]:
+    shocks = {symbol(f"shock {state.name} 0"): state.name for state in states}
+    return exact_step(states, list(shocks)), shocks
+
+
+def _runge_kutta(states: tuple[State, ...]) -> tuple[list[Expr], dict[Expr, str]]:
+    """The classical rule, with white noise as a force that is linear in time: its first two Legendre terms.
+
+    The diffusion follows the path without noise, which makes the integral Itô's.
+    """
+    own = np.array([state.symbol for state in states], dtype=object)
+    level, tilt = (np.array([symbol(f"shock {state.name} {term}") for state in states]) for term in (0, 1))
+
+    def along(equations: list[Expr], slope: np.ndarray, share: float) -> np.ndarray:
+        position = map(keep_inside, states, own + slope * (share * STEP))
+        point = dict(zip(own, position, strict=True)) | {ELAPSED: share * STEP}
+        return np.array(substitute(equations, point), dtype=object)
+
+    drifts, diffusions = [state.drift for state in states], [state.diffusion for state in states]
+    calm = noisy = total = np.full(len(states), ZERO, dtype=object)
+    for share, weight in ((0, 1), (0.5, 2), (0.5, 2), (1, 1)):
+        force = along(diffusions, calm, share) * (level + tilt * (math.sqrt(3) * (2 * share - 1)))
+        calm, noisy = along(drifts, calm, share), along(drifts, noisy, share) + force * (1 / sqrt(STEP))
+        total = total + weight * noisy
+    driven = [i for i, diffusion in enumerate(diffusions) if diffusion is not ZERO]
+    return list(own + total * (STEP / 6)), {term[i]: states[i].name for i in driven for term in (level, tilt)}
+
+
+def _implicit(model: StateSpace) -> Transition:
     moving = [state for state in model.states if not state.held]
     averaged = [output for output in model.outputs if output.averaged]
     shocks: dict[Expr, str] = {}
@@ -43,7 +83,8 @@ def discretise(model: StateSpace) -> Transition:
     bottlenecks = _sums_of_held_states(model)
     for substep in range(substeps):
         noise = [shock(state, substep) for state in moving]
-        position, means = _substep(moving, averaged, position, noise, STEP / substeps)
+        middle = STEP * ((substep + 0.5) / substeps)
+        position, means = _substep(moving, averaged, position, noise, STEP / substeps, middle)
         totals = totals + means
         bottlenecks.update(position)
     after = dict(zip(moving, position, strict=True))
@@ -69,7 +110,12 @@ def _sums_of_held_states(model: StateSpace) -> set[Expr]:
 
 
 def _substep(
-    states: list[State], outputs: list[Output], position: list[Expr], noise: list[Expr], length: Expr
+    states: list[State],
+    outputs: list[Output],
+    position: list[Expr],
+    noise: list[Expr],
+    length: Expr,
+    middle: Expr,
 ) -> tuple[list[Expr], np.ndarray]:
     """Solve the locally linear equations over `length`, with the noise as a constant force.
 
@@ -77,7 +123,7 @@ def _substep(
     by the (1, 2) Padé approximant, which stays stable however stiff the equations are.
     """
     own = [state.symbol for state in states]
-    here = dict(zip(own, position, strict=True))
+    here = dict(zip(own, position, strict=True)) | {ELAPSED: middle}
 
     def at_position(expressions: list[Expr] | np.ndarray) -> np.ndarray:
         array = np.array(expressions, dtype=object)

@@ -34,7 +34,9 @@ def _primitive(name: str) -> Callable[..., Expr]:
 
 _SAME_NAME = ("Sub", "Neg", "Sqrt", "Exp", "Expm1", "Log", "Log1p", "Sin", "Cos", "Erfc", "Sigmoid")
 # By the name of PyTensor's scalar operation.
-_SCALAR: dict[str, Callable[..., Expr]] = {name: _primitive(name.lower()) for name in _SAME_NAME} | {
+SCALAR_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    name: _primitive(name.lower()) for name in _SAME_NAME
+} | {
     "Add": lambda *terms: sum(terms[1:], start=terms[0]),
     "Mul": lambda *factors: math.prod(factors[1:], start=factors[0]),
     "TrueDiv": _primitive("div"),
@@ -123,12 +125,12 @@ def _apply(node: Apply, args: list[Any]) -> list[Any]:
 def _scalar_function(op: ScalarOp, node: Apply) -> Callable[..., Expr]:
     name = type(op).__name__.removeprefix("Scalar")
     if name == "Cast" and (op.o_type.dtype.startswith("float") or node.inputs[0].dtype == "bool"):
-        return _SCALAR["Identity"]
+        return SCALAR_OPERATIONS["Identity"]
     if name == "Cast" and op.o_type.dtype == "bool":
         return _truth
-    if name not in _SCALAR:
+    if name not in SCALAR_OPERATIONS:
         raise UntranslatableError(op, node.outputs[0])
-    return _SCALAR[name]
+    return SCALAR_OPERATIONS[name]
 
 
 def _rearrange(node: Apply, args: list[Any]) -> Any:

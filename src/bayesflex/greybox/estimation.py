@@ -1,0 +1,144 @@
+"""From a user's model and data to the solver's step and the posterior's mode."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesflex.errors import InputError
+from bayesflex.greybox.experiments import MOST_PIECES, usual_step
+from bayesflex.greybox.failure import explain_failure
+from bayesflex.greybox.likelihood import JointLikelihood, Tables, full_model, prior_model
+from bayesflex.greybox.specification import Specification
+from bayesflex.greybox.wording import check_names, too_fast
+from bayesflex.inference.density import LANES, Density
+from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts
+from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pymc
+from bayesflex.inference.stacks import Groups
+
+# A step is short enough when half of it would move no parameter by more than this many standard deviations.
+_HARMLESS_SHIFT = 0.25
+# The search has arrived when Newton's method would move it by less than this many standard deviations.
+_ARRIVED = 0.5
+_SEARCHES = 3
+
+
+@dataclass(frozen=True)
+class Search:
+    """`spec` has its step settled. `problems` are reasons to doubt the mode."""
+
+    spec: Specification
+    density: Density
+    mode: Mode
+    problems: tuple[str, ...]
+
+
+def estimate(
+    spec: Specification,
+    tables: Tables,
+    start: Mapping[str, Any],
+    updating: bool,
+    sampling: Sampling,
+    rng: np.random.Generator,
+) -> tuple[Search, Groups]:
+    with threadpool_limits(1):
+        found = search(spec, tables, start, updating)
+        if sampling.method == "nuts" and sampling.sampler == "pymc":
+            values = found.density.constrain(found.mode.point)
+            return found, draw_with_pymc(full_model(found.spec, tables), sampling, rng, values)
+        return found, draw_posterior(found.density, found.mode, sampling, rng)
+
+
+def search(spec: Specification, tables: Tables, start: Mapping[str, Any], updating: bool = True) -> Search:
+    """The result depends on the data alone, not on the user's seed."""
+    settling = spec.needs_step
+    density = Density(prior_model(spec, list(tables)), JointLikelihood(spec, tables, updating))
+    prior = prior_mode(density)
+    centre = _placed(spec, density, prior.point, start)
+    # Far from the mode, a step need only be stable.
+    spec, _ = settled_at(spec, tables, density.constrain(centre), updating, LANES, relative=0.05)
+    density.likelihood = JointLikelihood(spec, tables, updating)
+    scattered = np.ones(density.size, dtype=bool)
+    for name in start:
+        scattered[density.slices[name]] = False
+    starts = scattered_starts(prior, centre, scattered, np.random.default_rng(0))
+    mode, problems = _arrive(density, prior, starts if scattered.any() else starts[:1]), []
+    while settling:
+        coarse, before = density.likelihood, _newton_move(density, mode)
+        finer = _halved(spec, tables)
+        density.likelihood = JointLikelihood(finer or spec, tables, updating)
+        if finer is None:
+            problems.append(too_fast(spec.max_step))
+            break
+        if np.abs(_newton_move(density, mode) - before).max() < _HARMLESS_SHIFT:
+            density.likelihood = coarse
+            break
+        spec, mode = finer, _arrive(density, prior, mode.point[None])
+    if (move := np.abs(_newton_move(density, mode)).max()) > _ARRIVED:
+        problems.append(
+            f"The search for the mode stopped about {move:.2g} standard deviations short of it. "
+            "Pass better values in start=, or smooth any jumps in the equations."
+        )
+    return Search(spec, density, mode, tuple(problems))
+
+
+def settled_at(
+    spec: Specification,
+    tables: Tables,
+    values: Mapping[str, Any],
+    updating: bool = True,
+    lanes: int = 1,
+    relative: float = 0.0,
+) -> tuple[Specification, float]:
+    """The specification with a step that is short enough at these values, and its log-likelihood.
+
+    Halving the step changes that by less than 0.01, plus `relative` times its size and the number of rows.
+    """
+    settling = spec.needs_step
+    if settling:
+        spec = replace(spec, max_step=usual_step(spec, list(tables.values())))
+    value = JointLikelihood(spec, tables, updating).at(values, lanes)
+    while settling and (finer := _halved(spec, tables)):
+        better = JointLikelihood(finer, tables, updating).at(values, lanes)
+        if abs(better - value) < 0.01 + relative * (abs(better) + sum(map(len, tables.values()))):
+            return (spec, value) if relative else (finer, better)
+        spec, value = finer, better
+    if np.isnan(value):
+        raise explain_failure(spec, tables, values)
+    return spec, value
+
+
+def _halved(spec: Specification, tables: Tables) -> Specification | None:
+    usual = usual_step(spec, list(tables.values()))
+    step = (spec.max_step or usual) / 2
+    return replace(spec, max_step=step) if step * MOST_PIECES >= usual else None
+
+
+def _placed(spec: Specification, density: Density, point: np.ndarray, start: Mapping[str, Any]) -> np.ndarray:
+    check_names(start, spec.unknowns, "parameter to estimate", "start")
+    for name, value in start.items():
+        try:
+            shaped = np.broadcast_to(np.asarray(value, dtype=float), density.constrain(point)[name].shape)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The start for {name} must be a number, not {value!r}.") from error
+        point = density.place(point, {name: shaped})
+        if not np.allclose(density.constrain(point)[name], shaped, atol=0):
+            raise InputError(f"The start for {name}, {value}, is a value that its prior rules out.")
+    return point
+
+
+def _arrive(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
+    for _ in range(_SEARCHES):
+        mode = find_mode(density, prior, starts)
+        if np.abs(_newton_move(density, mode)).max() < _ARRIVED:
+            break
+        starts = mode.point[None]
+    return mode
+
+
+def _newton_move(density: Density, mode: Mode) -> np.ndarray:
+    """In each parameter's standard deviations."""
+    covariance = mode.root @ mode.root.T
+    return covariance @ density(mode.point[None])[1][0] / np.sqrt(np.diag(covariance))
