@@ -1,0 +1,110 @@
+"""The nonlinear model's store on its own, run on any baseline."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.flexibility.reaction import Reaction
+from bayesflex.flexibility.scale import DemandScale
+from bayesflex.flexibility.storage_response import StorageResponse, charge_pull
+from bayesflex.statespace.arguments import Draws, count_draws, select_draws
+from bayesflex.statespace.estimates import starting_belief
+from bayesflex.statespace.expr import ZERO, symbol, symbols_in
+from bayesflex.statespace.model import Output, Series, StateSpace
+from bayesflex.statespace.simulation import Paths, draw_noise, simulate
+
+CHARGE = "state_of_charge"
+_SETTLING_HOURS = 168
+_SLOW_STORE_HOURS = 8
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class StorageReaction(Reaction):
+    """Mean metered demand moves `mean_factor` times as far as the model's, and lies `mean_shift` above it."""
+
+    response: StorageResponse
+    draws: Draws
+    scale: DemandScale
+    substeps: int
+    mean_factor: float = 1.0
+    mean_shift: float = 0.0
+
+    @property
+    def count(self) -> int:
+        return count_draws(self.draws)
+
+    @property
+    def leads(self) -> int:
+        return self.response.ahead
+
+    @property
+    def memory(self) -> int:
+        slow = np.median(self.draws["C"]) / self.scale.span > _SLOW_STORE_HOURS
+        return max(7, round((168 if slow else 48) / self.step_hours))
+
+    def change(
+        self, price: np.ndarray, steady: float, baseline: np.ndarray, rows: slice, charge: float | None = None
+    ) -> np.ndarray:
+        draws, start = select_draws(self.draws, rows), self.at_rest(steady, rows, charge)
+        aware, ignorant = (
+            self.run(draws, start, prices, steady, baseline)["demand value"]
+            for prices in (price, np.full(len(price), steady))
+        )
+        return (aware - ignorant).T * (self.scale.span * self.mean_factor)
+
+    def at_rest(self, price: float, rows: slice, charge: float | None = None) -> np.ndarray:
+        """The states (state, draw) after a week at this price, from the site's usual state."""
+        draws, steps = select_draws(self.draws, rows), max(7, round(_SETTLING_HOURS / self.step_hours))
+        baseline = np.full(steps, self.usual_week().mean)
+        start = starting_belief(self._equations, self._series(baseline), draws).mean
+        paths = self.run(draws, start, np.full(steps + self.leads, price), price, baseline)
+        states = np.array(paths.run.final)
+        if charge is not None:
+            states[self._equations.state_names.index(CHARGE)] = charge
+        return states
+
+    def run(
+        self,
+        draws: Draws,
+        start: np.ndarray,
+        price: np.ndarray,
+        earlier: float,
+        baseline: np.ndarray,
+        rng: np.random.Generator | None = None,
+    ) -> Paths:
+        """Scaled demand and the state of charge. The store is disturbed only if `rng` is given."""
+        seen = np.r_[np.full(self.response.past, earlier), price]
+        design = self.response.design(seen, pd.DataFrame(index=range(len(baseline))))
+        series = self._series(baseline).with_design("signal", self.response.coefficients, design)
+        noise = draw_noise(self._equations, len(series), start.shape[1], rng) if rng else None
+        return simulate(self._equations, series, draws, start, ["demand value", CHARGE], noise=noise)
+
+    def curves(self) -> xr.Dataset:
+        prices, charge = self.response.prices, np.linspace(0, 1, 101)
+        position = np.union1d(charge, prices.knots)
+        f = charge_pull(charge, *(self.draws[f"alpha{i}"][:, None] for i in (1, 2, 3, 4)))
+        g = 1 - 2 * self.draws["beta"] @ prices.splines(position).T
+        axis, ticks = "relative_price", position
+        if prices.discount is None:
+            axis, ticks = "price", prices.low + position * (prices.high - prices.low)
+        coords = {"sample": np.arange(self.count), CHARGE: charge, axis: ticks}
+        return xr.Dataset({"f": (("sample", CHARGE), f), "g": (("sample", axis), g)}, coords)
+
+    def _series(self, baseline: np.ndarray) -> Series:
+        inputs = {"baseline": self.scale.to_internal(baseline - self.mean_shift)}
+        readings = {"demand": np.full(len(baseline), np.nan)}
+        return Series(self.step_hours, readings, inputs, constants=self.scale.constants())
+
+    @cached_property
+    def _equations(self) -> StateSpace:
+        states, demand = self.response.equations(symbol("baseline"))
+        # The filter stops short of the ends, where an extreme price would then draw energy for ever.
+        states = [replace(state, bounds=(0, 1)) if state.name == CHARGE else state for state in states]
+        parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
+        inputs = ("baseline", "signal")
+        names = {node.label for node in symbols_in([*parts, demand])} - {*inputs, *(s.name for s in states)}
+        meter = Output("demand", demand, ZERO, averaged=True)
+        return StateSpace(tuple(states), (meter,), tuple(sorted(names)), inputs, substeps=self.substeps)
