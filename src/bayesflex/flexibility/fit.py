@@ -19,6 +19,7 @@ from bayesflex.flexibility.simulator import Simulator
 from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.timeline import Horizon, checked_history, join_future
 from bayesflex.flexibility.tracking import Tracker
+from bayesflex.flexibility.updating import Drift, drift_problems, measure_drift, updated
 from bayesflex.inference.result import PosteriorFit
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, naive_utc, write_fit
@@ -51,7 +52,7 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
 
     @property
     def data(self) -> pd.DataFrame:
-        """A copy of the fitted data."""
+        """A copy of the fitted data, and of any readings that `update` has added."""
         return self._data.copy()
 
     @property
@@ -167,6 +168,27 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         rng = np.random.default_rng(self._seed if random_seed is None else random_seed)
         return replicate(self._site, self._data, select_draws(self._draws, self._pick(draws)), rng)
 
+    def update(self, readings: pd.DataFrame) -> "Fit":
+        """A fit that has taken in new readings, with no refit. It warns if `drift` calls for one.
+
+        The parameters' draws stay as they are. Forecasts and bids start after the last new reading.
+
+        Parameters
+        ----------
+        readings : DataFrame
+            Demand, and the price and covariates of every interval since the last reading. Values for
+            times already known replace the old ones, and later rows may announce prices.
+        """
+        newer = updated(self, readings)
+        for problem in drift_problems(newer.drift):
+            warnings.warn(problem, BayesflexWarning, stacklevel=2)
+        return newer
+
+    @cached_property
+    def drift(self) -> Drift:
+        """Whether the readings that `update` has added call for a refit, and why."""
+        return measure_drift(self)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesflex.load` and ArviZ read."""
         settings = {"model": self.model, "site": self._site, "seed": self._seed}
@@ -214,7 +236,7 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
 
     def _model_problems(self) -> list[str]:
         doubts = self._site.response.problems(self.posterior, self._groups["prior"])
-        return [*excitation_problems(self._site, self._data), *doubts]
+        return [*excitation_problems(self._site, self._data), *doubts, *drift_problems(self.drift)]
 
     def _observed(self) -> xr.Dataset:
         readings = self._data["demand"].dropna()

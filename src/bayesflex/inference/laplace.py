@@ -116,5 +116,7 @@ class _ShortChains:
 
 def _evaluate(density: "Density", points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A few points at a time, since the gradient's tape grows with the points and the data."""
-    parts = [density(points[first : first + _POINTS_AT_ONCE]) for first in range(0, len(points), _POINTS_AT_ONCE)]
+    parts = [
+        density(points[first : first + _POINTS_AT_ONCE]) for first in range(0, len(points), _POINTS_AT_ONCE)
+    ]
     return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])
