@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from bayesflex.inference.mode import Mode
 
 _MOST_MEMORY = 0.5
+# The sd of log importance weights at which their effective sample size is above 90%.
+_EXACT_ENOUGH = 0.3
 _POINTS_AT_ONCE = 8
 _CHAINS, _LEAPS = 32, 4
 _SETTLING, _RETUNING, _FEWEST_KEPT = 16, 8, 48
@@ -31,11 +33,17 @@ def corrected_laplace(
     density: "Density", mode: "Mode", count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Points (count, size) after the correction, and its verdict as attributes for the posterior."""
+    starts = laplace_draws(density, mode, 2 * _CHAINS, rng)
+    values, standard = _evaluate(density, starts)[0], np.linalg.solve(mode.root, (starts - mode.point).T)
+    log_weights = values + (standard**2).sum(axis=0) / 2
+    # On long data the Gaussian is all but exact, and the chains would cost the most.
+    if np.isfinite(log_weights).all() and log_weights.std() < _EXACT_ENOUGH:
+        return laplace_draws(density, mode, count, rng), {"laplace_memory": 0.0}
+
     from bayesflex.inference.nuts import Chains, Frame, refit_frame
 
-    starts = laplace_draws(density, mode, 2 * _CHAINS, rng)
     # The Gaussian's tails can reach where the posterior is all but zero.
-    chains = _ShortChains(density, starts[np.argsort(-_evaluate(density, starts)[0])[:_CHAINS]], rng)
+    chains = _ShortChains(density, starts[np.argsort(-values)[:_CHAINS]], rng)
     early = chains.advance(mode.root, _SETTLING, tune=True)[_SETTLING // 4 :]
     root = refit_frame(density, Frame(mode.point, mode.root, starts), Chains(early, None)).root
     chains.advance(root, _RETUNING, tune=True)
@@ -51,10 +59,11 @@ def laplace_problems(attributes: Mapping[str, Any]) -> list[str]:
     """The verdict among a posterior's attributes, in plain words; nothing if it passed or has none."""
     if attributes.get("laplace_memory", 0) <= _MOST_MEMORY:
         return []
+    worst, memory = attributes["laplace_worst"], attributes["laplace_memory"]
     return [
-        f"The Laplace method is not accurate here, so this fit needs NUTS: its correction did not settle for "
-        f"{attributes['laplace_worst']} (memory {attributes['laplace_memory']:.2f}, above {_MOST_MEMORY}), and "
-        "the bands may be off. Fit again with method='nuts' (--method nuts)."
+        f"The Laplace method is not accurate here, so this fit needs NUTS: its correction did not settle "
+        f"for {worst} (memory {memory:.2f}, above {_MOST_MEMORY}), "
+        "and the bands may be off. Fit again with method='nuts' (--method nuts)."
     ]
 
 

@@ -1,0 +1,201 @@
+"""Partial pooling: priors for a new site, learned from the sites already fitted.
+
+Each parameter is put on an unbounded scale and measured from the middle of its default prior. That prior
+follows a site's size and unit, so the offsets of large and small sites can be compared. The offsets are
+taken as Normal across sites, and a new site's prior is that Normal's predictive distribution.
+"""
+
+import json
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from scipy import special, stats
+
+from bayesflex.data.atomic import write_text
+from bayesflex.errors import InputError
+from bayesflex.fleet.portfolio import Fleet
+from bayesflex.flexibility.base import DemandModel
+from bayesflex.flexibility.fit import Fit
+from bayesflex.inference.priors import Prior, Unknown
+
+_FORMAT_VERSION = 1
+_FEWEST_SITES = 3
+_LEVELS = (np.arange(400) + 0.5) / 400
+# The spreads between sites that are tried, in default prior deviations. Below the first, a new site that
+# differs from a uniform population could not show it.
+_SPREADS = np.geomspace(0.1, 3, 60)
+_FAMILIES = {
+    "Normal": lambda mu, sigma: stats.norm(mu, sigma),
+    "LogNormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
+    "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),
+    "Beta": lambda alpha, beta: stats.beta(alpha, beta),
+    "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
+    "TruncatedNormal": lambda mu, sigma, lower=-np.inf, upper=np.inf: stats.truncnorm(
+        (lower - mu) / sigma, (upper - mu) / sigma, mu, sigma
+    ),
+}
+_POSITIVE, _SHARE = (0, np.inf), (0, 1)
+
+_Model = TypeVar("_Model", bound=DemandModel)
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """What fitted sites say of the next one. Made by `learn` or `load`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each parameter, the `mean` and `sd` of a new site's value, in standard deviations of the default
+        prior from its middle, and the number of `sites` behind them. The default prior would be 0 and 1.
+    step_hours : float
+        The step of the sites' data.
+    """
+
+    table: pd.DataFrame
+    step_hours: float
+
+    @classmethod
+    def learn(cls, fits: Fleet | Mapping[str, Fit] | Iterable[Fit] | str | os.PathLike[str]) -> "Population":
+        """Learn from a fleet, a folder of saved fits, or the fits themselves.
+
+        Each site's own prior is taken out of its posterior first, so a site counts for what its data showed.
+        """
+        fits = Fleet(fits) if isinstance(fits, str | os.PathLike) else fits
+        evidence, steps, count = defaultdict(list), set(), 0
+        for fit in fits.values() if isinstance(fits, Mapping) else fits:
+            if not isinstance(fit, Fit) or fit.method == "map":
+                raise InputError("A population is learned from fits with bands. Use 'laplace' or 'nuts'.")
+            count += 1
+            steps.add(fit._site.step_hours)
+            for name, *numbers in _evidence(fit):
+                evidence[name].append(numbers)
+        if count < _FEWEST_SITES:
+            raise InputError(f"A population needs at least {_FEWEST_SITES} fitted sites, not {count}.")
+        if len(steps) > 1:
+            raise InputError("The sites' data have different steps. Learn a population for each step.")
+        rows = {
+            name: (*predictive_normal(*np.array(sites).T), len(sites))
+            for name, sites in evidence.items()
+            if len(sites) >= _FEWEST_SITES
+        }
+        return cls(pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "sites"]), steps.pop())
+
+    def inform(self, model: _Model, data: pd.DataFrame) -> _Model:
+        """`model` with the population's priors, scaled to the site in `data`. Priors set by hand stay."""
+        frame = model._fitted_frame(data)
+        site = model._candidates(frame)[0]
+        if site.step_hours != self.step_hours:
+            raise InputError(
+                f"The population was learned on steps of {self.step_hours:g} h, and this site has "
+                f"{site.step_hours:g} h. Resample it with read_data's step."
+            )
+        priors = {}
+        for name, unknown, middle, width in _poolable(site.unknowns(frame)):
+            known = self.table.reindex(_elements(name, unknown))
+            # Where the sites showed nothing, the default prior says it best.
+            telling = ((known["sd"] < 1) | (known["mean"].abs() > 0.5)).to_numpy()
+            if telling.any():
+                mean = middle + width * np.where(telling, known["mean"], 0)
+                priors[name] = _as_prior(mean, width * np.where(telling, known["sd"], 1), unknown)
+        return replace(model, priors=priors | dict(model.priors))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a small JSON file, which holds no site's name or readings."""
+        write_text(path, self.to_json())
+
+    def to_json(self) -> str:
+        about = {"bayesflex_population": _FORMAT_VERSION, "step_hours": self.step_hours}
+        return json.dumps(about | {"parameters": self.table.to_dict("index")}, indent=1) + "\n"
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Population":
+        try:
+            stored = json.loads(Path(path).read_text(encoding="utf-8-sig"))
+            table = pd.DataFrame.from_dict(stored["parameters"], "index")[["mean", "sd", "sites"]]
+            sound = np.isfinite(table.to_numpy(float)).all() and (table["sd"] > 0).all()
+            if sound and stored["bayesflex_population"] <= _FORMAT_VERSION:
+                return cls(table, float(stored["step_hours"]))
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            pass
+        raise InputError(
+            f"{path} is not a population that this bayesflex reads. Give one from Population.save."
+        )
+
+
+def predictive_normal(precisions: np.ndarray, pulls: np.ndarray) -> tuple[float, float]:
+    """The mean and sd of a new site's value, from each site's likelihood exp(pull·x − precision·x²/2).
+
+    Values are Normal(μ, τ), with μ ~ Normal(0, 1) and τ half-normal. μ is integrated exactly, τ on a grid.
+    """
+    damping = 1 + _SPREADS[:, None] ** 2 * precisions
+    precision, pull = 1 + (precisions / damping).sum(axis=1), (pulls / damping).sum(axis=1)
+    by_site = (_SPREADS[:, None] * pulls) ** 2 / damping - np.log(damping)
+    log_evidence = (by_site.sum(axis=1) + pull**2 / precision - np.log(precision)) / 2
+    weights = special.softmax(log_evidence - _SPREADS**2 / 2 + np.log(_SPREADS))
+    means = pull / precision
+    mean = weights @ means
+    return float(mean), float(np.sqrt(weights @ (_SPREADS**2 + 1 / precision + (means - mean) ** 2)))
+
+
+def _evidence(fit: Fit) -> Iterator[tuple[str, float, float]]:
+    """Each element's precision and pull: the Gaussian likelihood that leads from prior to posterior."""
+    for name, unknown, middle, width in _poolable(fit._site.unknowns(fit._data)):
+        own = _moments(fit.model.priors.get(name, unknown.prior), unknown)
+        if own is None or name not in fit._draws:
+            continue
+        draws = (_unbounded(fit._draws[name].reshape(len(fit._draws[name]), -1), unknown) - middle) / width
+        prior_mean, prior_variance = (own[0] - middle) / width, (own[1] / width) ** 2
+        # A likelihood that is far from Gaussian can leave the posterior wider than the prior.
+        variance = np.minimum(draws.var(axis=0), 0.95 * prior_variance)
+        precisions = 1 / variance - 1 / prior_variance
+        pulls = draws.mean(axis=0) / variance - prior_mean / prior_variance
+        yield from zip(_elements(name, unknown), precisions, pulls, strict=True)
+
+
+def _poolable(unknowns: Mapping[str, Unknown]) -> Iterator[tuple[str, Unknown, Any, Any]]:
+    """The parameters with a plain default prior, and that prior's mean and sd on the unbounded scale."""
+    for name, unknown in unknowns.items():
+        if not unknown.factor and (moments := _moments(unknown.prior, unknown)):
+            yield name, unknown, *moments
+
+
+def _elements(name: str, unknown: Unknown) -> list[str]:
+    return [f"{name}[{label}]" for label in unknown.labels] or [name]
+
+
+def _moments(prior: Prior, unknown: Unknown) -> tuple[np.ndarray, np.ndarray] | None:
+    try:
+        family = _FAMILIES[prior.distribution](**{k: np.asarray(v) for k, v in prior.parameters.items()})
+    except (KeyError, TypeError):
+        return None
+    ends = family.cdf(unknown.limits[0]), family.cdf(unknown.limits[1])
+    values = _unbounded(family.ppf(ends[0] + _LEVELS[:, None] * (ends[1] - ends[0])), unknown)
+    return values.mean(axis=0), values.std(axis=0)
+
+
+def _unbounded(values: np.ndarray, unknown: Unknown) -> np.ndarray:
+    if unknown.limits == _SHARE:
+        return special.logit(values.clip(1e-12, 1 - 1e-12))
+    return np.log(values) if unknown.limits == _POSITIVE else values
+
+
+def _as_prior(mean: np.ndarray, deviation: np.ndarray, unknown: Unknown) -> Prior:
+    """A Normal is cut to the parameter's limits when the model is built."""
+    if unknown.limits == _SHARE:
+        shares = special.expit(mean + deviation * special.ndtri(_LEVELS)[:, None])
+        centre = shares.mean(axis=0)
+        weight = centre * (1 - centre) / shares.var(axis=0) - 1
+        family, parameters = "Beta", {"alpha": centre * weight, "beta": (1 - centre) * weight}
+    else:
+        family = "LogNormal" if unknown.limits == _POSITIVE else "Normal"
+        parameters = {"mu": mean, "sigma": deviation}
+    return Prior(
+        family, **{key: value if unknown.labels else value.item() for key, value in parameters.items()}
+    )

@@ -1,0 +1,234 @@
+"""Fitted sites taken as one."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.data.wording import listing
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.fleet import simulator as sums
+from bayesflex.fleet.coupling import EstimateCopula, SharedErrors
+from bayesflex.fleet.folder import Folder
+from bayesflex.fleet.simulator import AsOneSite, FleetSimulator, PerSite
+from bayesflex.fleet.survey import Survey
+from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.forecast import Forecast
+from bayesflex.flexibility.indexes import Indexes
+from bayesflex.flexibility.predictive import by_sample_and_time
+from bayesflex.flexibility.timeline import Horizon
+from bayesflex.loading import load
+
+if TYPE_CHECKING:
+    from bayesflex.markets.bidding import DayAheadBid
+    from bayesflex.markets.offers import Flexibility
+
+_OPEN_FITS = 64
+
+
+class Fleet(Mapping[str, Fit]):
+    """Fits by site, whose forecasts, indexes, bids and offers keep the errors that the sites share.
+
+    Parameters
+    ----------
+    fits : path or mapping
+        A folder of saved fits, such as `fit_fleet` writes; or fits, or their files, by name. Files are
+        opened as they are needed. All sites must have one step and one unit of demand.
+    """
+
+    def __init__(self, fits: str | os.PathLike[str] | Mapping[str, Fit | str | os.PathLike[str]]) -> None:
+        self._members: dict[str, Any]
+        if isinstance(fits, Mapping):
+            self._members = dict(sorted(((str(k), v) for k, v in fits.items()), key=lambda item: item[0]))
+        elif isinstance(fits, str | os.PathLike):
+            self._members = _saved_in(Folder(fits))
+        else:
+            raise InputError("A fleet is a folder of saved fits, or fits by name, as in Fleet({'a': fit}).")
+        if not self._members:
+            raise InputError(f"There are no fits in {fits}. Give the folder that the fleet was fitted into.")
+        self._load = lru_cache(_OPEN_FITS)(load)
+
+    def __getitem__(self, site: str) -> Fit:
+        member = self._members[site]
+        fit = self._load(member) if isinstance(member, str | os.PathLike) else member
+        if not isinstance(fit, Fit):
+            raise InputError(f"The site {site!r} is a {type(fit).__name__}, not a fit of its demand.")
+        return fit
+
+    def __contains__(self, site: object) -> bool:
+        return site in self._members
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._members)
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __repr__(self) -> str:
+        return f"Fleet of {len(self):,} site(s): {listing(self, 5)}"
+
+    @property
+    def unit(self) -> str:
+        return self._survey.unit
+
+    def residuals(self) -> pd.DataFrame:
+        """The standardised one-step errors (time, site), of up to eight weeks, that the coupling rests on."""
+        return self._survey.errors.astype(float)
+
+    def correlation(self) -> pd.Series:
+        """The mean correlation between two sites' errors, by the period over which the errors swing."""
+        return self._shared.mean_correlation()
+
+    def forecast(
+        self,
+        future: PerSite = None,
+        history: Mapping[str, pd.DataFrame] | None = None,
+        *,
+        horizon: Horizon = None,
+        draws: int | None = None,
+        random_seed: int | None = None,
+        independent: bool = False,
+    ) -> Forecast:
+        """The sites' total demand, from the latest reading of any site on.
+
+        Parameters
+        ----------
+        future : DataFrame, Series or a mapping of them
+            Prices and covariates, for all sites or by site. For a site whose readings end earlier than
+            the others', they must reach back to its last.
+        history : mapping of DataFrame, optional
+            Readings by site that its fit has not taken in.
+        horizon, draws, random_seed
+            As for `Fit.forecast`, with 1,000 draws by default.
+        independent : bool
+            Ignore the shared errors, to see what they are worth. The bands are then too narrow.
+        """
+        if history is not None and not isinstance(history, Mapping):
+            raise InputError("A fleet's history is a table for each site, as in {'site-1': readings}.")
+        self._check_names(future, history)
+        start = self._start(future, history or {})
+
+        def outlook(site: str, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+            known = sums.known_to(fit, sums.for_site(history, site), sums.for_site(future, site))
+            return sums.parted(fit, known, start, horizon)
+
+        shared = None if independent else self._shared
+        simulator = FleetSimulator(self, outlook, shared, horizon, draws, random_seed)
+        outcome, time = simulator.run(), simulator.time
+        if not np.isfinite(outcome.demand).all():
+            raise InputError("The forecast overflowed. Check that the future is in the fitted units.")
+        paths = {"demand": outcome.demand, "baseline": outcome.baseline}
+        paths["response"] = outcome.modelled - outcome.baseline
+        demand, baseline, response = (by_sample_and_time(v, time, k, self.unit) for k, v in paths.items())
+        priced = simulator.one_price and all(self._survey.price_ranges)
+        price = pd.Series(simulator.price[: len(time)], time, name="price") if priced else None
+        return Forecast(demand, baseline, response, price)
+
+    def flexibility_index(self, penalty: str | pd.Series, **options: Any) -> xr.DataArray:
+        """Draws (sample,) of the share of a penalty that the whole fleet saves. See `indexes`."""
+        return self.indexes([penalty], **options).draws.isel(penalty=0, drop=True)
+
+    def indexes(self, penalties: Any = None, *, random_seed: int = 0, **options: Any) -> Indexes:
+        """The sites' summed savings over their summed costs, with the options of `Fit.indexes`."""
+        rng, count = np.random.default_rng(random_seed), sums.DEFAULT_DRAWS
+        copula = EstimateCopula(self._shared, count, rng)
+        totals: Any = 0
+        with sums.gathered_warnings():
+            for position, (site, fit) in enumerate(self.items()):
+                with sums.naming(site):
+                    own = fit.indexes(penalties, **options)
+                picked = np.arange(count) * own.saving.sizes["sample"] // count
+                parts = np.array([own.saving.to_numpy()[picked], own.cost.to_numpy()[picked]])
+                overall = (parts[0] / parts[0].std(axis=0).clip(1e-300)).sum(axis=1)
+                totals = totals + parts[:, copula.order(position, overall, rng)]
+        coords = {"sample": np.arange(count), "penalty": own.saving["penalty"].to_numpy()}
+        return Indexes(*(xr.DataArray(total, coords, tuple(coords)) for total in totals))
+
+    def bid_day_ahead(self, *, future: PerSite = None, **options: Any) -> "DayAheadBid":
+        """One day-ahead order for the fleet, delivered by one price signal to all sites.
+
+        `future` holds the prices already announced and the covariates, for all sites or by site. The
+        options are those of `bayesflex.markets.bid_day_ahead`, without `history` and `correct`.
+        """
+        from bayesflex.markets.bidding import bid_day_ahead
+
+        if "history" in options or options.get("correct"):
+            raise InputError("A fleet's bid takes neither history nor correct. Update the fits first.")
+        return bid_day_ahead(self._as_one_site(future), **options | {"correct": False})
+
+    def flexibility(
+        self,
+        future: PerSite = None,
+        *,
+        low_price: float | None = None,
+        high_price: float | None = None,
+        **options: Any,
+    ) -> "Flexibility":
+        """What the fleet can offer when all sites are sent a low or a high price. Call `offer` on it.
+
+        The prices and options are those of `bayesflex.offers.FittedAsset` and its `flexibility`.
+        """
+        from bayesflex.markets.offers import FittedAsset
+
+        whole = self._as_one_site(future, spare_day=True)
+        return FittedAsset(whole, low_price=low_price, high_price=high_price).flexibility(**options)
+
+    @cached_property
+    def _survey(self) -> Survey:
+        return Survey.of(self)
+
+    @cached_property
+    def _shared(self) -> SharedErrors:
+        return SharedErrors.estimate(self._survey.errors, self._survey.step_hours)
+
+    def _as_one_site(self, future: PerSite, spare_day: bool = False) -> Any:
+        self._check_names(future)
+        self._survey.common_prices()
+        return AsOneSite(self, future, spare_day)
+
+    def _check_names(self, *tables: PerSite) -> None:
+        for named in (each for each in tables if isinstance(each, Mapping)):
+            if unknown := [site for site in named if site not in self]:
+                raise InputError(f"The fleet has no site {listing(unknown, 5)}. It has {listing(self, 5)}.")
+
+    def _start(self, future: PerSite, history: Mapping[str, pd.DataFrame]) -> pd.Timestamp:
+        """After the latest reading, or at the future's first row if that is later."""
+        last = self._survey.last
+        for site, readings in history.items():
+            with sums.naming(site):
+                last = max(last, sums.known_to(self[site], readings, None)["demand"].last_valid_index())
+        hours = self._survey.step_hours
+        start = last + (pd.DateOffset(days=1) if hours == 24 else pd.Timedelta(hours=hours).round("s"))
+        for table in future.values() if isinstance(future, Mapping) else [future]:
+            index = getattr(table, "index", None)
+            if (
+                isinstance(index, pd.DatetimeIndex)
+                and len(index)
+                and (index.tz is None) == (start.tz is None)
+            ):
+                start = max(start, index[0])
+        return start
+
+
+def _saved_in(folder: Folder) -> dict[str, Path]:
+    """The folder's fits, with a word on those that the last run left in doubt."""
+    records, files = folder.records, folder.fits()
+    doubts = {
+        "failed, and are left out": [s for s, record in records.items() if record.error and s not in files],
+        "failed, and keep an earlier fit": [
+            s for s, record in records.items() if record.error and s in files
+        ],
+        "need NUTS": [s for s in files if s in records and records[s].row.get("needs_nuts")],
+        "need a refit": [s for s in files if s in records and records[s].row.get("needs_refit")],
+    }
+    for doubt, sites in doubts.items():
+        if sites:
+            message = f"{len(sites)} site(s) in {folder.path} {doubt}: {listing(sites, 5)}."
+            warnings.warn(message, BayesflexWarning, stacklevel=3)
+    return files

@@ -1,0 +1,216 @@
+"""The sum of many sites under any prices, and a view of it that bids and offers take for one site."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.data.wording import listing
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.fleet.coupling import PathCopula, SharedErrors
+from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.simulator import Outcome, Simulator
+from bayesflex.flexibility.timeline import Horizon, _steps, following_times
+from bayesflex.flexibility.updating import merged
+
+if TYPE_CHECKING:
+    from bayesflex.fleet.portfolio import Fleet
+
+# One table for all sites, or one for each.
+PerSite = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame | pd.Series] | None
+# From a site's name and fit to its future and history.
+Outlook = Callable[[str, Fit], tuple[pd.DataFrame, pd.DataFrame]]
+
+DEFAULT_DRAWS = 1000
+# Up to this many sites × draws × steps stay in memory between runs, at about 100 bytes each.
+_MOST_KEPT = 5_000_000
+
+
+class FleetSimulator:
+    """Like a site's `Simulator`. Sites are taken one at a time, so memory need not grow with their number.
+
+    The sites' draws are paired once, under the future's own prices, and stay so under any others.
+    """
+
+    def __init__(
+        self,
+        fits: Mapping[str, Fit],
+        outlook: Outlook,
+        shared: SharedErrors | None,
+        horizon: Horizon,
+        draws: int | None,
+        random_seed: int | None,
+    ) -> None:
+        self._fits, self._outlook, self._horizon = fits, outlook, horizon
+        self._draws = DEFAULT_DRAWS if draws is None else draws
+        *self._seeds, common = np.random.SeedSequence(random_seed or 0).generate_state(len(fits) + 1).tolist()
+        first = self._site_simulator(0, next(iter(fits)))
+        self.time, self.price, self.one_price = first.time, first.price, True
+        rng = np.random.default_rng(common)
+        self._copula = PathCopula(shared, self._draws, len(self.time), rng) if shared else None
+        self._kept: list[tuple[Simulator, np.ndarray]] = []
+
+    def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
+        """The total when all sites are sent `price`; by default each gets its own future's."""
+        totals: dict[str, Any] = dict.fromkeys(("demand", "modelled", "baseline", "stored"), 0)
+        with gathered_warnings():
+            for simulator, order in self._members():
+                outcome = simulator.run(price)
+                for name, total in totals.items():
+                    paths = getattr(outcome, name)
+                    known = paths is not None and total is not None
+                    totals[name] = total + _rearranged(paths, order) if known else None
+        return Outcome(**totals, _pull_back=lambda weights: self._gradient(price, weights))
+
+    def _gradient(self, price: np.ndarray | None, weights: dict[str, np.ndarray]) -> np.ndarray:
+        total: Any = 0
+        for simulator, order in self._members():
+            outcome, back = simulator.run(price, gradient=True), order.argsort(axis=0)
+            own = {k: _rearranged(np.broadcast_to(w, outcome.demand.shape), back) for k, w in weights.items()}
+            total = total + outcome.gradient(**own)
+        return total
+
+    def _members(self) -> Iterator[tuple[Simulator, np.ndarray]]:
+        yield from list(self._kept)
+        for position, site in list(enumerate(self._fits))[len(self._kept) :]:
+            member = self._member(position, site)
+            if (position + 1) * self._draws * len(self.time) <= _MOST_KEPT:
+                self._kept.append(member)
+            yield member
+
+    def _member(self, position: int, site: str) -> tuple[Simulator, np.ndarray]:
+        simulator, steps = self._site_simulator(position, site), len(self.time)
+        if len(simulator.time) != steps:
+            raise InputError(
+                f"The future covers {steps} intervals for the first site and {len(simulator.time)} for "
+                f"{site!r}. Give a horizon that all of them cover."
+            )
+        self.one_price &= np.array_equal(simulator.price[:steps], self.price[:steps])
+        if self._fits[site].price_range:
+            self._fits[site]._warn_of_unseen(pd.Series(simulator.price[:steps]))
+        rng = np.random.default_rng([self._seeds[position], 1])
+        if self._copula:
+            return simulator, self._copula.order(position, simulator.run().demand, rng)
+        return simulator, np.repeat(rng.permutation(self._draws)[:, None], steps, axis=1)
+
+    def _site_simulator(self, position: int, site: str) -> Simulator:
+        fit = self._fits[site]
+        with naming(site):
+            future, history = self._outlook(site, fit)
+            return fit.simulator(
+                future, history, horizon=self._horizon, draws=self._draws, random_seed=self._seeds[position]
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class AsOneSite:
+    """The part of a fit that bids and offers use. Their tables hold only total demand and the one price.
+
+    `future` supplies each site's covariates. With `spare_day`, their last day may be repeated once.
+    """
+
+    fleet: "Fleet"
+    future: PerSite
+    spare_day: bool = False
+
+    @property
+    def unit(self) -> str:
+        return self.fleet.unit
+
+    @property
+    def price_range(self) -> tuple[float, float]:
+        return self.fleet._survey.common_prices()
+
+    @cached_property
+    def data(self) -> pd.DataFrame:
+        site = next(iter(self.fleet))
+        with naming(site):
+            coming = known_to(self.fleet[site], None, for_site(self.future, site))["price"]
+        past = self.fleet._survey.total
+        data = past.reindex(past.index.union(coming.index))
+        data["price"] = data["price"].fillna(coming)
+        data = data.loc[: data["price"].last_valid_index()].asfreq(past.index.freq)
+        data.attrs = past.attrs
+        return data
+
+    def simulator(
+        self,
+        future: pd.DataFrame | None = None,
+        history: pd.DataFrame | None = None,
+        *,
+        horizon: Horizon = None,
+        draws: int | None = None,
+        random_seed: int | None = None,
+    ) -> FleetSimulator:
+        last = self.fleet._survey.last if history is None else history["demand"].last_valid_index()
+        price = (self.data if future is None else future)[["price"]]
+        price = price[price.index > last]
+        if price.empty:
+            raise InputError("There are no prices after the fleet's last reading. Give them in the future.")
+
+        def outlook(site: str, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
+            known = merged(fit, known_to(fit, None, for_site(self.future, site)), price, "future")
+            if self.spare_day:
+                known = known.fillna(known.drop(columns="demand").shift(round(24 / fit._site.step_hours)))
+            known["demand"] = known["demand"].where(known.index <= last)
+            return parted(fit, known.loc[: price.index[-1]], price.index[0], None)
+
+        return FleetSimulator(self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed)
+
+
+def for_site(tables: PerSite, site: str) -> pd.DataFrame | pd.Series | None:
+    return tables.get(site) if isinstance(tables, Mapping) else tables
+
+
+def known_to(fit: Fit, history: Any, future: Any) -> pd.DataFrame:
+    """A site's data, later readings and future as one table. The future's own demand is not looked at."""
+    known = fit._data if history is None else merged(fit, fit._data, history, "history")
+    if future is None:
+        return known
+    future = future.drop(columns="demand", errors="ignore") if isinstance(future, pd.DataFrame) else future
+    past = known.loc[: known["demand"].last_valid_index()]
+    known = merged(fit, known, future, "future")
+    known.iloc[: len(past)] = past.to_numpy()
+    return known.iloc[: max(len(past), known.index.searchsorted(future.index[-1], "right"))]
+
+
+def parted(
+    fit: Fit, known: pd.DataFrame, start: pd.Timestamp, horizon: Horizon
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The future from `start` on, and the history. A site whose readings end earlier is filtered up to it."""
+    if horizon is not None and not fit._site.columns:
+        behind = max(0, round((start - known.index[-1]) / pd.Timedelta(hours=fit._site.step_hours)))
+        later = following_times(fit._site, known.index, behind + _steps(fit._site, horizon))
+        known = known.reindex(known.index.append(later))
+    return known[known.index >= start], known[known.index < start]
+
+
+@contextmanager
+def naming(site: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Site {listing([site])}: {error}") from None
+
+
+@contextmanager
+def gathered_warnings() -> Iterator[None]:
+    """Pass on one warning of each kind, not one for every site."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesflexWarning)
+        yield
+    kinds: dict[str, list[warnings.WarningMessage]] = {}
+    for each in caught:
+        kinds.setdefault(" ".join(str(each.message).split()[:3]), []).append(each)
+    for first, *others in kinds.values():
+        more = f" (And {len(others)} more like it.)" if others else ""
+        warnings.warn(f"{first.message}{more}", first.category, stacklevel=4)
+
+
+def _rearranged(paths: np.ndarray, order: np.ndarray) -> np.ndarray:
+    return paths[..., order, np.arange(order.shape[1])]

@@ -1,0 +1,89 @@
+"""One pass over a fleet's fits, for what they must have in common and what they add up to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.updating import predictive_errors
+
+_RECENT = pd.Timedelta(days=56)
+_FEWEST_ROWS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`errors` (time, site) and `total` (demand, mean price) cover the weeks that most sites have."""
+
+    step_hours: float
+    unit: str
+    last: pd.Timestamp
+    errors: pd.DataFrame
+    total: pd.DataFrame
+    price_ranges: list[tuple[float, float] | None]
+
+    @classmethod
+    def of(cls, fits: Mapping[str, Fit]) -> "Survey":
+        name, first = next(iter(fits.items()))
+        zone, hours = first._time.tz, first._site.step_hours
+        window = max(_RECENT, pd.Timedelta(hours=_FEWEST_ROWS * hours))
+        errors, ranges, sums = {}, [], pd.DataFrame()
+        for site, fit in fits.items():
+            _check_alike(name, first, site, fit)
+            rows = fit._data.reindex(columns=["demand", "price"]).assign(error=predictive_errors(fit))
+            rows = rows[rows.index > fit._time[-1] - window]
+            rows = rows.tz_convert(zone) if zone else rows
+            errors[site] = rows.pop("error").dropna().astype(np.float32)
+            counted = rows.fillna(0).join(rows.notna().astype(int), rsuffix=" count")
+            sums = counted if sums.empty else sums.add(counted, fill_value=0)
+            ranges.append(fit.price_range)
+        step = pd.Timedelta(hours=hours).round("s")
+        sums = sums.asfreq("D" if hours == 24 else step, fill_value=0)
+        metered = sums["demand count"][sums["demand count"] > 0]
+        recent = metered[metered.index > metered.index[-1] - window]
+        busy = recent.index[recent >= recent.max() / 2]
+        sums = sums.loc[busy[0] :]
+        total = pd.DataFrame(
+            {
+                "demand": sums["demand"].where(sums["demand count"] == len(fits)),
+                "price": sums["price"] / sums["price count"].replace(0, np.nan),
+            }
+        )
+        total.attrs["units"] = {k: v for k, v in first._data.attrs.get("units", {}).items() if k in total}
+        table = pd.DataFrame(errors, index=sums.loc[: busy[-1]].index)
+        return cls(hours, first.unit, metered.index[-1], table, total, ranges)
+
+    def common_prices(self) -> tuple[float, float]:
+        """The prices within every site's range."""
+        ranges = [each for each in self.price_ranges if each]
+        if len(ranges) < len(self.price_ranges):
+            raise InputError("Some sites have no response to price. Fit a flexibility model to all of them.")
+        low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
+        if low >= high:
+            raise InputError(
+                "The sites were fitted on prices that do not overlap, so no one signal suits them all. "
+                "Make a fleet for each tariff."
+            )
+        return low, high
+
+
+def _check_alike(name: str, first: Fit, site: str, fit: Fit) -> None:
+    def traits(each: Fit) -> dict[str, object]:
+        time, hours = each._time[0], each._site.step_hours
+        offset = (time.hour, time.minute) if hours == 24 else time.value % round(hours * 3600e9)
+        return {
+            "their steps": hours,
+            "the unit of demand": each.unit,
+            "having a time zone": time.tz is None,
+            "where their intervals start": offset,
+        }
+
+    ours, theirs = traits(first), traits(fit)
+    if differing := [trait for trait in ours if ours[trait] != theirs[trait]]:
+        raise InputError(
+            f"The sites {name!r} and {site!r} differ in {differing[0]}, so they cannot be added. "
+            "Read all sites with the same step, power_unit and tz."
+        )
