@@ -64,10 +64,7 @@ def test_narrow_bands_wide_bands_and_a_wild_reading_are_found():
 )
 def test_convergence(r_hat, ess, divergences, status):
     table = pd.DataFrame({"r_hat": [1.0, r_hat], "ess_bulk": [2000, ess]})
-    assert (
-        checks.check_convergence("nuts", table, draws(diverging=np.arange(1000) < divergences)).status
-        == status
-    )
+    assert checks.check_convergence(table, draws(diverging=np.arange(1000) < divergences)).status == status
 
 
 def test_prior_against_posterior_shows_learning_and_conflict():
@@ -77,6 +74,17 @@ def test_prior_against_posterior_shows_learning_and_conflict():
     assert table["width_ratio"].tolist() == pytest.approx([0.1, 1, 0.5], rel=0.12)
     assert checks.check_prior_conflict(table.drop("torn")).status == "pass"
     assert "pulls torn to" in checks.check_prior_conflict(table).finding
+
+
+def test_the_end_of_a_flat_prior_is_no_conflict():
+    prior, posterior = draws(share=np.linspace(0.001, 0.999, 500)), draws(share=0.9995 + 1e-5 * white())
+    table = checks.prior_against_posterior(posterior, prior, ["share"])
+    assert checks.check_prior_conflict(table).status == "pass"
+
+
+def test_an_approximation_never_passes_for_converged():
+    cases = [("laplace", []), ("laplace", ["stuck"]), ("map", [])]
+    assert [checks.check_approximation(*case).status for case in cases] == ["skipped", "fail", "warn"]
 
 
 def test_predictive_check_sees_the_wrong_roughness():

@@ -30,14 +30,21 @@ _STATISTICS = {
 }
 
 
-def check_convergence(method: str, table: pd.DataFrame, statistics: xr.Dataset | None) -> Verdict:
-    """From `convergence_table` and the sampler's statistics."""
-    if method == "map":
+def check_approximation(method: str, problems: Sequence[str]) -> Verdict:
+    """The verdict on convergence for a method other than NUTS, given its own doubts."""
+    advice = 'Fit with method="nuts" before money rests on it.'
+    if method != "laplace":
         finding = "This is a single best estimate, so its bands leave out the doubt about the parameters."
-        return Verdict("convergence", "warn", finding, 'Fit with method="nuts".')
-    if statistics is None:
-        finding = "The posterior is a Gaussian approximation, which has no chains to check."
-        return Verdict("convergence", "skipped", finding, 'Fit with method="nuts" before money rests on it.')
+        return Verdict("convergence", "warn", finding, advice)
+    if problems:
+        finding = "The quick approximation of the posterior did not settle, so the bands may be off."
+        return Verdict("convergence", "fail", finding, advice)
+    finding = "The posterior is a quick approximation, with no long chains to compare."
+    return Verdict("convergence", "skipped", finding, advice)
+
+
+def check_convergence(table: pd.DataFrame, statistics: xr.Dataset) -> Verdict:
+    """From `convergence_table` and the sampler's statistics."""
     r_hat, ess = table["r_hat"].fillna(np.inf).max(), table["ess_bulk"].fillna(0).min()
     diverging = statistics["diverging"].to_numpy()
     figures = f"r-hat at most {r_hat:.3f}, at least {ess:.0f} effective draws, {diverging.sum()} divergences"
@@ -118,11 +125,12 @@ def prior_against_posterior(posterior: xr.Dataset, prior: xr.Dataset, names: Seq
 
 def check_prior_conflict(table: pd.DataFrame) -> Verdict:
     """From `prior_against_posterior`."""
-    conflicts = table[np.minimum(table["prior_quantile"], 1 - table["prior_quantile"]) < _CONFLICT_TAIL]
+    rare = np.minimum(table["prior_quantile"], 1 - table["prior_quantile"]) < _CONFLICT_TAIL
     findings = [
         f"The data pulls {name} to {row.posterior_median:.3g}, far outside its prior's "
         f"{row.prior_lower:.3g} to {row.prior_upper:.3g}."
-        for name, row in conflicts.iterrows()
+        for name, row in table[rare].iterrows()
+        if _far_outside(row.posterior_median, row.prior_lower, row.prior_upper)
     ]
     return Verdict(
         "priors",
@@ -158,6 +166,13 @@ def check_predictive(table: pd.DataFrame, source: str = "posterior") -> Verdict:
         "posterior": "Plot the simulated data beside the readings, and do not trust long simulations.",
     }
     return Verdict(f"{source} predictive", status, finding, advice[source])
+
+
+def _far_outside(value: float, lower: float, upper: float) -> bool:
+    """A value at the very end of a flat prior is rare, but it is no conflict."""
+    if min(value, lower) > 0:
+        value, lower, upper = np.log([value, lower, upper])
+    return max(lower - value, value - upper) > (upper - lower) / 4
 
 
 def _strongest(table: pd.DataFrame) -> tuple:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import BayesflexWarning, InputError
-from bayesflex.inference.checks import check_convergence, prior_against_posterior
+from bayesflex.inference.checks import check_approximation, check_convergence, prior_against_posterior
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
 from bayesflex.inference.display import html_card
 from bayesflex.inference.laplace import laplace_problems
@@ -67,7 +67,9 @@ class PosteriorFit(ABC):
         return html_card(repr(self).partition("\n")[0], table, remarks)
 
     def _check_convergence(self) -> Verdict:
-        return check_convergence(self.method, self._convergence, self._groups.get("sample_stats"))
+        if self.method != "nuts":
+            return check_approximation(self.method, self._sampling_problems())
+        return check_convergence(self._convergence, self._groups["sample_stats"])
 
     def _sampling_problems(self) -> list[str]:
         if self.method != "nuts":

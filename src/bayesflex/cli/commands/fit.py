@@ -34,6 +34,8 @@ def command(
     remember_reading(fit, reading)
     fit.save(out)
     summary, readings = fit.summary().dropna(axis=1, how="all"), fit.data["demand"].dropna()
+    if fit.method == "map":
+        summary = summary[["mean"]]
     lines = [
         f"{len(readings):,} readings in {fit.unit}, {' to '.join(map(moment, readings.index[[0, -1]]))}",
         summary.to_string(float_format="{:.4g}".format),

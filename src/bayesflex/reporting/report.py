@@ -1,0 +1,161 @@
+"""One HTML page on a site, which needs no other file and no network."""
+
+import base64
+import io
+import os
+import warnings
+from typing import Any
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesflex import __version__
+from bayesflex.data.atomic import write_text
+from bayesflex.data.wording import duration
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.forecast import Forecast
+from bayesflex.flexibility.timeline import checked_history
+from bayesflex.inference.result import tails
+from bayesflex.inference.verdicts import Diagnosis
+from bayesflex.markets.volume import VolumeBid
+from bayesflex.reporting import check_plots, forecast_plots, response_plots
+from bayesflex.reporting.findings import turns
+from bayesflex.reporting.wording import Estimate, day, number
+
+# Fewer days of later readings than this say too little to judge a fit by.
+_FEWEST_LATER_DAYS = 7
+
+
+def write_report(
+    fit: Fit,
+    path: str | os.PathLike[str],
+    *,
+    name: str = "Site",
+    forecast: Forecast | None = None,
+    bid: VolumeBid | None = None,
+    data: pd.DataFrame | None = None,
+    prob: float = 0.9,
+) -> Diagnosis:
+    """Write a page that says how flexible a site is, how sure that is, and whether to trust the fit.
+
+    Parameters
+    ----------
+    fit : Fit
+    path : path
+        The HTML file. Its pictures are inside it, and it has no script.
+    name : str
+        The site's name, for the title.
+    forecast, bid : optional
+        From `fit.forecast` and `bayesflex.markets.bid_volume`.
+    data : DataFrame, optional
+        Readings since the fit. With a week or more, the fit is checked and backtested on them.
+    prob : float
+        The probability inside the bands of the figures in the text.
+
+    Returns
+    -------
+    Diagnosis
+        The verdicts that the page shows.
+    """
+    tails(prob)
+    _check_arguments(fit, forecast, bid)
+    fitted = fit.data["demand"].dropna()
+    step = pd.Timedelta(hours=fit._site.step_hours).round("s")
+    later = data if _later_readings(fit, data) * step >= pd.Timedelta(days=_FEWEST_LATER_DAYS) else None
+    diagnosis = fit.diagnose(later)
+    context = {
+        "name": str(name),
+        "fit": fit,
+        "readings": fitted,
+        "step": duration(step),
+        "prob": prob,
+        "version": __version__,
+        "diagnosis": diagnosis,
+        "backtest": None if later is None else fit.backtest(later),
+        "residuals": fit.residuals(later),
+        "parameters": fit.summary(prob),
+        "turns": turns(fit, prob),
+        "indexes": _indexes(fit, prob),
+        "has_store": "state_of_charge" in fit._site.equations.state_names,
+        "outlook": None if forecast is None else _outlook(fit, forecast, bid, data, prob),
+        "bid": bid,
+    }
+    write_text(path, _template().render(context))
+    return diagnosis
+
+
+def _check_arguments(fit: Fit, forecast: Forecast | None, bid: VolumeBid | None) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(f"A report needs the fit of a site's demand, not a {type(fit).__name__}.")
+    if forecast is not None and not isinstance(forecast, Forecast):
+        raise InputError(f"forecast must come from fit.forecast, and not be a {type(forecast).__name__}.")
+    if bid is not None and not isinstance(bid, VolumeBid):
+        raise InputError(f"bid must come from bid_volume, and not be a {type(bid).__name__}.")
+    if bid is not None and (forecast is None or not bid.volume.index.equals(forecast.expected.index)):
+        raise InputError("A bid is shown with its forecast. Give the forecast that it was made from too.")
+
+
+def _later_readings(fit: Fit, data: pd.DataFrame | None) -> int:
+    demand = checked_history(fit._site, fit.data, data)["demand"]
+    return int(demand[demand.index > fit._time[-1]].count())
+
+
+def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:
+    if fit.price_range is None:
+        return None
+    try:
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", BayesflexWarning)
+            found = fit.indexes()
+    except InputError as error:
+        return {"obstacle": str(error)}
+    rows = [
+        {"penalty": name, "saved": Estimate.of(100 * found.draws.sel(penalty=name).values, "%", prob), **row}
+        for name, row in found.summary(prob).to_dict("index").items()
+    ]
+    return {"rows": rows, "doubts": [str(d.message) for d in doubts if d.category is BayesflexWarning]}
+
+
+def _outlook(
+    fit: Fit, forecast: Forecast, bid: VolumeBid | None, data: pd.DataFrame | None, prob: float
+) -> dict[str, Any]:
+    paths, time, hours = forecast.demand.to_numpy(), forecast.expected.index, fit._site.step_hours
+    metered = checked_history(fit._site, fit.data, data)["demand"]
+    shown = metered[(metered.index >= time[0] - (time[-1] - time[0]) / 2) & (metered.index <= time[-1])]
+    lower, upper = (values for _, values in forecast.quantiles(tails(prob)).items())
+    columns = {"Price": forecast.price, "Expected": forecast.expected, "Low": lower, "High": upper}
+    columns["Bid"] = None if bid is None else bid.volume
+    return {
+        "start": time[0],
+        "hours": len(time) * hours,
+        "energy": Estimate.of(paths.sum(axis=1) * hours, f"{fit.unit}h", prob),
+        "peak": Estimate.of(paths.max(axis=1), fit.unit, prob),
+        "bought": None if bid is None else bid.volume.sum() * hours,
+        "figure": forecast_plots.forecast_plot(forecast, shown if shown.count() else None, columns["Bid"]),
+        "table": pd.DataFrame({label: column for label, column in columns.items() if column is not None}),
+    }
+
+
+def _embedded(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "day": day, "embedded": _embedded, "percent": "{:.0%}".format}
+    environment.globals |= {
+        "check_plots": check_plots,
+        "forecast_plots": forecast_plots,
+        "response_plots": response_plots,
+    }
+    return environment.get_template("report.html")
