@@ -38,7 +38,8 @@ def test_fit_saves_what_the_library_would_fit(folder):
     fit = bf.load(folder / "site.nc")
     assert np.allclose(fit.data, DATA[["demand", "price"]][:SPLIT])
     assert fit.model == bf.NonlinearFlexibility(anticipation=False, demand_range=(0, 200))
-    assert fit.summary().loc["C", "mean"] == pytest.approx(700, rel=0.3)
+    by_hand = sites.fit(DATA[["demand", "price"]][:SPLIT], 0, fit.model, method="map")
+    assert np.allclose(fit.summary()["mean"], by_hand.summary()["mean"], rtol=0.01, atol=0.001)
 
 
 def test_forecast_needs_no_reading_option_again(folder, tmp_path):
