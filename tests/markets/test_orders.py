@@ -74,7 +74,7 @@ def test_under_two_prices_a_deviation_never_gains():
 
 
 def test_plans_pay_for_imbalance_even_where_it_has_paid_to_be_short():
-    assert Settlement(fee=1).deviation_cost(series(50, 50, 50, 50), series(30, 30, 30, np.nan)) == 11
+    assert Settlement(fee=1).deviation_cost(series(50, 50, 50, 50), series(30, 30, 30, np.nan)) == 21
 
 
 def test_prices_are_averaged_or_repeated_across_a_change_of_market_step():

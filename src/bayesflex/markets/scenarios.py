@@ -9,14 +9,14 @@ from bayesflex.errors import InputError
 from bayesflex.markets.prices import on_intervals, price_series
 from bayesflex.markets.rules import intervals, local_time
 
-FEWEST_DAYS = 4
+_FEWEST_DAYS = 4
 _HALF_LIFE_DAYS = 7.0
 _OTHER_DAY_TYPE = 0.3  # weight of a weekend in a weekday's shape, and the reverse
 CARRY_HOURS = 8.0  # how long an unusual price at midnight lingers
 
 
 def price_scenarios(
-    spot: pd.Series, delivery: pd.DatetimeIndex, *, count: int = 200, days: int = 90
+    spot: pd.Series, delivery: pd.DatetimeIndex, *, count: int = 400, days: int = 90
 ) -> pd.DataFrame:
     """Equally likely paths of the spot price over one delivery day.
 
@@ -75,10 +75,10 @@ def _past_days(spot: pd.Series, delivery: pd.Timestamp, step: pd.Timedelta, days
     prices = on_intervals(spot, index, "spot")
     date = index.tz_localize(None).normalize()
     whole = prices.notna().groupby(date).all()
-    if whole.sum() < FEWEST_DAYS or not whole.iloc[-FEWEST_DAYS:].any():
+    if whole.sum() < _FEWEST_DAYS or not whole.iloc[-_FEWEST_DAYS:].any():
         raise InputError(
-            f"Price scenarios need at least {FEWEST_DAYS} whole days of spot prices, up to about "
-            f"{moment(midnight)}; the last {FEWEST_DAYS} days hold {whole.iloc[-FEWEST_DAYS:].sum()}. "
+            f"Price scenarios need at least {_FEWEST_DAYS} whole days of spot prices, up to about "
+            f"{moment(midnight)}; the last {_FEWEST_DAYS} days hold {whole.iloc[-_FEWEST_DAYS:].sum()}. "
             "Give earlier spot prices too (several weeks is best), or scenarios of your own."
         )
     table = prices.groupby([date, slot_of_day(index, step)]).mean().unstack()[whole]

@@ -81,12 +81,12 @@ class Settlement:
     def deviation_cost(self, spot: pd.Series, imbalance: Prices) -> float | None:
         """What to charge a plan for each MWh out of balance, from past prices on the same intervals.
 
-        It is the two-price cost, averaged over both directions, whatever the scheme. So no plan gains
-        by leaning to one side. None if no interval has both prices.
+        It is the mean distance of the imbalance price from spot, plus the fee, in both directions and
+        under either scheme. So no plan gains by leaning to one side. None if no interval has both prices.
         """
         short_price, long_price = self._prices(spot, imbalance)
         spread = (np.maximum(short_price, spot) - np.minimum(long_price, spot)).dropna()
-        return float(spread.mean() / 2 + self.fee) if len(spread) else None
+        return float(spread.mean() + self.fee) if len(spread) else None
 
     def _prices(self, spot: pd.Series, imbalance: Prices) -> tuple[pd.Series, pd.Series]:
         if isinstance(imbalance, pd.Series):

@@ -1,0 +1,87 @@
+"""The search for prices under which demand follows a target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from bayesflex.control.horizon import SeenPrices
+from bayesflex.control.predictor import Predictor
+from bayesflex.errors import InputError
+
+CAUTION = 0.1
+_MOST_ITERATIONS = 40
+_STEP_SHARES = np.array([[0.06], [0.15], [0.4], [1]])
+_MOST_ROUNDS = 6
+_NEEDED_GAIN = 0.03
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Chooses the prices of a horizon's open stretch. Any guess at later prices is held fixed."""
+
+    predictor: Predictor
+    seen: SeenPrices
+    caution: float = CAUTION
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.caution < np.inf:
+            raise InputError(f"caution must be zero or more, not {self.caution}.")
+
+    def best_prices(self, target: np.ndarray, references: np.ndarray) -> np.ndarray:
+        """Improve on the best of `references` (signal, time). `target` is NaN where any demand will do.
+
+        The posterior's gradient finds the move. Where a correction has been learned, it has the last word
+        on how much of that move to make, so the search cannot profit from errors known to be there.
+        """
+        prices, demand = self._closest(target, references.clip(self.seen.low, self.seen.high))
+        if self.predictor.correction is None:
+            return self._descend(target, prices)
+        for _ in range(_MOST_ROUNDS):
+            modelled = self.predictor.simulator.run(self.predictor.horizon.after_announced(prices)).demand
+            proposal = self._descend(target - (demand - modelled.mean(axis=0)), prices)
+            moves = proposal - prices, self._feedback(target, prices, demand) - prices
+            trials = np.vstack([prices, *(prices + _STEP_SHARES * move for move in moves)])
+            prices, demand = self._closest(target, trials)
+            if np.array_equal(prices, trials[0]):
+                break
+        return prices
+
+    def loss(self, move: np.ndarray, target: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
+        """The objective and its gradient, by the move from the reference in fitted standard deviations."""
+        horizon = self.predictor.horizon
+        outcome = self.predictor.simulator.run(
+            horizon.after_announced(self._moved(reference, move)), gradient=True
+        )
+        size = horizon.history["demand"].std()
+        miss = np.nan_to_num(outcome.demand - target) / size
+        slope = outcome.gradient(demand=2 * miss / (size * len(miss)))[horizon.open] * self.seen.spread
+        zigzag = np.diff(move)
+        straying = move @ move + zigzag @ zigzag
+        pull = 2 * (move - np.diff(zigzag, prepend=0, append=0))
+        return (miss**2).sum() / len(miss) + self.caution * straying, slope + self.caution * pull
+
+    def _closest(self, target: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The signal that misses least, and its expected demand. The first is kept unless clearly beaten."""
+        demand = self.predictor(signals).demand
+        misses = np.nansum(np.abs(demand - target), axis=-1).mean(axis=-1)
+        misses[0] *= 1 - _NEEDED_GAIN
+        return signals[misses.argmin()], demand[misses.argmin()].mean(axis=0)
+
+    def _descend(self, target: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        seen, free = self.seen, len(self.predictor.horizon.stretch)
+        limits = (np.array([seen.low, seen.high]) - reference[:free, None]) / seen.spread
+        options = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-4}
+        result = minimize(
+            self.loss, np.zeros(free), (target, reference), "L-BFGS-B", True, bounds=limits, options=options
+        )
+        return self._moved(reference, result.x).clip(seen.low, seen.high)
+
+    def _feedback(self, target: np.ndarray, prices: np.ndarray, demand: np.ndarray) -> np.ndarray:
+        """A second move to try, which needs no model: raise the price where demand is too high."""
+        horizon = self.predictor.horizon
+        excess = np.nan_to_num(demand - target)[horizon.open] / horizon.history["demand"].std()
+        return self._moved(prices, excess / (1 + self.caution)).clip(self.seen.low, self.seen.high)
+
+    def _moved(self, reference: np.ndarray, move: np.ndarray) -> np.ndarray:
+        return reference + self.seen.spread * np.pad(move, (0, len(reference) - len(move)))

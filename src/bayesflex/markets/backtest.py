@@ -1,0 +1,177 @@
+"""Bidding day after day against a plant, in closed loop."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.control.correction import Learner
+from bayesflex.control.horizon import known_data, thinned
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.flexibility.fit import Fit
+from bayesflex.markets.bidding import make_bid, market_step
+from bayesflex.markets.comparison import (
+    BidBacktest,
+    Market,
+    day_type_profile,
+    estimated_references,
+    run_references,
+)
+from bayesflex.markets.metering import meter
+from bayesflex.markets.prices import complete, price_series
+from bayesflex.markets.rules import intervals, local_time
+from bayesflex.markets.settings import BidOptions
+from bayesflex.markets.settlement import Prices
+from bayesflex.plants import Plant
+
+_CLEARING_TAKES = pd.Timedelta(hours=1)
+
+
+def backtest_bids(
+    fit: Fit,
+    plant: Plant,
+    *,
+    spot: pd.Series,
+    imbalance: Prices,
+    days: int = 28,
+    future: pd.DataFrame | None = None,
+    twin: Callable[[], Plant] | None = None,
+    round_volumes: bool = False,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> BidBacktest:
+    """Bid at noon on what is then known, clear, design the price, run the plant and settle, day by day.
+
+    The backtest starts where the fitted data ends. Each day's signal is announced an hour after the gate
+    has closed, and never revised. The posterior stays as it is; only the state follows the readings.
+
+    Parameters
+    ----------
+    fit : Fit
+    plant : callable
+        ``plant(price, steps)`` is shown the announced prices, runs `steps` intervals, and returns metered
+        demand. It must stand where the fitted data ends, and runs through each interval once.
+    spot, imbalance : pandas.Series
+        Prices per MWh over the backtest and, best, several weeks before it.
+    days : int
+    future : DataFrame, optional
+        Forecasts of the fit's covariates and baseline. By default ``plant.covariates(index)``; failing
+        that, with a warning, their daily profile in the last two fitted weeks.
+    twin : callable, optional
+        Returns a new plant in `plant`'s starting state, on which to measure the baseline and the
+        potential. By default ``plant.twin``. With neither, the model estimates those two.
+    round_volumes : bool
+        Round the orders to the exchange's ticks.
+    progress : callable, optional
+        Is given a line of text for each day.
+    **options
+        See `bayesflex.markets.BidOptions`.
+
+    Returns
+    -------
+    BidBacktest
+        With the `ledger` by time, and the `table` of cost, price and energy.
+    """
+    settings = BidOptions.from_keywords(options)
+    if not callable(plant):
+        raise InputError("The plant must be callable as plant(price, steps).")
+    index = _intervals(fit.data, days, settings)
+    market = Market(price_series(spot, "spot"), imbalance, settings.settlement, fit.unit)
+    market.check(index)
+    loop = _Loop(
+        thinned(fit, settings.draws), plant, _with_future(fit, plant, future, index), market, settings, index
+    )
+    twin = twin or getattr(plant, "twin", None)
+    twins = (twin(), twin()) if twin else None
+
+    clock = settings.on_market_clock(index)
+    for date, delivery in clock.groupby(clock.date).items():
+        if progress:
+            progress(f"Bidding for {date}")
+        loop.trade(pd.DatetimeIndex(delivery), round_volumes)
+    loop.run_until(index[-1] + market_step(index))
+
+    result = loop.known.loc[index]
+    ledger = market.ledger(loop.bought, result["demand"], result["price"])
+    if twins:
+        references = run_references(twins, ledger, market, fit)
+    else:
+        references = estimated_references(fit, loop.known, ledger, market, settings)
+    return BidBacktest(ledger, *references)
+
+
+@dataclass
+class _Loop:
+    """A running backtest. `known` gains prices as they are announced and demand as it is read."""
+
+    fit: Fit
+    plant: Plant
+    known: pd.DataFrame
+    market: Market
+    options: BidOptions
+    index: pd.DatetimeIndex
+
+    def __post_init__(self) -> None:
+        self.bought = pd.Series(np.nan, self.index)
+        self._learner = Learner(self.fit)
+        self._done = 0
+        self._announced = np.empty(0)
+
+    def trade(self, delivery: pd.DatetimeIndex, round_volumes: bool) -> None:
+        options, market = self.options, self.market
+        self.run_until(options.rules.gate_closure(delivery[0]) + _CLEARING_TAKES)
+        bid = make_bid(
+            self.fit, self.known, delivery, market.spot, market.imbalance, self.bought, options, self._learner
+        )
+        spot = complete(market.spot, bid.order.index, "spot")
+        bought = (bid.order.rounded(options.rules) if round_volumes else bid.order).clear(spot)
+        prices = bid._prices(spot, bought)
+        self.bought[bought.index] = bought
+        self.known.loc[bought.index, "price"] = prices[: len(bought)]
+        # After the last day the plant is shown a guess, or it would empty its store to cut the bill.
+        is_last = bought.index[-1] == self.index[-1]
+        self._announced = np.r_[self._announced, prices if is_last else prices[: len(bought)]]
+
+    def run_until(self, stop: pd.Timestamp) -> None:
+        steps = int((self.index < stop).sum()) - self._done
+        if steps > 0:
+            times = pd.date_range(self.index[self._done], periods=len(self._announced), freq=self.index.freq)
+            demand = meter(self.plant, pd.Series(self._announced, times, name="price", copy=True), steps)
+            self.known.loc[demand.index, "demand"] = demand
+            self._done, self._announced = self._done + steps, self._announced[steps:]
+
+
+def _intervals(data: pd.DataFrame, days: int, options: BidOptions) -> pd.DatetimeIndex:
+    if not isinstance(days, int | np.integer) or days < 1:
+        raise InputError(f"days must be a whole number of at least 1, not {days!r}.")
+    step = market_step(data.index)
+    start = options.on_market_clock(data["demand"].last_valid_index() + step)
+    stop = local_time(start, days, start.hour + start.minute / 60)
+    count = len(intervals(start, stop, step))
+    return pd.date_range(data["demand"].last_valid_index() + step, periods=count, freq=step, name="time")
+
+
+def _with_future(
+    fit: Fit, plant: Plant, future: pd.DataFrame | None, index: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """The fitted data, then the covariates over `index`, with no price or demand yet."""
+    if future is None and hasattr(plant, "covariates"):
+        future = plant.covariates(index)
+    known = known_data(fit, future=future)
+    known = known.reindex(known.index[known.index < index[0]].append(index))
+    known.loc[index, ["demand", "price"]] = np.nan
+    for name in known.columns.drop(["demand", "price"]):
+        if known.loc[index, name].isna().any() and (future is None or name not in future):
+            warnings.warn(
+                f"The backtest was given no future {name}, so it repeats the last two fitted weeks' daily "
+                "profile. Pass a forecast in future= to do better.",
+                BayesflexWarning,
+                stacklevel=3,
+            )
+            recent = known.loc[index[0] - pd.Timedelta(days=14) :, name]
+            known[name] = known[name].fillna(day_type_profile(recent)[index])
+        complete(known[name], index, f"The future {name}")
+    return known

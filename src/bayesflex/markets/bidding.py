@@ -1,0 +1,241 @@
+"""A day-ahead bid, and the price signal that delivers it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.control.correction import Learner
+from bayesflex.control.design import PriceDesign, checked_design
+from bayesflex.control.horizon import Horizon, SeenPrices, known_data
+from bayesflex.control.predictor import Predictor
+from bayesflex.control.tracking import Tracking
+from bayesflex.control.translation import Translation
+from bayesflex.data.frames import step_hours, usual_step
+from bayesflex.data.wording import duration
+from bayesflex.errors import InputError
+from bayesflex.flexibility.fit import Fit
+from bayesflex.markets.day import BiddingDay
+from bayesflex.markets.exclusive import Exclusive
+from bayesflex.markets.orders import Order
+from bayesflex.markets.plans import Plan
+from bayesflex.markets.prices import complete, on_intervals, price_series
+from bayesflex.markets.risk import Risk
+from bayesflex.markets.rules import intervals, local_time
+from bayesflex.markets.scenarios import price_scenarios
+from bayesflex.markets.settings import BidOptions
+from bayesflex.markets.settlement import Prices
+from bayesflex.markets.strategies import BuyBaseline, named_strategy
+
+RECENT = pd.Timedelta(days=28)
+_DEVIATION_SHARE_OF_SPOT = 0.25
+
+
+@dataclass(frozen=True)
+class DayAheadBid:
+    """An order for one delivery day.
+
+    Costs are for the day, less the worth of what it leaves in store, with imbalance charged at
+    `deviation_cost`. They are the model's, on the scenarios that the order was chosen on, so they are
+    optimistic: `backtest_bids` measures the real thing.
+
+    Attributes
+    ----------
+    options : BidOptions
+    """
+
+    options: BidOptions
+    _day: BiddingDay = field(repr=False)
+    _plan: Plan = field(repr=False)
+
+    @property
+    def order(self) -> Order:
+        return self._plan.order
+
+    @property
+    def scenarios(self) -> pd.DataFrame:
+        """The spot prices that the order was chosen on, time by scenario."""
+        return pd.DataFrame(self._day.scenarios.T, self._day.index)
+
+    @property
+    def deviation_cost(self) -> float:
+        return self._day.deviation_cost
+
+    @property
+    def energy_value(self) -> float:
+        return self._day.energy_value
+
+    @property
+    def costs(self) -> pd.DataFrame:
+        """``expected_cost`` and ``cvar`` of the ``bid``, and of the ``baseline`` at a constant price."""
+        plans = {"bid": self._plan, "baseline": BuyBaseline().plan(self._day, Risk())}
+        return pd.DataFrame({name: self._measures(plan) for name, plan in plans.items()}).T
+
+    def frontier(self, risk_weights: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)) -> pd.DataFrame:
+        """``expected_cost`` and ``cvar`` of the same strategy at each risk weight."""
+        plans = {
+            weight: _plan(self._day, replace(self.options, risk_weight=weight)) for weight in risk_weights
+        }
+        return pd.DataFrame({w: self._measures(plan) for w, plan in plans.items()}).T.rename_axis(
+            "risk_weight"
+        )
+
+    def signal(self, spot: pd.Series, bought: pd.Series | None = None) -> PriceDesign:
+        """The prices to send to the site, once the auction has cleared.
+
+        Parameters
+        ----------
+        spot : pandas.Series
+            The cleared prices.
+        bought : pandas.Series, optional
+            The power that was bought, in the site's unit. By default what the order buys at `spot`.
+        """
+        spot = complete(price_series(spot, "spot"), self._day.index, "spot")
+        bought = self.order.clear(spot) if bought is None else complete(bought, self._day.index, "bought")
+        return checked_design(
+            self._day.predictor, self._prices(spot, bought), bought, self.options.random_seed + 1
+        )
+
+    def _prices(self, spot: pd.Series, bought: pd.Series) -> np.ndarray:
+        """The day's signal, followed by the guess at the next day's."""
+        day = self._day
+        if self._plan.reference is None:
+            return day.constant_signal
+        reference = day.signals(self._plan.reference(spot.to_numpy(), bought.to_numpy()))
+        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution)
+        return tracking.best_prices(np.r_[day.committed, bought], reference)
+
+    def _measures(self, plan: Plan) -> dict[str, float]:
+        costs = plan.costs.ravel()
+        return {"expected_cost": costs.mean(), "cvar": float(Risk(level=self.options.cvar_level).cvar(costs))}
+
+
+def bid_day_ahead(
+    fit: Fit,
+    *,
+    spot: pd.Series | None = None,
+    imbalance: Prices | None = None,
+    day: str | date | None = None,
+    history: pd.DataFrame | None = None,
+    future: pd.DataFrame | pd.Series | None = None,
+    committed: pd.Series | None = None,
+    **options: Any,
+) -> DayAheadBid:
+    """Bid a site's flexibility into the day-ahead auction, on what is known at gate closure.
+
+    Readings and imbalance prices from gate closure on, and spot prices from the delivery day on, are
+    ignored even if given.
+
+    Parameters
+    ----------
+    fit : Fit
+    spot : pandas.Series, optional
+        Spot prices per MWh up to the delivery day. Needed unless `scenarios` is a table.
+    imbalance : pandas.Series, optional
+        Recent imbalance prices per MWh.
+    day : date or str, optional
+        The delivery day. By default the first whole day after the last reading.
+    history : DataFrame, optional
+        Readings later than the fitted ones.
+    future : DataFrame or Series, optional
+        The prices announced to the site between the last reading and the delivery day, and forecasts of
+        the fit's covariates up to that day's end.
+    committed : pandas.Series, optional
+        The power already bought for the time before the delivery day. A site that anticipates moves its
+        demand there too, and the bid then counts that as imbalance.
+    **options
+        See `BidOptions`.
+    """
+    settings, known = BidOptions.from_keywords(options), known_data(fit, history, future)
+    step = market_step(known.index)
+    now = settings.on_market_clock(known["demand"].last_valid_index() + step)
+    start = local_time(now - step, days=1) if day is None else _midnight(day, now)
+    delivery = intervals(start, local_time(start, days=1), step)
+    spot = None if spot is None else price_series(spot, "spot")
+    return make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
+
+
+def market_step(index: pd.DatetimeIndex) -> pd.Timedelta:
+    step = usual_step(index)
+    if pd.Timedelta(hours=1) % step:
+        raise InputError(f"Day-ahead bids need data by the hour or a part of it, not every {duration(step)}.")
+    return step
+
+
+def make_bid(
+    fit: Fit,
+    known: pd.DataFrame,
+    delivery: pd.DatetimeIndex,
+    spot: pd.Series | None,
+    imbalance: Prices | None,
+    committed: pd.Series | None,
+    options: BidOptions,
+    learner: Learner,
+) -> DayAheadBid:
+    """The one place where what is known at gate closure is parted from what is not."""
+    gate, midnight = options.rules.gate_closure(delivery[0]), local_time(delivery[0])
+    seen = SeenPrices.of(fit).within(options.bounds)
+    recent = intervals(midnight - RECENT, midnight, usual_step(known.index))
+    published = None if spot is None else _before(spot, midnight, recent)
+    scenarios = _scenarios(published, delivery, options)
+    recent_spot = pd.Series(np.nan, recent) if published is None else on_intervals(published, recent, "spot")
+    level = recent_spot.dropna().to_numpy() if recent_spot.notna().any() else scenarios.ravel()
+
+    horizon = Horizon.until(fit, delivery, known, cutoff=gate)
+    before = horizon.frame.index[: horizon.open.start]
+    correction = learner.correction(horizon.history) if options.correct else None
+    day = BiddingDay(
+        Predictor(horizon, horizon.simulator(options.draws, options.random_seed), correction),
+        Translation(seen, level, step_hours(known.index)),
+        scenarios,
+        np.full(len(before), np.nan)
+        if committed is None
+        else on_intervals(committed, before, "committed").to_numpy(),
+        _deviation_cost(recent_spot[recent < gate], imbalance, level, options),
+        float(scenarios.mean()) if options.energy_value is None else options.energy_value,
+    )
+    return DayAheadBid(options, day, _plan(day, options))
+
+
+def _plan(day: BiddingDay, options: BidOptions) -> Plan:
+    strategy = Exclusive(options.rules.max_blocks) if options.strategy == "exclusive" else options.strategy
+    return named_strategy(strategy).plan(day, Risk(options.risk_weight, options.cvar_level))
+
+
+def _midnight(day: str | date, now: pd.Timestamp) -> pd.Timestamp:
+    try:
+        return local_time(
+            pd.Timestamp(day).tz_localize(None).normalize().replace(hour=12).tz_localize(now.tz)
+        )
+    except (ValueError, AttributeError) as error:
+        raise InputError(f"The delivery day must be a date such as 2025-03-30, not {day!r}.") from error
+
+
+def _before(spot: pd.Series, midnight: pd.Timestamp, recent: pd.DatetimeIndex) -> pd.Series:
+    on_intervals(spot, recent, "spot")  # checks that the times can be compared
+    earlier = spot[spot.index < midnight].sort_index()
+    if earlier.empty:
+        raise InputError(f"spot has no prices before {midnight:%Y-%m-%d}. Give earlier weeks too.")
+    return earlier
+
+
+def _scenarios(spot: pd.Series | None, delivery: pd.DatetimeIndex, options: BidOptions) -> np.ndarray:
+    source = price_scenarios if options.scenarios is None else options.scenarios
+    if callable(source) and spot is None:
+        raise InputError("A day-ahead bid needs recent spot prices (spot=, --spot), or a table of scenarios.")
+    table = source(spot, delivery) if callable(source) else source
+    if not isinstance(table, pd.DataFrame | pd.Series):
+        raise InputError("Price scenarios must be a DataFrame with a row per time and a column per scenario.")
+    return complete(pd.DataFrame(table), delivery, "The table of scenarios").to_numpy().T
+
+
+def _deviation_cost(
+    spot: pd.Series, imbalance: Prices | None, level: np.ndarray, options: BidOptions
+) -> float:
+    cost, settlement = options.deviation_cost, options.settlement
+    if cost is None and imbalance is not None:
+        cost = settlement.deviation_cost(spot, on_intervals(imbalance, spot.index, "imbalance"))
+    return _DEVIATION_SHARE_OF_SPOT * float(np.abs(level).mean()) + settlement.fee if cost is None else cost

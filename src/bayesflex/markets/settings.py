@@ -1,0 +1,92 @@
+"""The choices that shape a day-ahead bid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.control.tracking import CAUTION
+from bayesflex.errors import InputError
+from bayesflex.markets.plans import Strategy
+from bayesflex.markets.risk import Risk
+from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.settlement import Settlement
+from bayesflex.markets.strategies import named_strategy
+
+
+@dataclass(frozen=True)
+class BidOptions:
+    """The keywords that `bid_day_ahead` and `backtest_bids` share.
+
+    Parameters
+    ----------
+    strategy : str or strategy
+        "exclusive", "curves", "flexi" (the paper's), "flexi-optimised" or "baseline"; or `Exclusive` or
+        `Flexi` with settings of your own.
+    risk_weight, cvar_level : float
+        The bid minimises (1 − w)·expected cost + w·CVaR, the mean of the worst 1 − `cvar_level` outcomes.
+    scenarios : DataFrame or callable, optional
+        Equally likely spot prices (time by scenario), or ``scenarios(spot, delivery)`` that makes them from
+        the prices published so far. By default `price_scenarios`.
+    settlement : Settlement
+    rules : MarketRules
+    deviation_cost : float, optional
+        What a plan is charged per MWh out of balance. By default from the last four weeks' imbalance
+        prices, or without them a quarter of the spot price, plus the fee.
+    energy_value : float, optional
+        The worth per MWh of energy in store at the day's end. By default the expected mean spot price.
+    bounds : (float, float), optional
+        The lowest and highest price to send to the site.
+    caution, correct
+        See `bayesflex.control.design_price`.
+    tz : str, optional
+        The zone of the delivery days. By default the data's.
+    draws : int
+        The number of posterior draws.
+    random_seed : int
+    """
+
+    strategy: str | Strategy = "exclusive"
+    risk_weight: float = 0.0
+    cvar_level: float = 0.95
+    scenarios: pd.DataFrame | Callable[[pd.Series, pd.DatetimeIndex], pd.DataFrame] | None = None
+    settlement: Settlement = field(default_factory=Settlement)
+    rules: MarketRules = field(default_factory=MarketRules)
+    deviation_cost: float | None = None
+    energy_value: float | None = None
+    bounds: tuple[float, float] | None = None
+    caution: float = CAUTION
+    correct: bool = True
+    tz: str | None = None
+    draws: int = 64
+    random_seed: int = 0
+
+    def __post_init__(self) -> None:
+        named_strategy(self.strategy)
+        Risk(self.risk_weight, self.cvar_level)
+        if self.deviation_cost is not None and not 0 <= self.deviation_cost < np.inf:
+            raise InputError("deviation_cost must be zero or more: a bid never bets on imbalance.")
+        if self.energy_value is not None and not np.isfinite(self.energy_value):
+            raise InputError(f"energy_value must be a price per MWh, not {self.energy_value}.")
+        if not isinstance(self.random_seed, int | np.integer) or self.random_seed < 0:
+            raise InputError(f"random_seed must be a whole number, zero or more, not {self.random_seed!r}.")
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "BidOptions":
+        names = [each.name for each in fields(cls)]
+        if unknown := sorted(set(keywords) - set(names)):
+            raise InputError(f"There is no option {unknown[0]!r}. Choose from {', '.join(names)}.")
+        return cls(**{name: value for name, value in keywords.items() if value is not None})
+
+    def on_market_clock(self, time: Any) -> Any:
+        """A time or an index in the zone of the delivery days."""
+        if self.tz is None:
+            return time
+        if time.tz is None:
+            raise InputError("The data has no time zone, so tz= cannot apply. Give the data its zone.")
+        try:
+            return time.tz_convert(self.tz)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"There is no time zone {self.tz!r}. Use a name like Europe/Oslo.") from error

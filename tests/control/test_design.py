@@ -1,0 +1,124 @@
+import numpy as np
+import pandas as pd
+import pytest
+from bidding_cases import MARKET, START, hours, quiet_fit, towers_fit, towers_plant
+from scipy.optimize import minimize
+
+import bayesflex as bf
+from bayesflex.control import design_price
+from bayesflex.control.correction import Learner
+from bayesflex.control.horizon import Horizon, SeenPrices, known_data
+from bayesflex.control.ideal_stores import ideal_demand
+from bayesflex.control.predictor import Predictor
+from bayesflex.control.tracking import Tracking
+from bayesflex.control.translation import Translation
+from bayesflex.plants import identification_signal
+
+DAY = hours(START, 24)
+WAVE = pd.Series(80 + 55 * np.sin(np.arange(24) * np.pi / 6), DAY)
+
+
+def predictor(correction=None, day=DAY, future=None):
+    fit = towers_fit()
+    horizon = Horizon.until(fit, day, known_data(fit, future=future), cutoff=day[0])
+    return Predictor(horizon, horizon.simulator(16, 0), correction)
+
+
+def test_the_gradient_matches_finite_differences_with_anticipation():
+    announced = pd.Series(np.linspace(30, 70, 12), DAY[:12])
+    tracking = Tracking(predictor(day=DAY[12:], future=announced), SeenPrices.of(towers_fit()))
+    random = np.random.default_rng(1)
+    target, reference = WAVE.where(DAY.hour != 3).to_numpy(), random.uniform(30, 70, 20)
+    move, direction = random.normal(0, 0.2, (2, 12))
+    up, down = (tracking.loss(move + step * direction, target, reference)[0] for step in (1e-6, -1e-6))
+    assert tracking.loss(move, target, reference)[1] @ direction == pytest.approx(
+        (up - down) / 2e-6, rel=1e-4
+    )
+
+
+def test_the_real_plant_follows_the_designed_signal():
+    design = design_price(towers_fit(), WAVE)
+    drawn = towers_plant()(pd.Series(np.tile(design.price, 2), hours(START, 48)), 24)
+    unsteered = towers_plant()(pd.Series(50.0, hours(START, 48)), 24)
+    miss = (drawn - WAVE).abs().sum() / WAVE.sum()
+    assert miss < 0.6 * (unsteered - WAVE).abs().sum() / WAVE.sum()
+    band = design.to_frame()
+    assert drawn.between(band["lower"], band["upper"]).mean() >= 0.7
+
+
+def test_an_impossible_target_is_reported_and_the_signal_stays_in_bounds():
+    design = design_price(towers_fit(), WAVE * 0 + 400, bounds=(35, 1000), caution=0, correct=False)
+    assert design.price.between(35, 80).all()
+    assert 0.5 < design.miss()["lower"] < design.miss()["mean"] < design.miss()["upper"]
+
+
+def test_caution_trades_closeness_in_the_model_for_closeness_to_the_reference():
+    reference = pd.Series(50 + 10 * np.cos(np.arange(24) * np.pi / 6), DAY)
+    bold, careful = (
+        design_price(towers_fit(), WAVE, reference=reference, caution=caution, correct=False)
+        for caution in (0.01, 30)
+    )
+    assert bold.miss()["mean"] < careful.miss()["mean"]
+    assert (careful.price - reference).abs().mean() < 0.5 * (bold.price - reference).abs().mean()
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"bounds": (200, 300)}, "overlap the prices seen"),
+        ({"target": WAVE.shift(24, freq="h")}, "price is missing"),
+        ({"target": WAVE.shift(10, freq="min")}, "intervals"),
+        ({"target": WAVE.where(DAY.hour != 2)}, "gaps"),
+        ({"target": WAVE.tz_localize(None)}, "time zone"),
+        ({"caution": -1, "correct": False}, "caution"),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(bf.InputError, match=message):
+        design_price(**{"fit": towers_fit(), "target": WAVE, **change})
+
+
+def test_the_correction_cuts_the_error_on_prices_it_has_not_met():
+    fit, day = towers_fit(), hours(START, 48)
+    signal = MARKET["spot"][hours(START, 72)].clip(20, 80)
+    drawn = towers_plant()(signal, 48).to_numpy()
+    plain, corrected = (
+        np.abs(predictor(correction, day)(signal.to_numpy()[None]).demand[0].mean(axis=0) - drawn).mean()
+        for correction in (None, Learner(fit).correction(fit.data))
+    )
+    assert corrected < 0.8 * plain
+
+
+def test_no_correction_is_made_for_a_site_that_the_model_describes():
+    site = bf.StorageSite.published("water tower", demand_range=(0, 200), price_range=(20, 80))
+    data = site.simulate(identification_signal(hours(START, 24 * 14), random_seed=2), 80.0, random_seed=2)
+    fit = quiet_fit(bf.NonlinearFlexibility(anticipation=False, adaptive=False), data[["demand", "price"]])
+    assert Learner(fit).correction(fit.data) is None
+
+
+def test_an_ideal_store_draws_what_a_general_solver_finds():
+    price, need = 1 + 0.3 * np.sin(np.arange(24) * np.pi / 6), 0.4
+    levels = {"type": "ineq", "fun": lambda u: 1.5 - np.abs(np.cumsum(u - need))}
+    best = minimize(
+        lambda u: price @ (0.85 * u + 0.15 * u**2),
+        np.full(24, need),
+        bounds=[(0, 1)] * 24,
+        constraints=levels,
+    )
+    three_hours_no_leak = 4
+    assert ideal_demand(price[None], need, 1.0)[0, :, three_hours_no_leak] == pytest.approx(best.x, abs=0.06)
+
+
+def test_translation_keeps_ratios_and_never_leaves_the_fitted_range():
+    spot = 400 + 100 * np.sin(np.arange(240) * np.pi / 12)
+    translate = Translation(SeenPrices(low=0, high=1, mean=0.5, spread=0.15), spot, 1.0)
+    assert translate(spot[:24]) / spot[:24] == pytest.approx(0.5 / 400, rel=0.03)
+    wild = translate(np.array([-5000.0, 0, 400, 900, 40_000]))
+    assert (np.diff(wild) > 0).all()
+    assert 0 < wild.min() < wild.max() < 1
+
+
+def test_a_penalty_centred_on_zero_still_gets_a_signal_that_varies():
+    spot = MARKET["spot"].to_numpy()
+    signal = Translation(SeenPrices(low=-1, high=1, mean=0, spread=0.5), spot[:500], 1.0)(spot[500:524])
+    assert 0.1 < signal.std() < 1
