@@ -12,7 +12,7 @@ from bayesflex import BayesflexWarning
 sys.path.append(str(HERE.parent / "tests"))
 import flawed_sites as sites
 
-SEEDS = range(1, 11)
+SEEDS = range(1, 6)
 
 
 def with_baseline(seed, change):

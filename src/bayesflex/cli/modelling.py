@@ -32,7 +32,7 @@ class Method(StrEnum):
 
 
 _CLASSES = {"nonlinear": "NonlinearFlexibility", "linear": "LinearFlexibility", "baseline": "Baseline"}
-_ANSWERS = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
+_ANSWERS: dict[str, str | bool] = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
 _Range = tuple[float, float] | None
 _Switch = bool | None
 

@@ -107,7 +107,11 @@ def check_noise(residuals: Residuals) -> Verdict:
             f" {far} of {len(sizes):,} miss by over {_FAR_OUT} standard deviations; "
             f"the worst, by {sizes.max():.0f}, is at {sizes.idxmax()}."
         )
-    advice = "Look for faulty readings and set them to NaN, and check any prior on the noise."
+    advice = (
+        "Set any faulty readings to NaN. If they are real, allow for larger misses than the bands show."
+        if far
+        else "Refit on more data or on more recent data, and check any prior on the noise."
+    )
     return Verdict("noise", status, finding, advice)
 
 

@@ -30,6 +30,11 @@ class Verdict:
         if self.status == "pass":
             object.__setattr__(self, "advice", "")
 
+    def __str__(self) -> str:
+        text = f"{self.check}: {self.finding}" + f" Try: {self.advice}" * bool(self.advice)
+        label = f"  {self.status.upper():8}"
+        return textwrap.fill(text, 100, initial_indent=label, subsequent_indent=" " * len(label))
+
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
@@ -66,12 +71,7 @@ class Diagnosis:
         return {verdict.check: verdict for verdict in self.verdicts}[check]
 
     def __repr__(self) -> str:
-        lines = [self.headline]
-        for verdict in self.verdicts:
-            text = f"{verdict.check}: {verdict.finding}" + (f" Try: {verdict.advice}" * bool(verdict.advice))
-            label = f"  {verdict.status.upper():8}"
-            lines.append(textwrap.fill(text, 100, initial_indent=label, subsequent_indent=" " * len(label)))
-        return "\n".join(lines)
+        return "\n".join([self.headline, *map(str, self.verdicts)])
 
     def _repr_html_(self) -> str:
         return html_card(self.headline, self.to_frame().rename(columns={"advice": "what to try"}))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,8 +30,8 @@ from bayesflex.reporting.style import (
 )
 
 _MOST_INPUTS, _BINS = 4, 10
-_CHANCE = {"color": GREY, "alpha": 0.25, "linewidth": 0}
-_IDEAL = {"color": BLACK, "linestyle": "--", "linewidth": 1}
+_CHANCE: dict[str, Any] = {"color": GREY, "alpha": 0.25, "linewidth": 0}
+_IDEAL: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 1}
 
 
 def residual_plot(residuals: Residuals) -> Figure:
@@ -96,8 +97,8 @@ def backtest_plot(backtest: ForecastBacktest) -> Figure:
     table = backtest.by_horizon()
     for name in table.index.unique("forecaster"):
         error.plot(table.loc[name, "crps"], ".-", color=BLUE if name == MODEL else GREY, label=literal(name))
-    error.set(title="Error (CRPS)", ylabel=literal(backtest.unit), ylim=(0, None))
-    error.legend(frameon=False)
+    error.set(title="Error (CRPS)", ylabel=literal(backtest.unit), ylim=(0, 1.25 * table["crps"].max()))
+    error.legend(frameon=False, ncols=2, loc="upper left")
     for level in (50, 90):
         coverage.plot(table.loc[MODEL, f"coverage_{level}"], ".-", color=BLUE, alpha=level / 90)
         coverage.axhline(level / 100, **_IDEAL)

@@ -24,8 +24,8 @@ from bayesflex.reporting import check_plots, forecast_plots, response_plots
 from bayesflex.reporting.findings import turns
 from bayesflex.reporting.wording import Estimate, day, number
 
-# Fewer days of later readings than this say too little to judge a fit by.
-_FEWEST_LATER_DAYS = 7
+# Less later data than this says too little to judge a fit by.
+_FEWEST_LATER_DAYS, _FEWEST_LATER_READINGS = 7, 28
 
 
 def write_report(
@@ -63,7 +63,7 @@ def write_report(
     _check_arguments(fit, forecast, bid)
     fitted = fit.data["demand"].dropna()
     step = pd.Timedelta(hours=fit._site.step_hours).round("s")
-    later = data if _later_readings(fit, data) * step >= pd.Timedelta(days=_FEWEST_LATER_DAYS) else None
+    later = data if _has_enough_later(fit, data) else None
     diagnosis = fit.diagnose(later)
     context = {
         "name": str(name),
@@ -97,9 +97,10 @@ def _check_arguments(fit: Fit, forecast: Forecast | None, bid: VolumeBid | None)
         raise InputError("A bid is shown with its forecast. Give the forecast that it was made from too.")
 
 
-def _later_readings(fit: Fit, data: pd.DataFrame | None) -> int:
+def _has_enough_later(fit: Fit, data: pd.DataFrame | None) -> bool:
     demand = checked_history(fit._site, fit.data, data)["demand"]
-    return int(demand[demand.index > fit._time[-1]].count())
+    count = demand[demand.index > fit._time[-1]].count()
+    return count >= max(_FEWEST_LATER_READINGS, 24 * _FEWEST_LATER_DAYS / fit._site.step_hours)
 
 
 def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:

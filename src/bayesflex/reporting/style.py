@@ -55,7 +55,7 @@ def fan(panel: Axes, time: pd.DatetimeIndex, draws: np.ndarray, probs: Sequence[
     """Equal-tailed bands of `draws` (sample, time), across each interval."""
     for rank, prob in enumerate(probs):
         low, high = np.quantile(np.c_[draws, draws[:, -1]], [(1 - prob) / 2, (1 + prob) / 2], axis=0)
-        shade = {"color": BLUE, "alpha": 0.18 + 0.12 * rank, "linewidth": 0}
+        shade: dict[str, Any] = {"color": BLUE, "alpha": 0.18 + 0.12 * rank, "linewidth": 0}
         panel.fill_between(_edges(time), low, high, step="post", label=f"{prob:.0%} band", **shade)
 
 

@@ -1,0 +1,43 @@
+"""Run the notebooks, and fail if a cell does. With --save, store their outputs."""
+
+import argparse
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+from nbclient import NotebookClient
+
+from bayesflex.data.atomic import write_text
+
+HERE = Path(__file__).resolve().parent
+
+
+def run(path):
+    notebook = nbformat.read(path, as_version=4)
+    with tempfile.TemporaryDirectory() as folder:
+        NotebookClient(notebook, timeout=900, record_timing=False).execute(cwd=folder)
+    # Progress and libraries' notices go to stderr, and name the machine's folders.
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+    return notebook
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(HERE.glob("*.ipynb")))
+    parser.add_argument("--save", action="store_true")
+    arguments = parser.parse_args()
+    for path in arguments.notebooks:
+        print(f"Running {path.name}", flush=True)
+        text = nbformat.writes(run(path))
+        if arguments.save:
+            for folder in (HERE.parents[1], Path(sys.prefix), Path.home()):
+                if f"{folder}/" in text:
+                    sys.exit(f"An output of {path.name} names the folder {folder}. It was not saved.")
+            write_text(path, text + "\n")
+
+
+if __name__ == "__main__":
+    main()
