@@ -17,6 +17,8 @@ from filelock import FileLock, Timeout
 from bayesflex.data.atomic import atomic_path, write_text
 from bayesflex.errors import InputError
 
+# The columns of the summary that mark a fit as doubtful.
+DOUBTS = {"needs_nuts": "needs NUTS", "unconverged": "not converged", "needs_refit": "needs a refit"}
 _RESERVED = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\.|$)")
 _SCRATCH = re.compile(r"\..+\.(nc|json|csv)\.[0-9a-f]{8}\.part")
 _LONGEST_STEM_BYTES = 150
@@ -82,8 +84,17 @@ class Folder:
         if content is not None:
             with atomic_path(self.file(record.site)) as scratch:
                 scratch.write_bytes(content)
-        write_text(self.private / f"{self._stems[record.site]}.site.json", json.dumps(asdict(record)))
+        write_text(self._record_file(record.site), json.dumps(asdict(record)))
         self.records[record.site] = record
+
+    def forget_failures(self) -> None:
+        """Drop the records of sites that have no fit."""
+        for site in self.records.keys() - self.fits().keys():
+            self._record_file(site).unlink()
+            del self.records[site]
+
+    def _record_file(self, site: str) -> Path:
+        return self.private / f"{self._stems[site]}.site.json"
 
 
 @contextmanager

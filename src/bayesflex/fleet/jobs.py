@@ -101,6 +101,7 @@ def _row(fit: Fit, doubts: tuple[str, ...]) -> dict[str, Any]:
     row = {
         "method": fit.method,
         "needs_nuts": bool(laplace_problems(fit.posterior.attrs)),
+        "unconverged": fit.method == "nuts" and bool(fit._sampling_problems()),
         "needs_refit": fit.drift.needs_refit,
         "readings": len(readings),
         "fitted_until": fitted_until(fit).isoformat(),

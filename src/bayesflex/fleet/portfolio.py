@@ -15,7 +15,7 @@ from bayesflex.data.wording import listing
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet import simulator as sums
 from bayesflex.fleet.coupling import EstimateCopula, SharedErrors
-from bayesflex.fleet.folder import Folder
+from bayesflex.fleet.folder import DOUBTS, Folder
 from bayesflex.fleet.simulator import AsOneSite, FleetSimulator, PerSite
 from bayesflex.fleet.survey import Survey
 from bayesflex.flexibility.fit import Fit
@@ -224,9 +224,9 @@ def _saved_in(folder: Folder) -> dict[str, Path]:
         "failed, and keep an earlier fit": [
             s for s, record in records.items() if record.error and s in files
         ],
-        "need NUTS": [s for s in files if s in records and records[s].row.get("needs_nuts")],
-        "need a refit": [s for s in files if s in records and records[s].row.get("needs_refit")],
     }
+    for column, doubt in DOUBTS.items():
+        doubts[f'are marked "{doubt}"'] = [s for s in files if s in records and records[s].row.get(column)]
     for doubt, sites in doubts.items():
         if sites:
             message = f"{len(sites)} site(s) in {folder.path} {doubt}: {listing(sites, 5)}."

@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from bayesflex import __version__
-from bayesflex.data.wording import listing
+from bayesflex.data.wording import flag, listing
 from bayesflex.data.writer import write_table
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet import workers as pools
-from bayesflex.fleet.folder import Folder, Record, checksum, claimed
+from bayesflex.fleet.folder import DOUBTS, Folder, Record, checksum, claimed
 from bayesflex.fleet.jobs import Job, Recipe, Result, describe_error, take_in
 from bayesflex.fleet.population import Population
 from bayesflex.fleet.portfolio import Fleet
@@ -151,7 +151,7 @@ def fit_fleet(
 
     _check_apart(source, shared, out)
     sources = Sources.find(source, shared, site_column, reading or {}).only(sites)
-    return _run(sources, out, plan, workers, scheduler, progress)
+    return _run(sources, out, plan, workers, scheduler, progress, afresh=sites is None)
 
 
 def update_fleet(
@@ -179,11 +179,13 @@ def update_fleet(
         fingerprint = folder.records[site].fingerprint if folder.is_intact(site) else ""
         return partial(take_in, file.read_bytes(), file.name, data), fingerprint
 
-    if not Folder(out).fits():
+    if not (fitted := Folder(out).fits()):
         raise InputError(f"{out} holds no fits to update. Give the folder that the fleet was fitted into.")
     _check_apart(source, shared, out)
     sources = Sources.find(source, shared, site_column, reading or {}).only(sites)
-    return _run(sources, out, plan, workers, scheduler, progress)
+    if sites is None and (behind := [site for site in fitted if site not in sources.tables]):
+        flag(f"{len(behind)} site(s) have no new readings, and stay as they were: {listing(behind, 5)}.")
+    return _run(sources, out, plan, workers, scheduler, progress, afresh=False)
 
 
 def _run(
@@ -193,10 +195,14 @@ def _run(
     workers: int | None,
     scheduler: Any,
     progress: Progress | None,
+    *,
+    afresh: bool,
 ) -> FleetRun:
     progress = progress or (lambda line: None)
     execute = _executor(workers, scheduler, len(sources.tables), progress)
     with claimed(out) as folder:
+        if afresh:
+            folder.forget_failures()
         folder.admit(sources.tables)
         tally = _Tally(folder, len(sources.tables), progress)
         with closing(execute(_jobs(sources, plan, tally))) as finished:
@@ -248,8 +254,7 @@ class _Tally:
             return
         self.folder.write(Record(site, fingerprint, checksum(result.content), result.row), result.content)
         self.done.append(site)
-        needs = {"needs_nuts": ", needs NUTS", "needs_refit": ", needs a refit"}
-        self._say(site, "done" + "".join(text for name, text in needs.items() if result.row[name]))
+        self._say(site, ", ".join(["done", *(text for name, text in DOUBTS.items() if result.row[name])]))
 
     def keep(self, site: str) -> None:
         if (record := self.folder.records[site]).error:
@@ -286,7 +291,7 @@ def _summary(folder: Folder) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="site", dtype=object))
     last = ["warnings", "error"]
     table = table.reindex(columns=[*table.columns.drop(last, errors="ignore"), *last])
-    for name in ("needs_nuts", "needs_refit"):
+    for name in DOUBTS:
         table[name] = table[name].eq(True) if name in table else False
     return table.fillna(dict.fromkeys(last, "")).astype({"readings": "Int64"} if "readings" in table else {})
 

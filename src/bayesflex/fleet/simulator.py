@@ -172,6 +172,7 @@ def known_to(fit: Fit, history: Any, future: Any) -> pd.DataFrame:
     known = fit._data if history is None else merged(fit, fit._data, history, "history")
     if future is None:
         return known
+    future = future.to_frame("price") if isinstance(future, pd.Series) else future
     future = future.drop(columns="demand", errors="ignore") if isinstance(future, pd.DataFrame) else future
     past = known.loc[: known["demand"].last_valid_index()]
     known = merged(fit, known, future, "future")

@@ -3,6 +3,7 @@
 import csv
 import io
 import os
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -86,6 +87,8 @@ def _from_folder(folder: Path, shared: list[Any]) -> dict[str, Callable[[], Any]
         raise InputError(f"{folder} holds no site's file ({', '.join(_SUFFIXES)}). Give a folder that does.")
     if skipped := sorted(path.name for path in set(entries) - set(files)):
         flag(f"{listing(skipped, 5)} in {folder} will not be read: sites end in {', '.join(_SUFFIXES)}.")
+    if garbled := [path.name for path in files if re.search(r"[\ud800-\udfff]", path.name)]:
+        raise InputError(f"The name of {listing(garbled, 5)} in {folder} is not UTF-8. Rename it.")
     if twice := [stem for stem, count in Counter(path.stem for path in files).items() if count > 1]:
         raise InputError(f"{folder} has several files for the site {listing(twice)}. Keep one for each.")
     return {path.stem: partial(Path, path) for path in files}

@@ -37,7 +37,7 @@ class Survey:
             rows = rows[rows.index > fit._time[-1] - window]
             rows = rows.tz_convert(zone) if zone else rows
             errors[site] = rows.pop("error").dropna().astype(np.float32)
-            counted = rows.fillna(0).join(rows.notna().astype(int), rsuffix=" count")
+            counted = rows.fillna(0).join(rows.notna().astype(int).add_suffix(" count"))
             sums = counted if sums.empty else sums.add(counted, fill_value=0)
             ranges.append(fit.price_range)
         step = pd.Timedelta(hours=hours).round("s")

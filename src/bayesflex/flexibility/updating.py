@@ -79,9 +79,8 @@ def updated(fit: "Fit", readings: pd.DataFrame) -> "Fit":
     return type(fit)(fit.model, fit._site, kept, fit._groups | {"posterior": posterior}, fit._seed)
 
 
-def merged(fit: "Fit", known: pd.DataFrame, newer: pd.DataFrame | pd.Series, role: str) -> pd.DataFrame:
+def merged(fit: "Fit", known: pd.DataFrame, newer: pd.DataFrame, role: str) -> pd.DataFrame:
     """`known` with the values of `newer` laid over it and after it. A gap in `newer` erases nothing."""
-    newer = newer.to_frame("price") if isinstance(newer, pd.Series) else newer
     given = [name for name in known if name in map(str, getattr(newer, "columns", ()))]
     newer = _aligned(fit._site, known, newer, role, given)
     try:

@@ -22,6 +22,7 @@ _SHOWN = ("status", "method", "needs_nuts", "needs_refit", "readings", "C", "C_l
 _MOST_ROWS_SHOWN = 30
 _ADVICE = {
     "needs_nuts": "need NUTS. Run again with --nuts-where-needed, which keeps the others",
+    "unconverged": "did not converge. See their warnings, or give more --draws",
     "needs_refit": "have drifted. Fit them again on recent data, naming each with --site",
 }
 
