@@ -41,6 +41,8 @@ def test_a_site_whose_meter_is_behind_is_carried_to_the_start(fits, sites):
     late, *others = fits
     fleet = bf.Fleet(fits | {name: fits[name].update(sites[name].iloc[240:264]) for name in others})
     assert fleet.forecast(sites[late].iloc[240:288]).demand.indexes["time"].equals(sites[late].index[264:288])
+    offered = fleet.flexibility(sites[late].iloc[240:288], slots=1, draws=20)
+    assert offered.baseline.indexes["time"][0] == sites[late].index[264]
     with pytest.raises(bf.InputError, match=f"Site '{late}'.*price"):
         fleet.forecast(sites[late].iloc[264:288])
 

@@ -8,7 +8,7 @@ taken as Normal across sites, and a new site's prior is that Normal's predictive
 import json
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -30,7 +30,7 @@ _LEVELS = (np.arange(400) + 0.5) / 400
 # The spreads between sites that are tried, in default prior deviations. Below the first, a new site that
 # differs from a uniform population could not show it.
 _SPREADS = np.geomspace(0.1, 3, 60)
-_FAMILIES = {
+_FAMILIES: dict[str, Callable[..., Any]] = {
     "Normal": lambda mu, sigma: stats.norm(mu, sigma),
     "LogNormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),

@@ -56,7 +56,7 @@ class Fleet(Mapping[str, Fit]):
 
     def __getitem__(self, site: str) -> Fit:
         member = self._members[site]
-        fit = self._load(member) if isinstance(member, str | os.PathLike) else member
+        fit = self._load(os.fspath(member)) if isinstance(member, str | os.PathLike) else member
         if not isinstance(fit, Fit):
             raise InputError(f"The site {site!r} is a {type(fit).__name__}, not a fit of its demand.")
         return fit
@@ -136,7 +136,7 @@ class Fleet(Mapping[str, Fit]):
 
     def indexes(self, penalties: Any = None, *, random_seed: int = 0, **options: Any) -> Indexes:
         """The sites' summed savings over their summed costs, with the options of `Fit.indexes`."""
-        rng, count = np.random.default_rng(random_seed), sums.DEFAULT_DRAWS
+        rng, count = np.random.default_rng(sums.checked_seed(random_seed)), sums.DEFAULT_DRAWS
         copula = EstimateCopula(self._shared, count, rng)
         totals: Any = 0
         with sums.gathered_warnings():
@@ -160,7 +160,8 @@ class Fleet(Mapping[str, Fit]):
 
         if "history" in options or options.get("correct"):
             raise InputError("A fleet's bid takes neither history nor correct. Update the fits first.")
-        return bid_day_ahead(self._as_one_site(future), **options | {"correct": False})
+        options["correct"] = False
+        return bid_day_ahead(self._as_one_site(future), **options)
 
     def flexibility(
         self,

@@ -22,6 +22,7 @@ from bayesflex.fleet.folder import DOUBTS, Folder, Record, checksum, claimed
 from bayesflex.fleet.jobs import Job, Recipe, Result, describe_error, take_in
 from bayesflex.fleet.population import Population
 from bayesflex.fleet.portfolio import Fleet
+from bayesflex.fleet.simulator import checked_seed
 from bayesflex.fleet.sources import Sources
 from bayesflex.flexibility.base import DemandModel
 from bayesflex.flexibility.fit import Fit
@@ -130,8 +131,7 @@ def fit_fleet(
     model = NonlinearFlexibility() if model is None else model
     if not isinstance(model, DemandModel):
         raise InputError(f"model must be a model such as NonlinearFlexibility(), not {model!r:.60}.")
-    if not isinstance(random_seed, int | np.integer) or random_seed < 0:
-        raise InputError(f"random_seed must be a whole number, zero or more, not {random_seed!r}.")
+    random_seed = checked_seed(random_seed)
     if population is not None and not isinstance(population, Population):
         raise InputError("population must be a Population. Population.learn makes one from fitted sites.")
     sampling.pop("progressbar", None)
@@ -146,7 +146,7 @@ def fit_fleet(
             rigorous = _RIGOUR.index(earlier.row["method"]) >= _RIGOUR.index(method)
             if rigorous and not (nuts_where_needed and earlier.row["needs_nuts"]):
                 return None
-        seed = int(checksum(json.dumps([int(random_seed), site]).encode())[:15], 16)
+        seed = int(checksum(json.dumps([random_seed, site]).encode())[:15], 16)
         return partial(recipe.fit, data, seed), fingerprint
 
     _check_apart(source, shared, out)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bayesflex.fleet.portfolio import Fleet
 
 # One table for all sites, or one for each.
-PerSite = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame | pd.Series] | None
+PerSite: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame | pd.Series] | None
 # From a site's name and fit to its future and history.
 Outlook = Callable[[str, Fit], tuple[pd.DataFrame, pd.DataFrame]]
 
@@ -48,7 +48,8 @@ class FleetSimulator:
     ) -> None:
         self._fits, self._outlook, self._horizon = fits, outlook, horizon
         self._draws = DEFAULT_DRAWS if draws is None else draws
-        *self._seeds, common = np.random.SeedSequence(random_seed or 0).generate_state(len(fits) + 1).tolist()
+        seeds = np.random.SeedSequence(checked_seed(random_seed))
+        *self._seeds, common = seeds.generate_state(len(fits) + 1).tolist()
         first = self._site_simulator(0, next(iter(fits)))
         self.time, self.price, self.one_price = first.time, first.price, True
         rng = np.random.default_rng(common)
@@ -161,6 +162,12 @@ class AsOneSite:
             return parted(fit, known.loc[: price.index[-1]], price.index[0], None)
 
         return FleetSimulator(self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed)
+
+
+def checked_seed(random_seed: int | None) -> int:
+    if random_seed is not None and not (isinstance(random_seed, int | np.integer) and random_seed >= 0):
+        raise InputError(f"random_seed must be a whole number, zero or more, not {random_seed!r}.")
+    return int(random_seed or 0)
 
 
 def for_site(tables: PerSite, site: str) -> pd.DataFrame | pd.Series | None:

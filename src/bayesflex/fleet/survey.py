@@ -16,7 +16,11 @@ _FEWEST_ROWS = 60
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """`errors` (time, site) and `total` (demand, mean price) cover the weeks that most sites have."""
+    """`errors` (time, site) and `total` cover the weeks that most sites have.
+
+    `total` holds the mean price, and the demand of the sites that were read: in a large fleet some meter
+    is always missing. It tells a bid when the readings end and which prices were met, not what will be drawn.
+    """
 
     step_hours: float
     unit: str
@@ -48,7 +52,7 @@ class Survey:
         sums = sums.loc[busy[0] :]
         total = pd.DataFrame(
             {
-                "demand": sums["demand"].where(sums["demand count"] == len(fits)),
+                "demand": sums["demand"].where(sums["demand count"] > 0),
                 "price": sums["price"] / sums["price count"].replace(0, np.nan),
             }
         )

@@ -78,7 +78,8 @@ def on_cluster(jobs: Iterator[Job], scheduler: Any, progress: Callable[[str], No
             ) from error
         if not client.nthreads():
             progress("The cluster has no workers yet; waiting for one")
-        running, finished = {}, distributed.as_completed(loop=client.loop)
+        running: dict[Any, Job] = {}
+        finished = distributed.as_completed(loop=client.loop)
         try:
             while True:
                 # Two for each thread keep the workers busy, also as the cluster grows.
