@@ -11,7 +11,7 @@ from bayesflex.reporting.forecast_plots import forecast_plot
 from bayesflex.reporting.style import save_figure
 
 DAYS = 7
-CREDIT = "Data: UK Power Networks, Low Carbon London dynamic tariff trial, 2013. Mean of the 49 most responsive homes."
+CREDIT = "Data: UK Power Networks, Low Carbon London trial, 2013. Mean of 49 homes picked as most responsive."
 
 
 def main():

@@ -73,6 +73,16 @@ def test_history_is_read_as_at_the_fit_and_takes_its_prices_from_the_future(fold
     assert np.allclose(read(out), expected.to_frame())
 
 
+def test_backtest_writes_the_librarys_scores(folder, tmp_path):
+    options = ["--horizon", "6", "--every", "12h", "--start", "2025-01-25", "--seed", "3", "--out", tmp_path]
+    assert run("backtest", folder / "site.nc", "--data", folder / "export.csv", *options) == 0
+    fit = bf.load(folder / "site.nc")
+    expected = fit.backtest(DATA, horizon=6, every="12h", start="2025-01-25", random_seed=3)
+    assert np.allclose(read(tmp_path / "scores.csv"), expected.summary())
+    assert len(read(tmp_path / "forecasts.csv")) == 2 * 10 * 6
+    assert (tmp_path / "scores.png").exists()
+
+
 def test_report_checks_later_readings_and_adds_the_bid(folder, tmp_path, capsys):
     files = [folder / "site.nc", folder / "export.csv", "--history", folder / "export.csv"]
     bid = ["--start", "2025-01-28", "--short-cost", "30", "--long-cost", "10"]

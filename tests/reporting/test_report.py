@@ -8,6 +8,7 @@ import pytest
 
 import bayesflex as bf
 from bayesflex.data.writer import write_table
+from bayesflex.markets import bid_day_ahead, bid_volume
 from bayesflex.reporting.check_plots import predictive_plot, prior_plot
 from bayesflex.reporting.findings import turns
 from bayesflex.reporting.wording import Estimate, number
@@ -57,7 +58,10 @@ def test_the_headline_is_the_true_sites_response(fit):
 
 def test_the_page_stands_alone_and_holds_the_figures(fit, data, tmp_path):
     forecast = fit.forecast(data, horizon="24h")
-    page = report(fit, tmp_path, name=HOSTILE[0], forecast=forecast)
+    spot = bf.plants.simulated_prices(data.index, 1)["spot"]
+    bid = bid_day_ahead(fit, spot=spot, strategy="curves", correct=False, draws=8)
+    page = report(fit, tmp_path, name=HOSTILE[0], forecast=forecast, bid=bid)
+    assert f"This bid{number(bid.costs.loc['bid', 'expected_cost'])}" in page.text
     assert page.text.count(HOSTILE[0]) == 2
     assert "script" not in page.tags
     assert all(link.startswith(("#", "data:image/png")) for link in page.links)
@@ -93,8 +97,6 @@ def test_column_names_stay_text_in_pages_plots_and_tables(data, tmp_path):
 
 
 def test_a_bid_needs_its_forecast(fit, data, tmp_path):
-    from bayesflex.markets.volume import bid_volume
-
     bid = bid_volume(fit.forecast(data, horizon=3), short_cost=1, long_cost=1)
     with pytest.raises(bf.InputError, match="with its forecast"):
         report(fit, tmp_path, bid=bid)

@@ -19,8 +19,8 @@ from bayesflex.flexibility.forecast import Forecast
 from bayesflex.flexibility.timeline import checked_history
 from bayesflex.inference.result import tails
 from bayesflex.inference.verdicts import Diagnosis
-from bayesflex.markets.volume import VolumeBid
-from bayesflex.reporting import check_plots, forecast_plots, response_plots
+from bayesflex.markets import DayAheadBid, VolumeBid
+from bayesflex.reporting import bid_plots, check_plots, forecast_plots, response_plots
 from bayesflex.reporting.findings import turns
 from bayesflex.reporting.wording import Estimate, day, number
 
@@ -34,7 +34,7 @@ def write_report(
     *,
     name: str = "Site",
     forecast: Forecast | None = None,
-    bid: VolumeBid | None = None,
+    bid: VolumeBid | DayAheadBid | None = None,
     data: pd.DataFrame | None = None,
     prob: float = 0.9,
 ) -> Diagnosis:
@@ -47,8 +47,9 @@ def write_report(
         The HTML file. Its pictures are inside it, and it has no script.
     name : str
         The site's name, for the title.
-    forecast, bid : optional
-        From `fit.forecast` and `bayesflex.markets.bid_volume`.
+    forecast : Forecast, optional
+    bid : optional
+        From `bayesflex.markets.bid_volume` on that forecast, or from `bid_day_ahead`.
     data : DataFrame, optional
         Readings since the fit. With a week or more, the fit is checked and backtested on them.
     prob : float
@@ -60,7 +61,8 @@ def write_report(
         The verdicts that the page shows.
     """
     tails(prob)
-    _check_arguments(fit, forecast, bid)
+    order, volumes = (bid, None) if isinstance(bid, DayAheadBid) else (None, bid)
+    _check_arguments(fit, forecast, volumes)
     fitted = fit.data["demand"].dropna()
     step = pd.Timedelta(hours=fit._site.step_hours).round("s")
     later = data if _has_enough_later(fit, data) else None
@@ -79,8 +81,9 @@ def write_report(
         "turns": turns(fit, prob),
         "indexes": _indexes(fit, prob),
         "has_store": "state_of_charge" in fit._site.equations.state_names,
-        "outlook": None if forecast is None else _outlook(fit, forecast, bid, data, prob),
-        "bid": bid,
+        "outlook": None if forecast is None else _outlook(fit, forecast, volumes, data, prob),
+        "bid": volumes,
+        "day_ahead": order,
     }
     write_text(path, _template().render(context))
     return diagnosis
@@ -92,7 +95,7 @@ def _check_arguments(fit: Fit, forecast: Forecast | None, bid: VolumeBid | None)
     if forecast is not None and not isinstance(forecast, Forecast):
         raise InputError(f"forecast must come from fit.forecast, and not be a {type(forecast).__name__}.")
     if bid is not None and not isinstance(bid, VolumeBid):
-        raise InputError(f"bid must come from bid_volume, and not be a {type(bid).__name__}.")
+        raise InputError(f"bid must come from bid_volume or bid_day_ahead, not be a {type(bid).__name__}.")
     if bid is not None and (forecast is None or not bid.volume.index.equals(forecast.expected.index)):
         raise InputError("A bid is shown with its forecast. Give the forecast that it was made from too.")
 
@@ -155,6 +158,7 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"number": number, "day": day, "embedded": _embedded, "percent": "{:.0%}".format}
     environment.globals |= {
+        "bid_plots": bid_plots,
         "check_plots": check_plots,
         "forecast_plots": forecast_plots,
         "response_plots": response_plots,

@@ -67,7 +67,14 @@ def command(
     if reach is not None or future is not None or short_cost is not None:
         forecast = fit.forecast(future, history, horizon=reach)
     if short_cost is not None and long_cost is not None:
-        bid = bid_volume(forecast, short_cost=short_cost, long_cost=long_cost, risk_weight=risk_weight)
+        exports = bool(fit.data["demand"].min() < 0)
+        bid = bid_volume(
+            forecast,
+            short_cost=short_cost,
+            long_cost=long_cost,
+            risk_weight=risk_weight,
+            allow_selling=exports,
+        )
     progress("Checking the fit and drawing the report")
     title = fit_file.stem if name is None else name
     diagnosis = write_report(fit, out, name=title, forecast=forecast, bid=bid, data=history, prob=prob)
