@@ -1,15 +1,16 @@
 """From a user's model and data to the solver's step and the posterior's mode."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesflex.errors import InputError
-from bayesflex.greybox.experiments import MOST_PIECES, usual_step
-from bayesflex.greybox.failure import explain_failure
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.greybox.experiments import MOST_PIECES, steps_of, usual_step
+from bayesflex.greybox.failure import blame
 from bayesflex.greybox.likelihood import JointLikelihood, Tables, full_model, prior_model
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.wording import check_names, too_fast
@@ -23,6 +24,8 @@ _HARMLESS_SHIFT = 0.25
 # The search has arrived when Newton's method would move it by less than this many standard deviations.
 _ARRIVED = 0.5
 _SEARCHES = 3
+# The gradient keeps about a kilobyte for each of the solver's rows.
+_MOST_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -57,8 +60,7 @@ def search(spec: Specification, tables: Tables, start: Mapping[str, Any], updati
     density = Density(prior_model(spec, list(tables)), JointLikelihood(spec, tables, updating))
     prior = prior_mode(density)
     centre = _placed(spec, density, prior.point, start)
-    # Far from the mode, a step need only be stable.
-    spec, _ = settled_at(spec, tables, density.constrain(centre), updating, LANES, relative=0.05)
+    spec = _stable_at(spec, tables, density.constrain(centre), updating)
     density.likelihood = JointLikelihood(spec, tables, updating)
     scattered = np.ones(density.size, dtype=bool)
     for name in start:
@@ -84,36 +86,55 @@ def search(spec: Specification, tables: Tables, start: Mapping[str, Any], updati
     return Search(spec, density, mode, tuple(problems))
 
 
-def settled_at(
-    spec: Specification,
-    tables: Tables,
-    values: Mapping[str, Any],
-    updating: bool = True,
-    lanes: int = 1,
-    relative: float = 0.0,
-) -> tuple[Specification, float]:
-    """The specification with a step that is short enough at these values, and its log-likelihood.
-
-    Halving the step changes that by less than 0.01, plus `relative` times its size and the number of rows.
-    """
-    settling = spec.needs_step
-    if settling:
-        spec = replace(spec, max_step=usual_step(spec, list(tables.values())))
-    value = JointLikelihood(spec, tables, updating).at(values, lanes)
-    while settling and (finer := _halved(spec, tables)):
-        better = JointLikelihood(finer, tables, updating).at(values, lanes)
-        if abs(better - value) < 0.01 + relative * (abs(better) + sum(map(len, tables.values()))):
-            return (spec, value) if relative else (finer, better)
-        spec, value = finer, better
+def log_likelihood_at(spec: Specification, tables: Tables, values: Mapping[str, Any]) -> float:
+    """With a step so short that doubling it changes the result by less than 0.01."""
+    value = np.nan
+    for finer in _ever_finer(spec, tables):
+        coarse, value = value, JointLikelihood(finer, tables).at(values)
+        if abs(value - coarse) < 0.01:
+            return value
     if np.isnan(value):
-        raise explain_failure(spec, tables, values)
-    return spec, value
+        raise InputError(f"The likelihood is not finite at these values: {blame(finer, tables, values)}")
+    if spec.needs_step:
+        warnings.warn(too_fast(finer.max_step), BayesflexWarning, stacklevel=3)
+    return value
+
+
+def _stable_at(
+    spec: Specification, tables: Tables, values: Mapping[str, Any], updating: bool
+) -> Specification:
+    """The specification with a step that gives roughly the right likelihood, which is enough to start."""
+    rows, value, finer = sum(map(len, tables.values())), np.nan, spec
+    for halved in _ever_finer(spec, tables):
+        coarse, value = value, JointLikelihood(halved, tables, updating).at(values, LANES)
+        if abs(value - coarse) < 0.05 * (abs(value) + rows):
+            return finer
+        finer = halved
+    if np.isnan(value):
+        raise InputError(
+            f"The likelihood is not finite at the start: {blame(finer, tables, values, updating)} "
+            "Parameters start at the centres of their priors, or where start= puts them."
+        )
+    return finer
+
+
+def _ever_finer(spec: Specification, tables: Tables) -> Iterator[Specification]:
+    """With each step that is worth trying; just `spec` if it leaves no choice."""
+    if not spec.needs_step:
+        yield spec
+        return
+    finer: Specification | None = replace(spec, max_step=usual_step(spec, list(tables.values())))
+    while finer:
+        yield finer
+        finer = _halved(finer, tables)
 
 
 def _halved(spec: Specification, tables: Tables) -> Specification | None:
     usual = usual_step(spec, list(tables.values()))
     step = (spec.max_step or usual) / 2
-    return replace(spec, max_step=step) if step * MOST_PIECES >= usual else None
+    rows = sum(steps_of(spec, table).sum() for table in tables.values()) / step
+    affordable = step * MOST_PIECES >= usual and (rows <= _MOST_ROWS or 2 * step >= usual)
+    return replace(spec, max_step=step) if affordable else None
 
 
 def _placed(spec: Specification, density: Density, point: np.ndarray, start: Mapping[str, Any]) -> np.ndarray:

@@ -61,7 +61,7 @@ def checked_table(
         if (missing := np.isnan(columns[name])).any():
             raise InputError(
                 f"The input {name} is missing in {missing.sum()} row(s) of {label}, first at "
-                f"{table.index[missing.argmax()]}. Only outputs may have gaps: interpolate it, or drop the rows."
+                f"{table.index[missing.argmax()]}. Inputs may have no gaps: interpolate, or drop the rows."
             )
     return pd.DataFrame(columns, index=table.index.copy()).reindex(columns=[*spec.inputs, *spec.outputs])
 

@@ -21,7 +21,6 @@ from bayesflex.greybox.trajectories import Trajectories
 from bayesflex.greybox.views import View, check_follows, join, lead_in
 from bayesflex.greybox.wording import check_count, check_names
 from bayesflex.inference.checks import check_prior_conflict
-from bayesflex.inference.convergence import left_at_prior
 from bayesflex.inference.result import PosteriorFit, flatten
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import write_fit
@@ -29,6 +28,8 @@ from bayesflex.statespace.arguments import select_draws
 from bayesflex.statespace.estimates import Kind
 
 Experiment: TypeAlias = str | int | None
+# A posterior this wide, against the prior, has learned little.
+_UNINFORMED_WIDTH = 0.7
 
 
 class GreyBoxFit(GreyBoxChecks, PosteriorFit):
@@ -76,7 +77,7 @@ class GreyBoxFit(GreyBoxChecks, PosteriorFit):
         solved = (
             "exactly"
             if spec.is_exact
-            else f"by {spec.state_space.solver} in steps of at most {self.max_step:.4g}"
+            else f"by the {spec.state_space.solver} rule, in steps of at most {self.max_step:.4g}"
         )
         notes = [f"The equations are solved {solved}."]
         if self.objective == "simulation":
@@ -146,7 +147,7 @@ class GreyBoxFit(GreyBoxChecks, PosteriorFit):
         draws: int = 200,
         random_seed: int | None = None,
     ) -> Trajectories:
-        """Paths driven by the inputs of `data` alone.
+        """Paths driven by the inputs of `data`, which see none of its readings.
 
         `initial` sets some states at the first row, and makes `data` a run of its own.
         With `noise=False` only the parameters are uncertain.
@@ -203,7 +204,8 @@ class GreyBoxFit(GreyBoxChecks, PosteriorFit):
         heading = (
             f"Grey-box model of {', '.join(self._spec.states)}, fitted to {count:,} readings by {self.method}"
         )
-        table = self.summary().dropna(axis=1, how="all").to_string(float_format="{:.5g}".format)
+        summary = self.summary()[["mean"]] if self.method == "map" else self.summary()
+        table = summary.dropna(axis=1, how="all").to_string(float_format="{:.5g}".format)
         return "\n".join([heading, table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
 
     def _rng(self, random_seed: int | None) -> np.random.Generator:
@@ -248,15 +250,15 @@ class GreyBoxFit(GreyBoxChecks, PosteriorFit):
         return self._spec.unknowns
 
     def _model_problems(self) -> list[str]:
-        problems, conflict = list(self._problems), check_prior_conflict(self.prior_against_posterior())
+        table = self.prior_against_posterior()
+        problems, conflict = list(self._problems), check_prior_conflict(table)
         if conflict.status != "pass":
             problems.append(f"{conflict.finding} {conflict.advice}")
-        if self.method != "map" and (
-            vague := left_at_prior(self.posterior, self._groups["prior"], self._spec.unknowns)
-        ):
-            problems.append(
-                f"The data says little about {', '.join(vague)}: the bands are mostly the priors'."
-            )
+        # Draws that pile up against a limit are wide on the unbounded scale, but not on their own.
+        after, before = (table[f"{side}_upper"] - table[f"{side}_lower"] for side in ("posterior", "prior"))
+        vague = table.index[(table["width_ratio"] > _UNINFORMED_WIDTH) & (after > before / 4)]
+        if len(vague):
+            problems.append(f"The data says little about {', '.join(vague)}: the priors set these bands.")
         return problems
 
     def _data_groups(self) -> Groups:

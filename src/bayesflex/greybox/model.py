@@ -163,7 +163,7 @@ class GreyBox:
         return dict(self._spec.parameters)
 
     def replace(self, parameters: Mapping[str, Prior | float] | None = None, **options: Any) -> "GreyBox":
-        """A copy with some priors or fixed values changed, or with another hold, filter, solver or max_step."""
+        """A copy with other priors or fixed values, or another hold, filter, solver or max_step."""
         spec, changes = self._spec, dict(parameters or {})
         check_names(changes, spec.parameters, "parameter", "replace")
         check_names(options, _OPTIONS, "option", "replace")
@@ -204,7 +204,7 @@ class GreyBox:
         options = Sampling.from_keywords(sampling if updating else {"method": "map"} | sampling)
         if not updating and options.method != "map":
             raise InputError(
-                "The simulation objective is no likelihood, so its bands would be too narrow. Use method='map'."
+                "The simulation objective is no likelihood: its bands would mislead. Use method='map'."
             )
         tables, rng = checked_experiments(self._spec, data), np.random.default_rng(options.random_seed)
         found, groups = estimate(self._spec, tables, start or {}, updating, options, rng)
@@ -223,19 +223,19 @@ class GreyBox:
     def log_likelihood(self, data: Data, parameters: Mapping[str, Any] | None = None) -> Any:
         """The log density of the readings, with the states integrated out.
 
-        `parameters` gives every parameter that is not fixed. With numbers the result is a float. With PyMC
-        variables it is a tensor with an exact gradient, for `pm.Potential`; the model's own priors are unused.
+        `parameters` gives every parameter that is not fixed. With numbers the result is a float. With
+        PyMC variables it is a tensor with an exact gradient, for `pm.Potential`. The priors are not used.
         """
-        from bayesflex.greybox.estimation import settled_at
+        from bayesflex.greybox.estimation import log_likelihood_at
 
         tables = checked_experiments(self._spec, data)
         spec, values = self._at(parameters, len(tables))
         if all(isinstance(value, np.ndarray) for value in values.values()):
-            return settled_at(spec, tables, values)[1]
+            return log_likelihood_at(spec, tables, values)
         if spec.needs_step:
             raise InputError(
                 "Nonlinear equations need max_step inside your own PyMC model. Use "
-                "model.replace(max_step=...), with fit.max_step from model.fit(data, method='map') as a guide."
+                "model.replace(max_step=...), with the max_step of a fit by method='map' as a guide."
             )
         from bayesflex.statespace.op import log_likelihood
 

@@ -53,7 +53,10 @@ def _run(
     belief = (
         final_belief(model, grid.series[:origin], draws) if first else starting_belief(model, series, draws)
     )
-    start = belief.sample(rng) if rng and np.isfinite(belief.packed).all() else belief.mean
+    sound = np.isfinite(belief.packed).all(axis=0)
+    start = np.where(sound, belief.mean, np.nan)
+    if rng:
+        start[:, sound] = belief.select(sound).sample(rng)
     paths = np.empty((len(record), count_draws(draws), len(grid.rows) - first))
     for batch in batches(count_draws(draws), 3 * len(record) * len(series)):
         noise = draw_noise(model, len(series), start[:, batch].shape[1], rng) if rng else None

@@ -68,7 +68,7 @@ def _trace(kind: str, given: Any, scope: Scope) -> tuple[dict[str, Expr], dict[s
     entries = _guarded(f"the {kind}", given, lambda: scope.call(given)) if callable(given) else given
     if not isinstance(entries, Mapping):
         raise InputError(
-            f"The {kind}{_source(given)} must be a dict by name, or a function of (x, u, p) that returns one, "
+            f"The {kind}{_source(given)} must be a dict by name, or a function that returns one, "
             f"not {type(entries).__name__}."
         )
     expressions, sources = {}, {}

@@ -48,8 +48,7 @@ class Trajectories:
         return pd.DataFrame(columns, index=self.mean.index)
 
     def __repr__(self) -> str:
-        sizes = self.samples.sizes
-        return f"{sizes['sample']} draws of {', '.join(self.mean)} at {sizes['time']} times, with mean\n{self.mean}"
+        return f"Trajectories of {self.samples.sizes['sample']} draws, with the mean\n{self.mean}"
 
 
 def from_paths(
