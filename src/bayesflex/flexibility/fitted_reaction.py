@@ -1,15 +1,16 @@
 """From a fit to its reaction: the response on its own, with the site's usual week."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesflex.errors import InputError
+from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.flexibility.linear_response import GAIN, LinearResponse
 from bayesflex.flexibility.reaction import LinearReaction, Reaction
-from bayesflex.flexibility.storage_reaction import StorageReaction
+from bayesflex.flexibility.storage_reaction import CHARGE, StorageReaction
 from bayesflex.flexibility.storage_response import StorageResponse
 from bayesflex.flexibility.week import Week
 from bayesflex.statespace.arguments import Layout, select_draws
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from bayesflex.flexibility.fit import Fit
 
 _BASELINE_DRAWS = 32
+_SKEWED = 1.5
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,13 @@ class Averages:
     """The usual week of mean metered demand, and how that mean relates to the model's demand.
 
     Skewed noise makes the model's demand a median. The mean moves `factor` times as far with the price,
-    and lies `shift` above the model's baseline.
+    and lies `shift` above the model's baseline. `charge` is the mean state of charge, if there is one.
     """
 
     week: Week
     factor: float
     shift: float
+    charge: float | None
 
     @classmethod
     def of(cls, fit: "Fit") -> "Averages":
@@ -60,7 +63,8 @@ class Averages:
         factor = float((slope(demand) / slope(readings))[:, seen].mean())
         shift = float((readings - baseline)[:, seen].mean()) * site.scale.span
         usual = pd.Series(site.scale.to_user(baseline.mean(axis=0)) + shift, fit._time)
-        return cls(Week.of(usual[seen], site.step_hours), factor, shift)
+        charge = float(values[CHARGE].mean()) if CHARGE in values else None
+        return cls(Week.of(usual[seen], site.step_hours), factor, shift, charge)
 
 
 def reaction_of(fit: "Fit", time: pd.Timestamp | None = None, value: float | None = None) -> Reaction:
@@ -71,6 +75,13 @@ def reaction_of(fit: "Fit", time: pd.Timestamp | None = None, value: float | Non
             "A Baseline has no response to price. Fit NonlinearFlexibility or LinearFlexibility instead."
         )
     averages, price = fit._averages, fit._data.loc[fit._time, "price"]
+    if averages.factor > _SKEWED:
+        warnings.warn(
+            "Demand is so spiky that the model follows its median, far below its mean. The response "
+            f"is scaled by {averages.factor:.1f} to stand for the mean, and may still miss the bursts.",
+            BayesflexWarning,
+            stacklevel=5,
+        )
     shared: dict[str, Any] = {
         "step_hours": site.step_hours,
         "week": averages.week,
@@ -81,7 +92,7 @@ def reaction_of(fit: "Fit", time: pd.Timestamp | None = None, value: float | Non
         "usual_price": float(price.median()),
     }
     if isinstance(response, LinearResponse):
-        curve = response.step_response(fit._draws[response.coefficients], value)
+        curve = fit._draws[response.coefficients] @ response.curves(value).T
         size = site.scale.span * averages.factor * (_gain(fit, time)[:, None] if response.drift else 1)
         return LinearReaction(curve=curve * size, before=response.ahead, **shared)
     assert isinstance(response, StorageResponse)
@@ -92,6 +103,7 @@ def reaction_of(fit: "Fit", time: pd.Timestamp | None = None, value: float | Non
         substeps=site.substeps,
         mean_factor=averages.factor,
         mean_shift=averages.shift,
+        usual_charge=averages.charge,
         **shared,
     )
 

@@ -1,6 +1,7 @@
 """Flexibility indexes, and the labels that follow from them."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,13 @@ class Indexes:
 
     saving: xr.DataArray
     cost: xr.DataArray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Indexes"]) -> "Indexes":
+        """One site's indexes on several sets of penalties, side by side."""
+        return cls(
+            *(xr.concat([getattr(part, name) for part in parts], "penalty") for name in ("saving", "cost"))
+        )
 
     @property
     def draws(self) -> xr.DataArray:

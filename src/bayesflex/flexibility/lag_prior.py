@@ -1,7 +1,8 @@
 """The smoothness prior on a linear response, with its size, decay and roughness learned from the data.
 
 Sampling these with the response would make a funnel. Instead, a regression with autocorrelated errors
-weighs a grid of Gaussian priors by their evidence, and the model gets the covariance of that mixture.
+weighs a grid of Gaussian priors by their evidence. The model gets one Gaussian that stands for that
+mixture: it has the mixture's covariance, and a mean under which it shrinks the estimate as the mixture does.
 """
 
 from collections.abc import Iterator
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.linalg import hankel
 from scipy.special import logsumexp
 
 from bayesflex.flexibility.lags import Lags
@@ -22,16 +25,35 @@ _TEXTURES = ((True, 0.4), (True, 2.0), (False, 0.7), (False, 2.0))
 _LASTING = (0.02, 0.25, 3.0)
 _LEADING = (0.25, 1.0)
 _DECAYS = 7
+_UNSEEN_SHAPES = 4
 _NEGLIGIBLE_VARIANCE = 1e-7
+# In prior deviations. It limits the harm where the regression's likelihood is unlike the model's.
+_LARGEST_SHIFT = 2.0
 
 
 @dataclass(frozen=True)
 class LagPrior:
-    """Values at the knots are `root` times standard normal weights."""
+    """Values at the knots, block after block, are `root` times weights of unit variance about `centre`."""
 
     lags: Lags
     root: np.ndarray
+    centre: np.ndarray
+    estimate: np.ndarray
     log_evidence: float
+
+    def unseen_prices(self, price: np.ndarray) -> np.ndarray:
+        """(row, weight): what the prices before the data may still do to its first rows.
+
+        The model takes them to equal the first price. Stretches of `price` show how else they may have run.
+        """
+        lags = self.lags
+        curve = lags.interpolation() @ self.estimate[: len(lags.knots)]
+        if not lags.memory:
+            return np.empty((0, 0))
+        stretches = sliding_window_view(price - price[0], lags.memory)[:: max(1, len(price) // 200), ::-1]
+        effects = stretches @ hankel(np.diff(curve[lags.leads :]))
+        _, sizes, shapes = np.linalg.svd(effects / np.sqrt(len(effects)), full_matrices=False)
+        return _signed((shapes.T * sizes)[:, :_UNSEEN_SHAPES])
 
 
 @dataclass(frozen=True)
@@ -47,7 +69,7 @@ class Regression:
         whitening, seen = {0: 1.0}, ~np.isnan(self.demand)
         for _ in range(3):
             root = self.prior(lags, regressors, whitening, neutral=False).root
-            design = np.column_stack([self.baseline, (regressors @ root).reshape(len(seen), -1)])
+            design = np.column_stack([self.baseline, regressors.reshape(len(seen), -1) @ root])
             white = self._whitened(design, whitening)
             inverse = np.linalg.inv(white.T @ white + np.eye(white.shape[1]))
             errors = self.demand - design @ inverse @ (white.T @ self._whitened(self.demand, whitening))
@@ -61,16 +83,20 @@ class Regression:
         """`regressors` are (time, block, knot); each block has its own response with the same prior."""
         gram, moment = self._normal_equations(regressors.reshape(len(regressors), -1), whitening)
         blocks, size_prior = np.eye(regressors.shape[1]), np.log(_SIZES / (_LIKELY_SIZE + _SIZES) ** 2)
-        shapes, scores = list(_shapes(lags, self.step_hours, neutral)), []
+        shapes, scores, estimates = list(_shapes(lags, self.step_hours, neutral)), [], []
         for shape in shapes:
-            root = np.kron(blocks, _root(shape))
-            strengths, axes = np.linalg.eigh(root.T @ gram @ root)
-            growth = 1 + np.outer(_SIZES**2, strengths.clip(0))
-            explained = np.outer(_SIZES, axes.T @ (root.T @ moment)) ** 2 / growth
-            scores.append((explained - np.log(growth)).sum(axis=1) / 2 + size_prior)
+            strengths, axes = _principal(np.kron(blocks, _root(shape)), gram)
+            growth, pull = 1 + np.outer(_SIZES**2, strengths), axes.T @ moment
+            amounts = _SIZES[:, None] ** 2 * pull / growth
+            scores.append((amounts @ pull - np.log(growth).sum(axis=1)) / 2 + size_prior)
+            estimates.append(amounts @ axes.T)
         total = logsumexp(scores)
-        covariance = np.tensordot(np.exp(np.array(scores) - total) @ _SIZES**2, shapes, axes=1)
-        return LagPrior(lags, _root(covariance), float(total - np.log(len(shapes))))
+        shares = np.exp(np.array(scores) - total)
+        root = np.kron(blocks, _root(np.tensordot(shares @ _SIZES**2, shapes, axes=1)))
+        estimate = np.tensordot(shares, estimates)
+        return LagPrior(
+            lags, root, _centre(root, gram, moment, estimate), estimate, float(total - np.log(len(shapes)))
+        )
 
     def _normal_equations(self, design: np.ndarray, whitening: dict[int, float]) -> tuple[np.ndarray, ...]:
         """With the baseline's weights integrated out."""
@@ -95,6 +121,19 @@ class Regression:
         weights = np.linalg.lstsq(np.column_stack(earlier), now)[0]
         spread = max(1e-3, np.sqrt(inflation * np.mean((now - weights @ earlier) ** 2)))
         return {0: 1 / spread} | {lag: -weight / spread for lag, weight in zip(lags, weights, strict=True)}
+
+
+def _principal(root: np.ndarray, gram: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """How much the data tells of each independent part of the prior, and the root made of those parts."""
+    strengths, rotation = np.linalg.eigh(root.T @ gram @ root)
+    return strengths.clip(0), root @ rotation
+
+
+def _centre(root: np.ndarray, gram: np.ndarray, moment: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+    """The prior mean of the weights under which the regression's posterior mean is `estimate`."""
+    strengths, axes = _principal(root, gram)
+    shifts = (1 + strengths) * np.linalg.lstsq(axes, estimate)[0] - axes.T @ moment
+    return np.linalg.lstsq(root, axes @ shifts.clip(-_LARGEST_SHIFT, _LARGEST_SHIFT))[0]
 
 
 def _shapes(lags: Lags, step_hours: float, neutral: bool | str) -> Iterator[np.ndarray]:
@@ -126,6 +165,9 @@ def _given_zero(covariance: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _root(covariance: np.ndarray) -> np.ndarray:
     variances, axes = np.linalg.eigh(covariance)
     kept = np.flatnonzero(variances > _NEGLIGIBLE_VARIANCE * variances[-1])[::-1]
-    # An eigenvector's sign is arbitrary; fixing it makes a seed give the same draws in any unit.
-    signs = np.sign(np.linspace(2, 1, len(axes)) @ axes[:, kept])
-    return axes[:, kept] * signs * np.sqrt(variances[kept])
+    return _signed(axes[:, kept] * np.sqrt(variances[kept]))
+
+
+def _signed(columns: np.ndarray) -> np.ndarray:
+    """An eigenvector's sign is arbitrary; fixing it makes a seed give the same draws in any unit."""
+    return columns * np.sign(np.linspace(2, 1, len(columns)) @ columns)

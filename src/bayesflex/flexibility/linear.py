@@ -25,6 +25,8 @@ _LEAD_HOURS = 23
 _FEWEST_LAGS = 7
 # More lags or leads must earn this much log evidence.
 _MARGIN = 5.0
+# A site is spiky if its median lies less than this share of the way from its least demand to its mean.
+_SPIKY = 0.4
 
 
 @storable("LinearFlexibility")
@@ -82,12 +84,22 @@ class LinearFlexibility(DemandModel):
         price = (frame["price"].to_numpy() - mean) / deviation
         with threadpool_limits(1):
             prior = self._prior(site, frame, price, modulation(covariate, metered))
-        root = tuple(map(tuple, (prior.root * site.scale.deviation / site.scale.span).tolist()))
-        return [
-            LinearResponse(
-                prior.lags.knots, root, site.step_hours, mean, deviation, covariate, bool(self.drift)
-            )
-        ]
+            unseen = prior.unseen_prices(price)
+        size, above = site.scale.deviation / site.scale.span, metered["demand"] - metered["demand"].min()
+        response = LinearResponse(
+            knots=prior.lags.knots,
+            root=tuple(map(tuple, (size * prior.root).tolist())),
+            centre=tuple(prior.centre.tolist()),
+            unseen=tuple(map(tuple, (size * unseen).tolist())),
+            start=frame.index[0].timestamp(),
+            step_hours=site.step_hours,
+            price_mean=mean,
+            price_deviation=deviation,
+            covariate=covariate,
+            drift=bool(self.drift),
+            spiky=bool(self.adaptive and above.median() < _SPIKY * above.mean()),
+        )
+        return [response]
 
     def _prior(self, site: Site, frame: pd.DataFrame, price: np.ndarray, blocks: np.ndarray) -> LagPrior:
         pilot = Pilot(site, frame)

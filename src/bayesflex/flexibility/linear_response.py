@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from bayesflex.flexibility.baseline_terms import Covariate, coefficients, positive
+from bayesflex.flexibility.baseline_terms import Covariate, positive
 from bayesflex.flexibility.lags import Lags
 from bayesflex.flexibility.response import Response
 from bayesflex.flexibility.scale import DemandScale
-from bayesflex.inference.priors import Unknown
+from bayesflex.inference.priors import Prior, Unknown
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.expr import ZERO, Expr, constant, symbol
 from bayesflex.statespace.model import State
@@ -34,15 +34,23 @@ def modulation(covariate: Covariate | None, frame: pd.DataFrame) -> np.ndarray:
 @storable("linear response")
 @dataclass(frozen=True)
 class LinearResponse(Response):
-    """`root` (knot, weight) gives the response to a step of `price_deviation`, in scaled demand."""
+    """`root` turns the weights into the response to a step of `price_deviation`, in scaled demand.
+
+    Its rows are the knots, once for each block of `modulation`. `centre` is the weights' prior mean.
+    `unseen` turns a few more weights into what earlier prices do to the rows from `start`, a POSIX time.
+    """
 
     knots: tuple[int, ...]
     root: tuple[tuple[float, ...], ...]
+    centre: tuple[float, ...]
+    unseen: tuple[tuple[float, ...], ...]
+    start: float
     step_hours: float
     price_mean: float
     price_deviation: float
     covariate: Covariate | None = None
     drift: bool = False
+    spiky: bool = False
 
     coefficients: ClassVar[str] = "response_weights"
 
@@ -53,6 +61,11 @@ class LinearResponse(Response):
     @cached_property
     def _root(self) -> np.ndarray:
         return np.array(self.root)
+
+    @cached_property
+    def _unseen(self) -> np.ndarray:
+        """With a last row of zeros, for all other times."""
+        return np.pad(np.array(self.unseen, ndmin=2), ((0, 1), (0, 0)))
 
     @property
     def past(self) -> int:
@@ -71,45 +84,51 @@ class LinearResponse(Response):
         return [gain], baseline + gain.symbol * symbol("signal")
 
     def unknowns(self, scale: DemandScale) -> dict[str, Unknown]:
-        blocks = [""]
-        if self.covariate:
-            blocks += [
-                f" by {self.covariate.name}",
-                *[f" bend in {self.covariate.name}"] * self.covariate.smooth,
-            ]
-        labels = [f"shape {shape + 1}{block}" for block in blocks for shape in range(self._root.shape[1])]
-        drifting = {"response_drift": positive(0.06)} if self.drift else {}
-        return {self.coefficients: coefficients("response_term", labels)} | drifting
+        centre = np.pad(self.centre, (0, self._unseen.shape[1]))
+        shapes = tuple(range(1, len(centre) + 1))
+        unknowns = {self.coefficients: Unknown(Prior("Normal", mu=centre, sigma=1), "response_term", shapes)}
+        if self.drift:
+            unknowns["response_drift"] = positive(0.06)
+        if self.spiky:
+            # Noise that grows with demand would let the idle hours, which cannot respond, decide the fit.
+            unknowns["noise_power"] = Unknown(Prior("Normal", mu=0, sigma=0.001), limits=(-np.inf, 1))
+        return unknowns
 
     def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
         import pytensor.tensor as pt
 
         shown = sorted({min(self.past, round(hours / self.step_hours)) for hours in _SUMMARY_HOURS})
         shown = [-1] * bool(self.ahead) + shown
-        curves = self._curves()[np.array(shown) + self.ahead] * scale.span
-        values = pt.dot(curves, variables[self.coefficients][: curves.shape[1]])
+        curves = self.curves()[np.array(shown) + self.ahead] * scale.span
+        values = pt.dot(curves, variables[self.coefficients])
         return {"step_response": (values, "step_lag", [f"{lag * self.step_hours:.3g} h" for lag in shown])}
 
     def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        shapes = self.lags.regressors((price - self.price_mean) / self.price_deviation) @ self._root
-        blocks = modulation(self.covariate, frame)[:, :, None] * shapes[..., None, :]
-        return blocks.reshape(*shapes.shape[:-1], -1)
+        lagged = self.lags.regressors((price - self.price_mean) / self.price_deviation)
+        blocks = modulation(self.covariate, frame)[:, :, None] * lagged[..., None, :]
+        shapes = blocks.reshape(*lagged.shape[:-1], -1) @ self._root
+        rows = np.rint((frame.index.as_unit("s").asi8 - self.start) / 3600 / self.step_hours).astype(int)
+        unseen = self._unseen[rows.clip(-1, len(self._unseen) - 1)]
+        return np.concatenate(
+            [shapes, np.broadcast_to(unseen, (*shapes.shape[:-1], unseen.shape[1]))], axis=-1
+        )
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
-        blocks = weights.reshape(*weights.shape[:-1], -1, self._root.shape[1])
-        by_shape = (modulation(self.covariate, frame)[:, :, None] * blocks).sum(axis=-2)
-        return self.lags.pull_back(by_shape @ self._root.T) / self.price_deviation
+        blocks = (weights[..., : len(self.centre)] @ self._root.T).reshape(
+            *weights.shape[:-1], -1, len(self.knots)
+        )
+        by_knot = (modulation(self.covariate, frame)[:, :, None] * blocks).sum(axis=-2)
+        return self.lags.pull_back(by_knot) / self.price_deviation
 
-    def step_response(self, weights: np.ndarray, value: float | None = None) -> np.ndarray:
-        """(draw, lag) in scaled demand per unit of price, at this `value` of the covariate or its mean."""
-        blocks = weights.reshape(len(weights), -1, self._root.shape[1])
-        if self.covariate is None or value is None:
-            return blocks[:, 0] @ self._curves().T
-        (shares,) = modulation(self.covariate, pd.DataFrame({self.covariate.name: [value]}))
-        return shares @ blocks @ self._curves().T
-
-    def _curves(self) -> np.ndarray:
-        return self.lags.interpolation() @ self._root / self.price_deviation
+    def curves(self, value: float | None = None) -> np.ndarray:
+        """(lag, weight): the response to a unit step, at this `value` of the covariate or at its mean."""
+        blocks = self._root.reshape(-1, len(self.knots), len(self.centre))
+        at_knots = blocks[0]
+        if self.covariate and value is not None:
+            (shares,) = modulation(self.covariate, pd.DataFrame({self.covariate.name: [value]}))
+            at_knots = np.tensordot(shares, blocks, axes=1)
+        curves = self.lags.interpolation() @ at_knots / self.price_deviation
+        return np.pad(curves, ((0, 0), (0, self._unseen.shape[1])))
 
     def headline_names(self) -> list[str]:
         return ["step_response", *["response_drift"] * self.drift]
@@ -128,3 +147,9 @@ class LinearResponse(Response):
                 "the data; step_response among the parameters is the shape that is scaled."
             )
         return notes
+
+    def problems(self, posterior: Any, prior: Any) -> list[str]:
+        return [
+            "The site is idle or nearly so most of the time and runs in bursts, which a linear response "
+            "describes poorly. Read it as an average over the fitted period; its bands may be too narrow."
+        ] * self.spiky

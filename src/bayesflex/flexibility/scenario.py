@@ -7,6 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.wording import option
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.flexibility.penalties import on_step, reference, times_from
 from bayesflex.flexibility.reaction import Reaction
@@ -55,12 +56,16 @@ class Scenario:
                         "The penalty is constant, so it cannot be stretched over a range of prices."
                     )
                 price = np.interp(price, (least, most), bounds)
+            else:
+                _warn_of_other_unit(reaction, penalty)
             steady = float(price.mean())
             shown = np.r_[price, np.full(reaction.leads, steady)]
             usual = _baseline(reaction, baseline, series.index)
             scenario = cls(series.index, shown, steady, usual, series.to_numpy(), len(series))
         warn_of_unseen(
-            reaction, scenario.price, "Check their unit, or pass rescale=True to map a penalty onto them."
+            reaction,
+            scenario.price,
+            f"Check their unit, or stretch them over those with {option('rescale')}.",
         )
         return scenario
 
@@ -109,4 +114,16 @@ def warn_of_unseen(reaction: Reaction, price: np.ndarray, mend: str) -> None:
             f"({low:g} to {high:g}), where the response is unknown. {mend}",
             BayesflexWarning,
             stacklevel=4,
+        )
+
+
+def _warn_of_other_unit(reaction: Reaction, penalty: pd.Series) -> None:
+    units = penalty.attrs.get("units")
+    unit = units.get(penalty.name) if isinstance(units, dict) else units
+    if unit and reaction.price_unit and unit != reaction.price_unit:
+        warnings.warn(
+            f"The penalty is in {unit}, and the site was fitted on {reaction.price_unit}. Convert it, or "
+            f"stretch it over the site's prices with {option('rescale')}.",
+            BayesflexWarning,
+            stacklevel=5,
         )

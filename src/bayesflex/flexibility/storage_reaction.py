@@ -31,6 +31,7 @@ class StorageReaction(Reaction):
     substeps: int
     mean_factor: float = 1.0
     mean_shift: float = 0.0
+    usual_charge: float | None = None
 
     @property
     def count(self) -> int:
@@ -60,8 +61,12 @@ class StorageReaction(Reaction):
         draws, steps = select_draws(self.draws, rows), max(7, round(_SETTLING_HOURS / self.step_hours))
         baseline = np.full(steps, self.usual_week().mean)
         start = starting_belief(self._equations, self._series(baseline), draws).mean
-        paths = self.run(draws, start, np.full(steps + self.leads, price), price, baseline)
-        states = np.array(paths.run.final)
+        prices = np.full(steps + self.leads, price)
+        paths = self.run(draws, self._charged(start, self.usual_charge), prices, price, baseline)
+        return self._charged(paths.run.final, charge)
+
+    def _charged(self, states: np.ndarray, charge: float | None) -> np.ndarray:
+        states = np.array(states)
         if charge is not None:
             states[self._equations.state_names.index(CHARGE)] = charge
         return states

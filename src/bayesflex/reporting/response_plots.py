@@ -15,11 +15,11 @@ from bayesflex.flexibility.function import checked_site
 from bayesflex.flexibility.indexes import LABELS, Indexes
 from bayesflex.flexibility.responsive import Responsive
 from bayesflex.inference.result import tails
+from bayesflex.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, literal, new_figure
 
 __all__ = ["curves_plot", "frequency_plot", "index_plot", "step_response_plot"]
 
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
-_INK = "#222222"
+_COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY)
 
 
 def step_response_plot(
@@ -32,14 +32,13 @@ def step_response_plot(
     """
     found = checked_site(site).characteristics(step, **options)
     curve, hours = found.curve, site._reaction.step_hours
-    figure = Figure(figsize=(10, 4.4), layout="constrained")
-    axes, side = figure.subplots(1, 2, width_ratios=(2.5, 1))
+    figure, (axes, side) = new_figure(1, 2, (10, 4.4), width_ratios=(2.5, 1))
     edges = np.append(curve["lag"], float(curve["lag"][-1]) + hours)
     lower, median, upper = _band(curve, prob)
-    axes.stairs(upper, edges, baseline=lower, fill=True, color=_COLOURS[0], alpha=0.2, linewidth=0)
-    axes.stairs(median, edges, baseline=None, color=_COLOURS[0], linewidth=1.8)
-    axes.axhline(0, color=_INK, linewidth=0.7)
-    axes.axvline(0, color=_INK, linewidth=0.7, linestyle=":")
+    axes.stairs(upper, edges, baseline=lower, fill=True, color=BLUE, alpha=0.2, linewidth=0)
+    axes.stairs(median, edges, baseline=None, color=BLUE, linewidth=1.8)
+    axes.axhline(0, color=BLACK, linewidth=0.7)
+    axes.axvline(0, color=BLACK, linewidth=0.7, linestyle=":")
     _mark(axes, Characteristics.of(curve[:1].copy(data=median[None]), hours), edges)
     start, size = curve.attrs["from_price"], curve.attrs["step"]
     title = f"Response to a price step from {start:.4g} to {start + size:.4g} {curve.attrs['price_unit']}"
@@ -48,7 +47,6 @@ def step_response_plot(
     axes.xaxis.set_major_locator(MultipleLocator(6 * 2 ** np.ceil(np.log2(np.ptp(edges) / 75))))
     axes.use_sticky_edges = False
     axes.margins(0.02, 0.14)
-    _tidy(axes)
     _table(side, found, prob)
     return figure
 
@@ -59,17 +57,17 @@ def _mark(axes: Axes, median: Characteristics, edges: np.ndarray) -> None:
         return
     sign, curve = -np.sign(median.curve.attrs["step"]), median.curve.to_numpy()[0]
     depth, start = sign * value["largest_change"], value["delay"]
-    for name, part, colour in (("energy_moved", 1, _COLOURS[0]), ("rebound", -1, _COLOURS[1])):
+    for name, part, colour in (("energy_moved", 1, BLUE), ("rebound", -1, ORANGE)):
         if not np.isnan(value[name]):
             area = np.where(part * sign * curve > 0, curve, 0)
             hatch = {"hatch": "////", "edgecolor": colour, "linewidth": 0, "alpha": 0.5}
             axes.stairs(area, edges, fill=True, facecolor="none", label=name.replace("_", " "), **hatch)
     peak = start + value["time_to_largest"]
-    axes.plot(peak + (edges[1] - edges[0]) / 2, depth, "o", color=_INK, label="largest change")
+    axes.plot(peak + (edges[1] - edges[0]) / 2, depth, "o", color=BLACK, label="largest change")
     for name, span, height, colour in (
         ("delay", (0, start), -0.06, _COLOURS[4]),
         ("time to largest", (start, peak), 1.06, _COLOURS[3]),
-        ("duration", (start, start + value["duration"]), -0.06, _COLOURS[2]),
+        ("duration", (start, start + value["duration"]), -0.06, GREEN),
     ):
         if span[1] > span[0]:
             axes.plot(
@@ -95,8 +93,7 @@ def _table(axes: Axes, found: Characteristics, prob: float) -> None:
 def curves_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
     """Plot the nonlinear model's f and g: how the store's level and the price pull on demand."""
     curves = checked_site(site).storage_curves()
-    figure = Figure(figsize=(9, 3.8), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
+    figure, panels = new_figure(1, 2, (9, 3.8), sharey=True)
     for axes, name, cause in zip(panels, "fg", ("the store", "the price"), strict=True):
         axis = str(curves[name].dims[1])
         _line(axes, curves[axis], curves[name], prob)
@@ -111,8 +108,7 @@ def curves_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
 def frequency_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
     """Plot how strongly a linear site answers price waves of each period."""
     gain = np.abs(checked_site(site).frequency_response())
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
-    axes = figure.subplots()
+    figure, (axes,) = new_figure(1, 1, (7, 3.8))
     _line(axes, gain["period"], gain, prob)
     axes.set(xscale="log", xlabel="Period (hours)", ylabel=f"{gain.attrs['units']} per unit of price")
     axes.set_xticks([hours for hours in (1, 3, 6, 12, 24, 72, 168) if hours >= gain["period"][0]])
@@ -131,27 +127,24 @@ def index_plot(
         raise InputError("There is no site to plot. Give at least one fit.")
     draws = [(s if isinstance(s, Indexes) else checked_site(s).indexes()).draws for s in named.values()]
     penalties = list(dict.fromkeys(name for site in draws for name in site.indexes["penalty"]))
-    figure = Figure(figsize=(min(14, 6 + 0.5 * len(named)), 4), layout="constrained")
-    axes, width = figure.subplots(), 0.7 / max(2, len(named))
-    bars = []
+    figure, (axes,) = new_figure(1, 1, (min(14, 6 + 0.5 * len(named)), 4))
+    width, bars = 0.7 / max(2, len(named)), []
     for place, site in enumerate(draws):
         lower, median, upper = _band(site, prob)
         x = [
             penalties.index(name) + (place - (len(named) - 1) / 2) * width for name in site.indexes["penalty"]
         ]
         bars.append(axes.bar(x, median, 0.9 * width, color=_COLOURS[place % len(_COLOURS)], alpha=0.75))
-        axes.vlines(x, lower, upper, color=_INK)
+        axes.vlines(x, lower, upper, color=BLACK)
     if isinstance(sites, Mapping):
-        legend = figure.legend(bars, map(str, named), loc="outside lower center", ncols=4, frameon=False)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        figure.legend(bars, map(literal, named), loc="outside lower center", ncols=4, frameon=False)
     axes.set_xticks(range(len(penalties)), penalties, parse_math=False)
     axes.set(
         ylabel="Share of the penalty saved", title="Flexibility indexes", xlim=(-0.6, len(penalties) - 0.4)
     )
     axes.yaxis.set_major_formatter(PercentFormatter(1))
-    axes.axhline(0, color=_INK, linewidth=0.7)
-    _tidy(axes)
+    axes.axhline(0, color=BLACK, linewidth=0.7)
+    axes.grid(False)
     _label_lines(axes)
     _caption(figure, max(site.sizes["sample"] for site in draws), prob)
     return figure
@@ -172,10 +165,9 @@ def _band(draws: xr.DataArray, prob: float) -> np.ndarray:
 
 def _line(axes: Axes, x: xr.DataArray, draws: xr.DataArray, prob: float) -> None:
     lower, median, upper = _band(draws, prob)
-    axes.fill_between(x, lower, upper, color=_COLOURS[0], alpha=0.2, linewidth=0)
-    axes.plot(x, median, color=_COLOURS[0])
-    axes.axhline(0, color=_INK, linewidth=0.7)
-    _tidy(axes)
+    axes.fill_between(x, lower, upper, color=BLUE, alpha=0.2, linewidth=0)
+    axes.plot(x, median, color=BLUE)
+    axes.axhline(0, color=BLACK, linewidth=0.7)
 
 
 def _caption(figure: Figure, draws: int, prob: float) -> None:
@@ -185,7 +177,3 @@ def _caption(figure: Figure, draws: int, prob: float) -> None:
 
 def _short(value: float) -> str:
     return np.format_float_positional(value, precision=3, fractional=False, trim="-")
-
-
-def _tidy(axes: Axes) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
