@@ -41,6 +41,7 @@ def london(column="demand_kw", step="1h"):
 def boilers():
     names = {"boiler_mwh": "demand", "spot_dkk_mwh": "price", "wind_mwh": "wind", "solar_mwh": "solar"}
     table = _read("dk1_boilers_2018.csv", names).tz_convert("Europe/Copenhagen")
+    table[["wind", "solar"]] = table[["wind", "solar"]].interpolate()
     table.attrs["units"] = {"demand": "MW"}
     return table
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,9 +11,10 @@ import xarray as xr
 
 from bayesflex.data.frames import check_fittable, regular_frame, step_hours
 from bayesflex.errors import InputError
-from bayesflex.flexibility.baseline_terms import BaselineTerms, Covariate
+from bayesflex.flexibility.baseline_terms import ROLES, BaselineTerms
 from bayesflex.flexibility.calendar import checked_holidays
 from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.hindcast import learn_spread
 from bayesflex.flexibility.predictive import replicate
 from bayesflex.flexibility.response import Response
 from bayesflex.flexibility.scale import DemandScale, checked_range
@@ -26,11 +27,10 @@ from bayesflex.inference.storage import storable
 if TYPE_CHECKING:
     import pymc as pm
 
-_ROLES = ("demand", "price", "baseline")
 _ANNOUNCED_HOURS = 48
 _SHARED_PRIORS = (
-    *("sigma_y", "residual_sd", "residual_hours", "noise_power", "noise_profile"),
-    *("level_drift", "shape_drift", "profile", "covariate_effect"),
+    *("sigma_y", "residual_sd", "residual_hours", "quiet_share", "noise_profile"),
+    *("level_drift", "shape_drift", "activity_drift", "profile", "covariate_effect", "recent_days"),
 )
 
 
@@ -96,6 +96,8 @@ class DemandModel(ABC):
 
         rng = np.random.default_rng(sampling.random_seed)
         site, groups = estimate(candidates, frame, self.priors, sampling, rng)
+        if self.adaptive:
+            site = replace(site, spread=learn_spread(site, frame, flatten(groups["posterior"]), rng))
         fit = Fit(self, site, frame, groups, seed=int(rng.integers(2**31)))
         fit._warn()
         return fit
@@ -125,10 +127,7 @@ class DemandModel(ABC):
 
     def _candidates(self, frame: pd.DataFrame) -> list[Site]:
         metered = frame.iloc[metered_rows(frame)]
-        covariates = tuple(Covariate.learn(metered[name]) for name in frame if name not in _ROLES)
-        baseline = BaselineTerms(
-            step_hours(frame.index), "baseline" in frame, bool(self.adaptive), covariates
-        )
+        baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
         scale, prices = DemandScale.learn(frame, self.demand_range), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
@@ -137,10 +136,9 @@ class DemandModel(ABC):
                     f"No price lies within price_range {prices}. Give the range in the data's unit."
                 )
         bare = Site(scale, baseline, Response(), checked_holidays(self.holidays), prices)
-        sites = [
-            Site(scale, baseline, response, bare.holidays, prices)
-            for response in self._responses(bare, frame)
-        ]
+        if self.adaptive:
+            bare = bare.with_memory(metered)
+        sites = [replace(bare, response=response) for response in self._responses(bare, frame)]
         check_prior_names(self.priors, sites[0].unknowns(frame))
         return sites
 
@@ -151,7 +149,7 @@ class DemandModel(ABC):
         frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
         metered = metered_rows(frame)
         # A column that never changes can explain nothing.
-        frame = frame[[name for name in frame if name in _ROLES or frame[name].iloc[metered].nunique() > 1]]
+        frame = frame[[name for name in frame if name in ROLES or frame[name].iloc[metered].nunique() > 1]]
         later = frame.iloc[metered.stop : metered.stop + round(_ANNOUNCED_HOURS / step_hours(frame.index))]
         complete = later.drop(columns="demand").notna().all(axis=1).cummin()
         return frame.iloc[: metered.stop + int(complete.sum())]
@@ -159,14 +157,14 @@ class DemandModel(ABC):
     def _chosen_columns(self, data: pd.DataFrame) -> pd.DataFrame:
         if self.covariates is None:
             wanted = list(data.select_dtypes(["number", "bool"]))
-        elif unknown := [name for name in self.covariates if name not in data or name in _ROLES]:
-            others = ", ".join(str(name) for name in data if name not in _ROLES) or "none"
+        elif unknown := [name for name in self.covariates if name not in data or name in ROLES]:
+            others = ", ".join(str(name) for name in data if name not in ROLES) or "none"
             raise InputError(
                 f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}."
             )
         else:
             wanted = list(self.covariates)
-        keep = data.columns.isin([*_ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))
+        keep = data.columns.isin([*ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))
         return data.loc[:, keep]
 
 

@@ -15,10 +15,11 @@ Holidays = str | tuple[str, ...] | None
 
 @dataclass(frozen=True)
 class Calendar:
-    """For each interval: the local hour, whether it is a day off, and the weekday (a holiday is a Sunday)."""
+    """For each interval: the local hour, the weekday (a holiday is a Sunday), and the day's number from 0."""
 
     hour: np.ndarray
     weekday: np.ndarray
+    day: np.ndarray
 
     @classmethod
     def of(cls, index: pd.DatetimeIndex, holidays: Holidays) -> "Calendar":
@@ -29,11 +30,23 @@ class Calendar:
             holidays = _public_holidays(holidays, clock[0].year, clock[-1].year)
         if holidays:
             weekday[days.isin(pd.DatetimeIndex(holidays))] = 6
-        return cls(np.asarray((clock - days) / pd.Timedelta(hours=1)), weekday)
+        return cls(
+            np.asarray((clock - days) / pd.Timedelta(hours=1)), weekday, np.asarray((days - days[0]).days)
+        )
 
     @property
     def day_off(self) -> np.ndarray:
         return (self.weekday >= 5) * 1.0
+
+    @property
+    def day_off_contrast(self) -> np.ndarray:
+        """`day_off` less its mean over a week."""
+        return self.day_off - 2 / 7
+
+    @property
+    def kind(self) -> np.ndarray:
+        """0 for a workday, 1 for a Saturday, 2 for a Sunday or holiday."""
+        return self.weekday.clip(4) - 4
 
     def harmonics(self, count: int) -> dict[str, np.ndarray]:
         """cos 1, sin 1, cos 2, ...: waves with that many cycles a day."""

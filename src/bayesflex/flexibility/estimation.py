@@ -16,8 +16,9 @@ from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pym
 from bayesflex.inference.stacks import Groups
 from bayesflex.statespace.functions import softplus
 
-# A candidate must beat a simpler one by this much log density.
-_MARGIN = 5.0
+# A candidate must beat a simpler one by this much log density. On real data, where no model is exact,
+# chance differences grow with the number of readings.
+_MARGIN, _MARGIN_PER_READING = 5.0, 0.015
 # The data fixes the product Δ·k, and the sum of the two noises' variances, far better than their parts.
 _RIDGES = (
     Shear("k", "Delta", lambda logit: softplus(-logit)),
@@ -66,9 +67,12 @@ def _search(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Pr
     searches: list[_Search] = []
     for site in candidates:
         searches.append(_climb(site, frame, priors, searches[-1].values() if searches else {}, rng))
-    scores = [found.mode.log_density - _MARGIN * rank for rank, found in enumerate(searches)]
+    margin = _MARGIN + _MARGIN_PER_READING * frame["demand"].count()
+    scores = [found.mode.log_density - margin * rank for rank, found in enumerate(searches)]
     best = searches[int(np.argmax(scores))]
-    mode = settle_substeps(best.density, best.prior, best.mode)
+    mode = settle_substeps(
+        best.density, best.prior, best.mode, best.site.response.useful_substeps(best.values())
+    )
     return replace(best, site=replace(best.site, substeps=best.density.likelihood.model.substeps), mode=mode)
 
 
@@ -91,6 +95,8 @@ def _climb(
     scattered = np.zeros(density.size, dtype=bool)
     for name in responding:
         scattered[density.slices[name]] = True
-    return _Search(
-        site, density, prior, find_mode(density, prior, scattered_starts(prior, centre, scattered, rng))
-    )
+    starts = scattered_starts(prior, centre, scattered, rng)
+    if "C" in density.slices:
+        # A site that sheds load without rebound has its mode far out, at a vast store.
+        starts[-1] = density.place(centre, {"C": 200 * density.constrain(centre)["C"]})
+    return _Search(site, density, prior, find_mode(density, prior, starts))

@@ -136,7 +136,8 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         """What `forecast` runs, for trying many prices. With `noise=False` only the parameters are uncertain."""
         timeline = join_future(self._site, checked_history(self._site, self._data, history), future, horizon)
         picked = self._pick(max(len(self._pick(None)), _FEWEST_PATHS) if draws is None else draws)
-        belief = self._tracker.belief_after(timeline.history).select(picked)
+        belief, spread = self._tracker.follow(timeline.history, timeline.rows.start)
+        belief = belief.select(picked)
         start, shocks = belief.mean, None
         if noise:
             origin = int(timeline.frame.index[timeline.rows.start].timestamp()) % 2**40
@@ -145,7 +146,9 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             shocks = draw_noise(
                 self._site.equations, timeline.rows.stop - timeline.rows.start, len(picked), rng
             )
-        return Simulator(self._site, timeline, select_draws(self._draws, picked), start, shocks)
+        return Simulator(
+            self._site, timeline, select_draws(self._draws, picked), start, shocks, spread if noise else None
+        )
 
     def state_of_charge(self, kind: Kind = "smoothed", *, draws: int = 400) -> xr.DataArray:
         """Draws (sample, time) of the store's level, from 0 to 1, at the start of each fitted interval.
@@ -189,6 +192,17 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         """Whether the readings that `update` has added call for a refit, and why."""
         return measure_drift(self)
 
+    def _thinned(self, draws: int) -> "Fit":
+        """The same fit with fewer draws, which is quicker to carry through many histories."""
+        kept = self.posterior.stack(sample=("chain", "draw")).isel(sample=self._pick(draws))
+        kept = (
+            kept.drop_vars(["sample", "chain", "draw"])
+            .rename(sample="draw")
+            .transpose("draw", ...)
+            .expand_dims("chain")
+        )
+        return Fit(self.model, self._site, self._data, self._groups | {"posterior": kept}, self._seed)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesflex.load` and ArviZ read."""
         settings = {"model": self.model, "site": self._site, "seed": self._seed}
@@ -231,7 +245,15 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             )
 
     def _headline_names(self) -> list[str]:
-        noise = ("sigma_y", "residual_sd", "residual_hours", "noise_power", "level_drift", "shape_drift")
+        noise = (
+            "sigma_y",
+            "residual_sd",
+            "residual_hours",
+            "quiet_share",
+            "level_drift",
+            "shape_drift",
+            "activity_drift",
+        )
         return [name for name in (*self._site.response.headline_names(), *noise) if name in self.posterior]
 
     def _model_problems(self) -> list[str]:

@@ -2,8 +2,11 @@
 
     ψ(reading) = ψ(D) + loudness(t) · (residual + σ_Y·ε)
 
-ψ is a power transform, under which noise grows with demand to the power `noise_power`, and is skewed
-away from the floor. The loudness follows the time of day. The residual is autocorrelated.
+The residual is autocorrelated. The loudness follows the time of day and the surprises of recent days.
+Under the transform ψ, noise at the bottom of the range is about `quiet_share` of that at high demand.
+
+A site that often idles gets no transform. Its many near-equal low readings would win all the weight,
+and the fit would explain them at the cost of the hours in which energy is used.
 """
 
 import numpy as np
@@ -13,11 +16,10 @@ from bayesflex.flexibility.calendar import Calendar
 from bayesflex.flexibility.scale import DemandScale
 from bayesflex.inference.priors import Prior, Unknown
 from bayesflex.statespace.expr import ZERO, Expr, symbol
-from bayesflex.statespace.functions import exp, log, maximum, sqrt
+from bayesflex.statespace.functions import exp, log, maximum, sqrt, tanh
 from bayesflex.statespace.model import WARPED, Output, State, Warp
 
-# The transform is linear below the bottom of the range, which it puts at this share of mean demand.
-_BOTTOM = 0.15
+_QUIETEST = 0.02
 
 
 def plain_meter(demand: Expr) -> Output:
@@ -25,44 +27,46 @@ def plain_meter(demand: Expr) -> Output:
     return Output("demand", demand, symbol("sigma_y") / symbol("span"), averaged=True)
 
 
-def adaptive_meter(demand: Expr) -> tuple[State, Output]:
+def adaptive_meter(demand: Expr, scale: DemandScale) -> tuple[State, Output]:
     hours, size = symbol("residual_hours"), symbol("residual_sd") / symbol("span")
     residual = State("residual", -symbol("residual") / hours, size * sqrt(2 / hours), ZERO, size, held=True)
-    loudness = exp(symbol("log_loudness"))
-    noise = loudness * (symbol("sigma_y") / symbol("span"))
-    return residual, Output(
-        "demand", demand, noise, averaged=True, offset=loudness * residual.symbol, warp=_warp()
-    )
+    # Bounded between 1/e and e, so that no stretch of quiet readings outweighs the rest.
+    loudness = exp(tanh(symbol("log_loudness")))
+    noise, offset = loudness * (symbol("sigma_y") / symbol("span")), loudness * residual.symbol
+    warp = Warp() if scale.idles else _warp()
+    return residual, Output("demand", demand, noise, averaged=True, offset=offset, warp=warp)
 
 
 def _warp() -> Warp:
-    """Box–Cox, with slope one at mean demand so that noise keeps demand's unit."""
-    power, unit = 1 - symbol("noise_power"), symbol("mean") / (1 - _BOTTOM)
-    at_bottom, slope_below = _BOTTOM**power * (unit / power), _BOTTOM ** (power - 1)
+    """The transform under which noise at scaled demand y is in proportion to 1 − (1 − quiet)·exp(−y).
+
+    Its slope is one at mean demand, so noise keeps demand's unit. Far above the range it is a line, so
+    forecasts have no runaway tail, and so it is below the range.
+    """
+    quiet = _QUIETEST + symbol("quiet_share")
+    at_mean = 1 - (1 - quiet) * exp(-symbol("mean"))
     inside = maximum(WARPED, 0)
-    forward = exp(power * log(_BOTTOM + inside * (1 / unit))) * (unit / power) + slope_below * (
-        WARPED - inside
-    )
-    inside = maximum(WARPED, at_bottom)
-    level = exp(log(inside * (power / unit)) * (1 / power))
-    return Warp(forward, unit * (level - _BOTTOM) + (WARPED - inside) * (1 / slope_below))
+    forward = at_mean * (log(exp(inside) - (1 - quiet)) + (WARPED - inside) * (1 / quiet))
+    bent = WARPED * (1 / at_mean)
+    inside = maximum(bent, log(quiet))
+    return Warp(forward, log(exp(inside) + (1 - quiet)) + (bent - inside) * quiet)
 
 
 def noise_unknowns(scale: DemandScale, step_hours: float, adaptive: bool) -> dict[str, Unknown]:
+    def around(median: float) -> Unknown:
+        return Unknown(Prior("LogNormal", mu=np.log(median), sigma=1), limits=(0, np.inf))
+
     unknowns = {"sigma_y": positive(0.25 * scale.deviation)}
     if adaptive:
-        memory = Prior("LogNormal", mu=np.log(max(4, step_hours)), sigma=1)
-        power = Prior("TruncatedNormal", mu=0.25, sigma=0.5, lower=-0.5, upper=0.99)
         unknowns |= {
             "residual_sd": positive(0.3 * scale.deviation),
-            "residual_hours": Unknown(memory, limits=(0, np.inf)),
-            "noise_power": Unknown(power, limits=(-np.inf, 1)),
+            "residual_hours": around(max(4, step_hours)),
         }
-    return unknowns
+    return unknowns | ({"quiet_share": around(0.4)} if adaptive and not scale.idles else {})
 
 
 def loudness_regressors(calendar: Calendar, step_hours: float) -> dict[str, np.ndarray]:
-    day_off = calendar.day_off - 2 / 7
+    day_off = calendar.day_off_contrast
     columns = {"day off": 0.3 * day_off}
     columns |= {label: 0.25 * wave for label, wave in calendar.harmonics(min(3, int(8 / step_hours))).items()}
     waves = calendar.harmonics(min(1, int(8 / step_hours)))

@@ -15,7 +15,9 @@ from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.storage_response import StorageResponse
 from bayesflex.inference.storage import storable
 
-_ANTICIPATIONS = (0.6, 0.75, 0.85, 0.9, 0.95, 1.0)
+# The weights γ to try for each indifference. A far look ahead with a wide indifference is left out:
+# it would explain the rebound in the store's place, and C would lose its meaning.
+_ANTICIPATIONS = {0.02: (0.6, 0.75, 0.85, 0.9, 0.95, 1.0), 0.1: (0.75, 0.85, 0.9), 0.3: (0.6, 0.75)}
 _LONGEST_DELAY_HOURS = 4
 
 
@@ -74,14 +76,12 @@ class NonlinearFlexibility(DemandModel):
         delay_steps = max(2, round(_LONGEST_DELAY_HOURS / step)) if self.delay else 0
         price = frame["price"].to_numpy()
 
-        def response(anticipation: float | None) -> StorageResponse:
+        def response(anticipation: float | None, indifference: float = 0.02) -> StorageResponse:
             prices = PriceScale.learn(
-                price[: None if anticipation else rows.stop], bounds, step, anticipation
+                price[: None if anticipation else rows.stop], bounds, step, anticipation, indifference
             )
             return StorageResponse(prices, step, delay_steps, bool(self.lag), bool(self.losses))
 
-        # A discount by the hour leaves nothing of the next price when steps are long.
-        choices = [gamma ** min(1, 1 / step) for gamma in _ANTICIPATIONS]
         if self.anticipation is False:
             return [response(None)]
         if isinstance(self.anticipation, float):
@@ -90,9 +90,15 @@ class NonlinearFlexibility(DemandModel):
 
         def misfit(candidate: StorageResponse) -> float:
             positions = replace(site, response=candidate).price_positions(len(frame), rows)
-            return pilot.misfit(candidate.prices.position(price[positions])[candidate.past :])
+            return pilot.misfit(
+                candidate.prices.splines(candidate.prices.position(price[positions]))[candidate.past :]
+            )
 
-        looking_ahead = min(map(response, choices), key=misfit)
+        # A discount by the hour would leave nothing of the next price when steps are long.
+        choices = [
+            (gamma ** min(1, 1 / step), width) for width, some in _ANTICIPATIONS.items() for gamma in some
+        ]
+        looking_ahead = min((response(*choice) for choice in choices), key=misfit)
         if self.anticipation is True:
             return [looking_ahead]
         plain = response(None)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
+from bayesflex.flexibility.memory import fading_mean, ridge
 from bayesflex.flexibility.site import Site, metered_rows
 
 _STORE_HOURS = (1, 4, 16)
+_PENALTY = 0.01
 
 
 class Pilot:
@@ -18,7 +19,7 @@ class Pilot:
         self.regressors = np.column_stack(
             [*series.designs["regression"].values(), series.inputs["reference"]]
         )
-        errors = self.demand - self.regressors @ _ridge(self.regressors, self.demand)
+        errors = self.demand - self.regressors @ ridge(self.regressors, self.demand, _PENALTY)
         self.correlation = float(np.clip(np.nansum(errors[1:] * errors[:-1]) / np.nansum(errors**2), 0, 0.98))
 
     def whitened(self, values: np.ndarray) -> np.ndarray:
@@ -26,18 +27,10 @@ class Pilot:
         return values[1:] - self.correlation * values[:-1]
 
     def misfit(self, signal: np.ndarray) -> float:
-        """The squared error that is left when `signal`, and fading memories of it, explain demand too."""
-        kept = np.exp(-self.step_hours / np.array(_STORE_HOURS))
-        memories = [lfilter([1 - share], [1, -share], signal - signal.mean()) for share in kept]
+        """The squared error that is left when `signal` (time, k), and fading memories of it, explain demand too."""
+        memories = [fading_mean(signal.mean(axis=1), self.step_hours / hours) for hours in _STORE_HOURS]
         design, target = (
             self.whitened(np.column_stack([self.regressors, signal, *memories])),
             self.whitened(self.demand),
         )
-        return float(np.nansum((target - design @ _ridge(design, target)) ** 2))
-
-
-def _ridge(design: np.ndarray, target: np.ndarray) -> np.ndarray:
-    seen = ~np.isnan(target)
-    return np.linalg.solve(
-        design[seen].T @ design[seen] + 0.01 * np.eye(design.shape[1]), design[seen].T @ target[seen]
-    )
+        return float(np.nansum((target - design @ ridge(design, target, _PENALTY)) ** 2))

@@ -9,8 +9,6 @@ from scipy.special import ndtr
 from bayesflex.inference.storage import storable
 
 LOOK_AHEAD_HOURS = 24
-# Differences below this share of the price range do not count as cheap or dear.
-_INDIFFERENCE = 0.02
 _QUANTILES = (0.2, 0.4, 0.6, 0.8)
 
 
@@ -21,7 +19,8 @@ class PriceScale:
 
     With no `discount`, u is the share of the way from `low` to `high`. With one, u is the relative price
     of Junker et al. (2020, appendix B.3): Φ((price − μ)/σ), where μ and σ describe this and the next
-    `ahead` prices, whose weights fall by the factor `discount` each step.
+    `ahead` prices, whose weights fall by the factor `discount` each step. σ is at least `indifference`, as a
+    share of the range: the larger it is, the more the size of a price difference counts beside its rank.
     """
 
     low: float
@@ -30,16 +29,22 @@ class PriceScale:
     mean_splines: tuple[float, ...] = (0.9, 0.7, 0.5, 0.3, 0.1)
     discount: float | None = None
     ahead: int = 0
+    indifference: float = 0.02
 
     @classmethod
     def learn(
-        cls, price: np.ndarray, bounds: tuple[float, float], step_hours: float, anticipation: float | None
+        cls,
+        price: np.ndarray,
+        bounds: tuple[float, float],
+        step_hours: float,
+        anticipation: float | None,
+        indifference: float = 0.02,
     ) -> "PriceScale":
         """`anticipation` is the paper's γ: the weight that is left after one hour."""
         scale = cls(*bounds)
         if anticipation is not None:
             ahead = max(1, round(LOOK_AHEAD_HOURS / step_hours) - 1)
-            scale = replace(scale, discount=anticipation**step_hours, ahead=ahead)
+            scale = replace(scale, discount=anticipation**step_hours, ahead=ahead, indifference=indifference)
         position = scale.position(price)
         scale = replace(scale, knots=_knots(position))
         return replace(scale, mean_splines=tuple(scale.splines(position).mean(axis=0).tolist()))
@@ -84,7 +89,7 @@ class PriceScale:
         mean, square = (
             sliding_window_view(x, self.ahead + 1, axis=-1) @ self._weights() for x in (share, share**2)
         )
-        deviation = np.sqrt(square - mean**2 + _INDIFFERENCE**2)
+        deviation = np.sqrt(square - mean**2 + self.indifference**2)
         return (share[..., : mean.shape[-1]] - mean) / deviation, mean, deviation
 
 

@@ -55,6 +55,10 @@ class Response:
         """The gradient of Σ weights · design(price, frame) by `price`."""
         raise NotImplementedError
 
+    def useful_substeps(self, values: Mapping[str, Any]) -> float:
+        """How many sub-steps could matter at these values of the parameters."""
+        return 1
+
     def headline_names(self) -> list[str]:
         """The variables to show first in a summary."""
         return []

@@ -11,6 +11,7 @@ from bayesflex.inference.storage import storable
 
 # Readings this often at one extreme show a physical limit, such as a pump at full power.
 _SHARE_AT_LIMIT = 0.03
+_SHARE_IDLE = 0.15
 
 
 @storable("demand scale")
@@ -20,6 +21,7 @@ class DemandScale:
 
     `low` and `high` are the papers' 0 and 1. The baseline is multiplicative above `origin`.
     `floor` and `ceiling` are physical limits that forecasts keep to, where the data shows any.
+    A site `idles` if it spends much of its time at the bottom of its range.
     """
 
     low: float
@@ -30,6 +32,7 @@ class DemandScale:
     floor: float | None
     ceiling: float | None
     unit: str
+    idles: bool = False
 
     @classmethod
     def learn(cls, frame: pd.DataFrame, given: tuple[float, float] | None) -> "DemandScale":
@@ -55,7 +58,8 @@ class DemandScale:
             floor = 0.0
         unit = frame.attrs.get("units", {}).get("demand") or "kW"
         ceiling = limit(most, high, most <= high)
-        return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit)
+        idles = bool(np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE)
+        return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit, idles)
 
     @property
     def span(self) -> float:

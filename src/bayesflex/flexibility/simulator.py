@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.site import Site
+from bayesflex.flexibility.site import Site, metered_rows
+from bayesflex.flexibility.spread import Spread
 from bayesflex.flexibility.timeline import Timeline
 from bayesflex.statespace.arguments import Draws
 from bayesflex.statespace.simulation import Paths, simulate
@@ -44,13 +45,23 @@ class Simulator:
     """
 
     def __init__(
-        self, site: Site, timeline: Timeline, draws: Draws, start: np.ndarray, noise: np.ndarray | None
+        self,
+        site: Site,
+        timeline: Timeline,
+        draws: Draws,
+        start: np.ndarray,
+        noise: np.ndarray | None,
+        spread: Spread | None,
     ) -> None:
         self._site, self._draws, self._start, self._noise = site, draws, start, noise
         frame, self._first = timeline.frame, timeline.rows.start
         self._rows = frame.iloc[timeline.rows]
         self._series = site.series(frame, timeline.rows, signal=False)
         self._limits = site.scale.limits(frame["demand"].to_numpy())
+        self._spread = spread
+        self._lead_hours = site.step_hours * (
+            np.arange(len(self._rows)) + 1 + self._first - metered_rows(frame).stop
+        )
         self._inputs = {
             name: sum(matrix @ draws[vector].T for vector, matrix in blocks.items())
             for name, blocks in self._series.designs.items()
@@ -99,10 +110,20 @@ class Simulator:
             site.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline")
         )
         stored = shaped("state_of_charge") * self._draws["C"][:, None] if has_store else None
-        demand = metered.clip(*self._limits)
-        return Outcome(
-            demand, modelled, baseline, stored, lambda w: self._gradient(price, paths, demand == metered, w)
-        )
+        reshaped = self._spread.apply(metered, self._lead_hours) if self._spread else metered
+        demand = reshaped.clip(*self._limits)
+
+        def pull_back(weights: dict[str, np.ndarray]) -> np.ndarray:
+            if "demand" in weights:
+                free = weights["demand"] * (demand == reshaped)
+                weights = weights | {
+                    "demand": self._spread.pull_back(metered, self._lead_hours, free)
+                    if self._spread
+                    else free
+                }
+            return self._gradient(price, paths, weights)
+
+        return Outcome(demand, modelled, baseline, stored, pull_back)
 
     def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
@@ -113,22 +134,24 @@ class Simulator:
         earlier = self._earlier[positions.clip(max=self._first - 1)]
         return np.where(ahead < 0, earlier, np.atleast_2d(price)[:, ahead.clip(0)]), ahead
 
-    def _gradient(
-        self, price: np.ndarray, paths: Paths, free: np.ndarray, weights: dict[str, np.ndarray]
-    ) -> np.ndarray:
+    def _gradient(self, price: np.ndarray, paths: Paths, weights: dict[str, np.ndarray]) -> np.ndarray:
         response, span = self._site.response, self._site.scale.span
         if not paths.run.kernel.has_gradient:
             raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         if not response.coefficients:
             return np.zeros(price.shape)
-        slopes = {"demand": ("demand", span * free), "modelled": ("demand value", span)}
+        slopes = {"demand": ("demand", span), "modelled": ("demand value", span)}
         if "state_of_charge" in paths.names:
             slopes["stored"] = ("state_of_charge", self._draws["C"][:, None])
         if unknown := set(weights) - set(slopes):
             raise InputError(f"There are no paths named {unknown.pop()!r}. Choose from {', '.join(slopes)}.")
         steps = len(self.time)
         seeds = {
-            slopes[name][0]: np.broadcast_to(values * slopes[name][1], free.shape).reshape(-1, steps).T
+            slopes[name][0]: np.broadcast_to(
+                values * slopes[name][1], (*price.shape[:-1], self._start.shape[1], steps)
+            )
+            .reshape(-1, steps)
+            .T
             for name, values in weights.items()
         }
         by_signal = (

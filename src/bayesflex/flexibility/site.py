@@ -1,7 +1,7 @@
 """A site's model with everything settled but its parameters: scales, regressors and equations."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -10,9 +10,11 @@ import pandas as pd
 
 from bayesflex.flexibility.baseline_terms import BaselineTerms, coefficients
 from bayesflex.flexibility.calendar import Calendar, Holidays
+from bayesflex.flexibility.memory import Memory
 from bayesflex.flexibility.noise import adaptive_meter, loudness_regressors, noise_unknowns, plain_meter
 from bayesflex.flexibility.response import Response
 from bayesflex.flexibility.scale import DemandScale
+from bayesflex.flexibility.spread import Spread
 from bayesflex.inference.priors import Prior, Unknown, add_variable, with_priors
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.expr import symbols_in
@@ -22,7 +24,7 @@ from bayesflex.statespace.model import WARPED, Series, StateSpace
 if TYPE_CHECKING:
     import pymc as pm
 
-_INPUTS = ("reference", "cos_1", "sin_1", "cos_2", "sin_2", "regression", "log_loudness", "signal")
+_INPUTS = ("reference", "regression", "log_loudness", "signal")
 
 
 @storable("site")
@@ -33,7 +35,9 @@ class Site:
     response: Response
     holidays: Holidays
     price_range: tuple[float, float] | None
+    memory: Memory | None = None
     substeps: int = 1
+    spread: Spread | None = None
 
     @property
     def step_hours(self) -> float:
@@ -51,12 +55,12 @@ class Site:
         responding, demand = self.response.equations(baseline)
         states, meter = [*drifting, *responding], plain_meter(demand)
         if self.baseline.adaptive:
-            residual, meter = adaptive_meter(demand)
+            residual, meter = adaptive_meter(demand, self.scale)
             states.insert(0, residual)
         parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
         used = symbols_in([*parts, meter.value, meter.noise, meter.offset, meter.warp.forward])
         names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
-        inputs = tuple(name for name in _INPUTS if name in names)
+        inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
         parameters = tuple(sorted(names - set(inputs)))
         return StateSpace(
             tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps
@@ -71,8 +75,9 @@ class Site:
             for name, vectors in blocks.items()
         }
         scale = self.scale
-        reference = frame["baseline"].to_numpy() if self.baseline.given else np.full(len(frame), scale.mean)
-        inputs = self.baseline.inputs(calendar) | {"reference": (reference - scale.origin) / scale.span}
+        inputs = self.baseline.inputs(calendar) | {
+            "reference": (self._reference(frame) - scale.origin) / scale.span
+        }
         readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
         series = Series(self.step_hours, readings, inputs, designs, scale.constants())[rows]
         if not (signal and self.response.coefficients):
@@ -98,14 +103,41 @@ class Site:
         blocks = {"regression": self.baseline.regressors(frame, calendar)}
         if self.baseline.adaptive:
             blocks["log_loudness"] = {"noise_profile": loudness_regressors(calendar, self.step_hours)}
+        if self.memory:
+            baseline, loudness = self.memory.regressors(
+                frame, calendar, *self._regression(frame, blocks["regression"])
+            )
+            blocks["regression"]["recent_days"] = baseline
+            blocks["log_loudness"]["noise_profile"] |= loudness
         return blocks
+
+    def with_memory(self, frame: pd.DataFrame) -> "Site":
+        """This site, with a memory of recent days that is set up on `frame`."""
+        blocks = self.baseline.regressors(frame, Calendar.of(frame.index, self.holidays))
+        return replace(self, memory=Memory.learn(frame, *self._regression(frame, blocks), self.step_hours))
+
+    def _regression(
+        self, frame: pd.DataFrame, blocks: dict[str, dict[str, np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Demand on the scale of the baseline's exponent, and the regressors for it."""
+        scale = self.scale
+        cushion = 0.1 * (scale.mean - scale.origin)
+        demand, reference = (
+            np.maximum(v - scale.origin, 0) + cushion
+            for v in (frame["demand"].to_numpy(), self._reference(frame))
+        )
+        target = np.log(demand / reference) / scale.constants()["relative_deviation"]
+        return target, np.column_stack([column for columns in blocks.values() for column in columns.values()])
+
+    def _reference(self, frame: pd.DataFrame) -> np.ndarray:
+        return frame["baseline"].to_numpy() if self.baseline.given else np.full(len(frame), self.scale.mean)
 
     def unknowns(self, frame: pd.DataFrame) -> dict[str, Unknown]:
         """Every parameter, with its default prior."""
         unknowns = self.response.unknowns(self.scale)
-        unknowns |= (
-            noise_unknowns(self.scale, self.step_hours, self.baseline.adaptive) | self.baseline.unknowns()
-        )
+        unknowns |= noise_unknowns(
+            self.scale, self.step_hours, self.baseline.adaptive
+        ) | self.baseline.unknowns(self.scale)
         for vectors in self._regressors(frame.iloc[:1], Calendar.of(frame.index[:1], None)).values():
             unknowns |= {
                 name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()

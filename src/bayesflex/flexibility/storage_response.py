@@ -1,13 +1,13 @@
 """The nonlinear flexibility function of Junker et al. (2020): a store that prices fill and empty."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from bayesflex.flexibility.baseline_terms import positive
+from bayesflex.flexibility.baseline_terms import at_most
 from bayesflex.flexibility.price_scale import PriceScale
 from bayesflex.flexibility.response import Response
 from bayesflex.flexibility.scale import DemandScale
@@ -21,11 +21,13 @@ from bayesflex.statespace.model import State
 # Half-width, in δ, of the turn from the room below the baseline to the room above it.
 _SWITCH_WIDTH = 0.05
 _ALPHAS = [symbol(f"alpha{i}") for i in (1, 2, 3, 4)]
+# A little wider than the paper's bounds, so that a straight f lies inside and not at a corner.
+ALPHA2_RANGE, ALPHA4_RANGE = (0.0, 1.2), (-0.1, 1.0)
 _SHARE = (0.0, 1.0)
 _POSITIVE = (0.0, np.inf)
 _MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "the eagerness k"}
 # A store that takes longer than this to fill shows too little rebound to be measured.
-_LONGEST_SEEN_HOURS = 48
+_LONGEST_SEEN_HOURS = 30
 
 
 def charge_pull(charge: Any, alpha1: Any, alpha2: Any, alpha3: Any, alpha4: Any) -> Any:
@@ -36,8 +38,14 @@ def charge_pull(charge: Any, alpha1: Any, alpha2: Any, alpha3: Any, alpha4: Any)
 
 
 def largest_skew(alpha2: Any, alpha4: Any) -> Any:
-    """A bound on |α1| under which f is decreasing, for α2 and α4 between 0 and 1."""
-    return 0.5 * (12 * alpha2 / (1 + 11 * alpha2)) ** 0.5 / (1 + 2.2 * alpha4 * alpha2**0.5)
+    """A bound on |α1| under which f is decreasing, for α2 and α4 within their ranges."""
+    return 0.5 * (10 * alpha2 / (1 + 9 * alpha2)) ** 0.5 / (1 + 2 * alpha4**2 * alpha2 + alpha2**8)
+
+
+def _within(limits: tuple[float, float], centre: float, width: float) -> Unknown:
+    return Unknown(
+        Prior("TruncatedNormal", mu=centre, sigma=width, lower=limits[0], upper=limits[1]), limits=limits
+    )
 
 
 def resting_charge(price_pull: Expr) -> Expr:
@@ -50,7 +58,7 @@ def resting_charge(price_pull: Expr) -> Expr:
 
 def calm(hours_to_fill: Any, step_hours: float) -> Any:
     """From 1 for a small store to 0 for a vast one: how far the same disturbances move its state of charge."""
-    return 1 / (1 + (hours_to_fill / max(12, 3 * step_hours)) ** 2) ** 0.5
+    return 1 / (1 + (hours_to_fill / max(20, 3 * step_hours)) ** 2) ** 0.5
 
 
 @storable("storage response")
@@ -112,10 +120,10 @@ class StorageResponse(Response):
             "Delta": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
             "k": Unknown(Prior("LogNormal", mu=np.log(2), sigma=0.7), limits=_POSITIVE),
             "skew": Unknown(Prior("Uniform", lower=-1, upper=1), limits=(-1, 1)),
-            "alpha2": Unknown(Prior("Beta", alpha=2, beta=1.5), limits=_SHARE),
-            "alpha4": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
-            "sigma_x": replace(
-                positive(0.08), factor=lambda given: calm(given["C"] / scale.span, self.step_hours)
+            "alpha2": _within(ALPHA2_RANGE, 0.8, 0.45),
+            "alpha4": _within(ALPHA4_RANGE, 0.15, 0.55),
+            "sigma_x": at_most(
+                0.04 if scale.idles else 0.24, lambda given: calm(given["C"] / scale.span, self.step_hours)
             ),
         }
         if pieces > 1:
@@ -124,8 +132,7 @@ class StorageResponse(Response):
             )
         if self.delay_steps:
             longest = self.delay_steps * self.step_hours
-            prior = Prior("TruncatedNormal", mu=0, sigma=longest / 2, lower=0, upper=longest)
-            unknowns["tau"] = Unknown(prior, limits=(0, longest))
+            unknowns["tau"] = _within((0, longest), 0, longest / 2)
         if self.lag:
             unknowns["kappa"] = Unknown(
                 Prior("LogNormal", mu=np.log(max(0.5, self.step_hours / 2)), sigma=1), limits=_POSITIVE
@@ -178,6 +185,10 @@ class StorageResponse(Response):
     def _lagged(self, lag: int, steps: int) -> tuple[Any, ...]:
         return np.s_[..., self.past - lag : self.past - lag + steps, :]
 
+    def useful_substeps(self, values: Mapping[str, Any]) -> float:
+        per_step = values["Delta"] * max(1, values["k"] / 2) * self.step_hours / values["hours_to_fill"]
+        return max(4 * per_step, 2 if self.lag else 1)
+
     def headline_names(self) -> list[str]:
         options = {"tau": self.delay_steps, "kappa": self.lag, "efficiency": self.losses}
         shape = ["alpha1", "alpha2", "alpha3", "alpha4", "beta", "sigma_x"]
@@ -199,7 +210,7 @@ class StorageResponse(Response):
         ]
         if float(posterior["hours_to_fill"].median()) > max(_LONGEST_SEEN_HOURS, 10 * self.step_hours):
             problems.append(
-                "The data shows hardly any rebound, so it does not pin down the capacity C: read its band as "
-                "a lower bound that depends on the prior. The site may shed load instead of storing energy."
+                "The data shows hardly any rebound, so it does not pin down the capacity C: read it as large, "
+                "with a band that depends on the prior. The site may shed load instead of storing energy."
             )
         return problems

@@ -15,14 +15,14 @@ Horizon = int | str | pd.Timedelta | None
 
 @dataclass(frozen=True)
 class Timeline:
-    """`frame` runs from the start of the history to the last known price; `rows` are to be forecast."""
+    """`frame` runs from the start of the history to the last known price; `rows` are to be forecast.
+
+    `history` is the history alone, with any prices that it announces.
+    """
 
     frame: pd.DataFrame
     rows: slice
-
-    @property
-    def history(self) -> pd.DataFrame:
-        return self.frame.iloc[: self.rows.start]
+    history: pd.DataFrame
 
 
 def checked_history(site: Site, fitted: pd.DataFrame, history: pd.DataFrame | None) -> pd.DataFrame:
@@ -47,7 +47,7 @@ def join_future(
     start = metered_rows(history).stop
     first = following_times(site, history.index[:start], 1)[0]
     if future is None:
-        steps = _steps(site, horizon) if horizon is not None and not site.columns else 0
+        steps = count_steps(site, horizon) if horizon is not None and not site.columns else 0
         future = (
             history.iloc[start:]
             if site.columns
@@ -74,7 +74,7 @@ def join_future(
             "Give future prices from there on, or a history that runs up to the forecast."
         )
     frame = _join(site, past, future, "future")
-    steps = len(future) if horizon is None else _steps(site, horizon)
+    steps = len(future) if horizon is None else count_steps(site, horizon)
     if steps > len(future):
         raise InputError(
             f"The future prices cover {len(future)} of the horizon's {steps} intervals. "
@@ -83,8 +83,15 @@ def join_future(
     rows = slice(len(past), len(past) + steps)
     _check_complete(frame.iloc[start : rows.stop], site.columns, "future")
     # Prices past the horizon still matter to a site that anticipates.
-    beyond = int(frame["price"].iloc[rows.stop :].notna().cummin().sum()) if "price" in frame else 0
-    return Timeline(frame.iloc[: rows.stop + beyond], rows)
+    beyond = _known_prices(frame, rows.stop)
+    return Timeline(
+        frame.iloc[: rows.stop + beyond], rows, history.iloc[: len(past) + _known_prices(history, len(past))]
+    )
+
+
+def _known_prices(frame: pd.DataFrame, first: int) -> int:
+    """How many rows in a row, from `first` on, have a price."""
+    return int(frame["price"].iloc[first:].notna().cummin().sum()) if "price" in frame else 0
 
 
 def following_times(site: Site, index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
@@ -96,7 +103,7 @@ def following_times(site: Site, index: pd.DatetimeIndex, count: int) -> pd.Datet
     return pd.date_range(index[-1], periods=count + 1, freq=frequency, name="time")[1:]
 
 
-def _steps(site: Site, horizon: Horizon) -> int:
+def count_steps(site: Site, horizon: Horizon, name: str = "The horizon") -> int:
     try:
         whole = isinstance(horizon, int | np.integer)
         steps = float(horizon if whole else pd.Timedelta(horizon) / pd.Timedelta(hours=site.step_hours))  # type: ignore[arg-type]
@@ -104,7 +111,7 @@ def _steps(site: Site, horizon: Horizon) -> int:
         steps = 0
     if not (steps >= 1 and abs(steps - round(steps)) < 1e-6):
         raise InputError(
-            f"The horizon must be a number of intervals, or a whole length such as '24h', not {horizon!r}."
+            f"{name} must be a number of intervals, or a whole length such as '24h', not {horizon!r}."
         )
     return round(steps)
 
@@ -166,3 +173,6 @@ def _check_complete(frame: pd.DataFrame, columns: list[str], role: str) -> None:
             raise InputError(
                 f"The {role} has no {name} at {spans(frame.index, missing)}. Fill it in, or cut it short."
             )
+
+
+_steps = count_steps

@@ -5,9 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesflex.flexibility.site import Site
-from bayesflex.statespace.arguments import Draws
-from bayesflex.statespace.estimates import Belief, final_belief
+from bayesflex.flexibility.site import Site, metered_rows
+from bayesflex.flexibility.spread import Spread
+from bayesflex.statespace.arguments import DRAW_LANES, Draws, count_draws, select_draws
+from bayesflex.statespace.estimates import Belief, final_belief, one_step_errors
+from bayesflex.statespace.model import Series
+
+
+def typical_errors(site: Site, series: Series, draws: Draws) -> np.ndarray:
+    """The standardised one-step errors (time,), averaged over a few draws."""
+    few = select_draws(draws, np.arange(DRAW_LANES) * count_draws(draws) // DRAW_LANES)
+    return one_step_errors(site.equations, series, few)["demand"].mean(axis=0)
 
 
 @dataclass(frozen=True)
@@ -31,19 +39,20 @@ class Tracker:
         self._site, self._draws = site, draws
         self._checkpoint: _Checkpoint | None = None
 
-    def belief_after(self, history: pd.DataFrame) -> Belief:
-        model, series = self._site.equations, self._site.series(history)
-        checkpoint = self._checkpoint
-        done, belief = (
-            (checkpoint.done, checkpoint.belief) if checkpoint and checkpoint.leads_to(history) else (0, None)
-        )
-        # The last rows' signals rest on a guess at coming prices, so they are filtered anew each time.
-        settled = len(history) - self._site.response.ahead
+    def follow(self, history: pd.DataFrame, rows: int) -> tuple[Belief, Spread | None]:
+        """The belief after `rows` rows, and the spread that their errors call for. Later rows announce prices."""
+        site = self._site
+        model, series = site.equations, site.series(history, slice(rows))
+        checkpoint, done, belief = self._checkpoint, 0, None
+        if checkpoint and checkpoint.done <= rows and checkpoint.leads_to(history):
+            done, belief = checkpoint.done, checkpoint.belief
+        # Later rows may rest on a guess at coming prices, or still get a reading, so they are filtered anew.
+        settled = metered_rows(history).stop - site.response.ahead
         if settled > done:
             done, belief = settled, final_belief(model, series[done:settled], self._draws, belief)
-            self._checkpoint = _Checkpoint(history.copy(), done, belief)
-        return (
-            belief
-            if belief and done == len(history)
-            else final_belief(model, series[done:], self._draws, belief)
+            self._checkpoint = _Checkpoint(history.iloc[: settled + site.response.ahead].copy(), done, belief)
+        if belief is None or done < rows:
+            belief = final_belief(model, series[done:], self._draws, belief)
+        return belief, site.spread and site.spread.after(
+            typical_errors(site, series, self._draws), site.step_hours
         )

@@ -12,7 +12,7 @@ from bayesflex.inference.density import LANES, Density
 from bayesflex.inference.lockstep import Batched, Lockstep
 from bayesflex.statespace.likelihood import Likelihood
 
-_ROUNDS, _STEPS_PER_ROUND = 12, 40
+_ROUNDS, _STEPS_PER_ROUND = 6, 40
 # The search ends when a round gains less log density than this.
 _TOLERANCE = 0.01
 _MOST_SUBSTEPS = 8
@@ -55,9 +55,10 @@ def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
     return _climb(density, starts[finite], prior.root, floor=0.25)
 
 
-def settle_substeps(density: Density, prior: Mode, mode: Mode) -> Mode:
-    """Double the likelihood's sub-steps until more would not matter, and return the mode under them."""
-    while (coarse := density.likelihood).model.substeps < _MOST_SUBSTEPS:
+def settle_substeps(density: Density, prior: Mode, mode: Mode, most: float = _MOST_SUBSTEPS) -> Mode:
+    """Double the likelihood's sub-steps until more would not matter or they reach `most`,
+    and return the mode under them."""
+    while (coarse := density.likelihood).model.substeps < min(most, _MOST_SUBSTEPS):
         if all(state.held for state in coarse.model.states):
             break
         before = density(mode.point[None])[1][0]
@@ -108,7 +109,13 @@ def _ascend(function: Batched, points: np.ndarray, root: np.ndarray) -> tuple[np
             return min(-value, 1e12), -gradient @ root
 
         try:
-            options = {"maxiter": _STEPS_PER_ROUND, "maxcor": 20, "ftol": 0, "gtol": 1e-3}
+            options = {
+                "maxiter": _STEPS_PER_ROUND,
+                "maxfun": 2 * _STEPS_PER_ROUND,
+                "maxcor": 20,
+                "ftol": 0,
+                "gtol": 1e-3,
+            }
             found = minimize(loss, np.zeros(len(root)), jac=True, method="L-BFGS-B", options=options)
         finally:
             together.leave(lane)

@@ -1,0 +1,47 @@
+"""Day-ahead forecasts over the fitted period, from which a fit learns the spread of its errors."""
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.site import Site, metered_rows
+from bayesflex.flexibility.spread import Spread
+from bayesflex.flexibility.tracking import typical_errors
+from bayesflex.statespace.arguments import Draws, count_draws, select_draws
+from bayesflex.statespace.estimates import final_belief
+from bayesflex.statespace.simulation import draw_noise, simulate
+
+_PATHS = 160
+_MOST_ORIGINS = 120
+_WARM_UP_HOURS = 48
+# Day-ahead errors this far apart count as independent.
+_INDEPENDENT_HOURS = 3
+
+
+def learn_spread(site: Site, frame: pd.DataFrame, draws: Draws, rng: np.random.Generator) -> Spread | None:
+    """None where the data is too short to tell the model's errors from its overfitting."""
+    series, model, step = site.series(frame, metered_rows(frame)), site.equations, site.step_hours
+    evidence = frame["demand"].count() * min(1, step / _INDEPENDENT_HOURS)
+    fitted = sum(matrix.shape[1] for matrix in series.designs["regression"].values()) / 2
+    if evidence < 3 * fitted + 30:
+        return None
+    some = select_draws(draws, np.arange(_PATHS) * count_draws(draws) // _PATHS)
+    # An odd stride moves the origins around the clock.
+    horizon, first = max(1, round(24 / step)), int(np.ceil(_WARM_UP_HOURS / step))
+    stride = max(round(19 / step), 1, (len(series) - first) // _MOST_ORIGINS)
+    belief, done, paths, rows = None, 0, [], []
+    for origin in range(first, len(series), stride):
+        belief, done = final_belief(model, series[done:origin], some, belief), origin
+        ahead = series[origin : origin + horizon]
+        noise = draw_noise(model, len(ahead), _PATHS, rng)
+        paths.append(simulate(model, ahead, some, belief.sample(rng), ["demand"], noise=noise)["demand"].T)
+        rows.append((origin + np.arange(len(ahead)), step * (1 + np.arange(len(ahead)))))
+    row, lead_hours = np.hstack(rows)
+    readings = frame["demand"].to_numpy()[row.astype(int)]
+    seen = ~np.isnan(readings)
+    demand = site.scale.to_user(np.hstack(paths))[:, seen]
+    # Errors on the fitted data are smaller than new ones will be, by about this factor.
+    optimism = np.sqrt((evidence - fitted) / (evidence + fitted))
+    demand = demand.mean(axis=0) + optimism * (demand - demand.mean(axis=0))
+    limits = site.scale.limits(readings)
+    spread = Spread.learn(demand, readings[seen], lead_hours[seen], limits, min(evidence, seen.sum()))
+    return spread.with_usual_surprise(typical_errors(site, series, draws))
