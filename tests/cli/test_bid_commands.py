@@ -45,7 +45,8 @@ def test_a_first_bid_buys_more_when_being_short_is_dear(run):
 def test_a_day_ahead_bid_with_its_export_frontier_and_signal(run, folder):
     text = run(
         "bid site.nc --spot per_kwh.csv --imbalance imbalance.csv --blocks 4 --frontier --out orders.csv "
-        "--plot o.png --nordpool body.json --portfolio Pumps --area DK1 --cleared spot.csv --signal signal.csv"
+        "--plot o.png --nordpool body.json --portfolio Pumps --area DK1 "
+        "--cleared spot.csv --signal signal.csv"
     )
     assert "For 2025-03-28: an exclusive group" in text
     blocks = json.loads((folder / "body.json").read_text())["blocks"]

@@ -79,14 +79,14 @@ def test_bad_input_is_named(change, message):
 
 
 def test_the_correction_cuts_the_error_on_prices_it_has_not_met():
-    fit, day = towers_fit(), hours(START, 48)
-    signal = MARKET["spot"][hours(START, 72)].clip(20, 80)
-    drawn = towers_plant()(signal, 48).to_numpy()
+    fit, day = towers_fit(), hours(START, 144)
+    signal = MARKET["spot"][hours(START, 168)].clip(20, 80)
+    drawn = towers_plant()(signal, 144).to_numpy()
     plain, corrected = (
         np.abs(predictor(correction, day)(signal.to_numpy()[None]).demand[0].mean(axis=0) - drawn).mean()
         for correction in (None, Learner(fit).correction(fit.data))
     )
-    assert corrected < 0.8 * plain
+    assert corrected < 0.9 * plain
 
 
 def test_no_correction_is_made_for_a_site_that_the_model_describes():

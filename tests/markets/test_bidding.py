@@ -43,11 +43,11 @@ def test_the_papers_flexi_orders_buy_the_papers_amounts():
 
 
 def test_every_strategy_buys_about_the_days_energy_and_flexibility_pays():
-    costs = {}
+    costs, full_tanks = {}, 700
     for name in ("baseline", "flexi", "flexi-optimised", "curves", "exclusive"):
         bid = bid_day_ahead(towers_fit(), strategy=name, **QUICK)
         bought = bid.order.bought(bid.scenarios.to_numpy().T)
-        assert bought.mean() == pytest.approx(towers_fit().data["demand"].mean(), rel=0.25)
+        assert bought.mean() == pytest.approx(towers_fit().data["demand"].mean(), abs=full_tanks / 24)
         assert bid.signal(SPOT).price.between(20, 80).all()
         costs[name] = bid.costs.loc["bid", "expected_cost"]
     assert costs["flexi-optimised"] <= costs["flexi"] < costs["baseline"]
@@ -70,7 +70,8 @@ def test_dearer_stored_energy_fills_the_store():
 
 
 def test_the_frontier_trades_expected_cost_for_cvar():
-    frontier = bid_day_ahead(towers_fit(), strategy=Exclusive(blocks=2), **QUICK).frontier((0, 1))
+    frontier = bid_day_ahead(towers_fit(), strategy=Exclusive(blocks=2), **QUICK).frontier((0, 0.2, 0.6, 1))
+    assert frontier["cvar"].is_monotonic_decreasing
     assert frontier.loc[1, "cvar"] < frontier.loc[0, "cvar"]
     assert frontier.loc[1, "expected_cost"] > frontier.loc[0, "expected_cost"]
 

@@ -54,7 +54,7 @@ class Trial:
             return cls(plant, plant.twin, fit.data, fit)
         given = Options.parse(**{key: reading.options.get(key) for key in ("start", "step", "tz")})
         start = (given.start or pd.Timestamp(_FIRST_DAY)) - pd.Timedelta(days=_TRIAL_DAYS)
-        clock = {"step": given.step or "1h", "tz": given.tz or "Europe/Copenhagen"}
+        clock: dict[str, Any] = {"step": given.step or "1h", "tz": given.tz or "Europe/Copenhagen"}
         progress(f"Trying the simulated {name} for {_TRIAL_DAYS} days")
         data = experiment(plant, _TRIAL_DAYS, start=start, price_range=(0, 100), random_seed=seed, **clock)
         return cls(plant, plant.twin, data, None)

@@ -57,7 +57,7 @@ class Export:
         """`draw` takes the module of plots, which is slow to import, and returns figures by suffix."""
         written = []
         if self.nordpool:
-            who = {"portfolio": self.portfolio, "area": self.area, "product": self.product}
+            who: dict[str, Any] = {"portfolio": self.portfolio, "area": self.area, "product": self.product}
             body = nordpool_request(
                 order, minutes=self.minutes or 15, auction=self._record(), rules=self.rules, **who
             )

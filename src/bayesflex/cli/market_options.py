@@ -1,6 +1,7 @@
 """What `bid` and `backtest` share: the day-ahead options, and reading market prices."""
 
 import re
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -44,6 +45,7 @@ MarketZone = Annotated[
 ]
 Rounding = Annotated[bool, typer.Option("--round", help="Round the volumes to the exchange's ticks.")]
 
+_PRICE_OPTION = "price= (--price)"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0}
 _OF_THE_FORMAT = ("file_tz", "dayfirst", "decimal", "encoding", "select")
 
@@ -73,12 +75,7 @@ def read_market(
         if path is None:
             continue
         flag = "--imbalance-column" if role == "imbalance" else "--spot-column"
-        try:
-            frame = read_plain(path, zone, reading, price=column, covariates=[])
-        except InputError as error:
-            raise InputError(str(error).replace("price= (--price)", flag)) from error
-        if "price" not in frame:
-            raise InputError(f"No price was found in {path}. Name its column with {flag}.")
+        frame = _read_price(path, column, flag, zone, reading)
         currency, _, energy = re.sub(r"\s", "", frame.attrs["units"].get("price", "")).partition("/")
         prices[role] = frame["price"] * _PER_MWH.get(energy.lower(), 1.0)
         currencies[role] = currency
@@ -86,6 +83,20 @@ def read_market(
         found = " and ".join(f"{role} in {currency}" for role, currency in currencies.items() if currency)
         raise InputError(f"The currencies differ: {found}. Choose with --spot-column or --imbalance-column.")
     return prices
+
+
+def _read_price(path: Path, column: str | None, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
+    """The reader's advice names --price, which here is the site's. `flag` is the option that helps."""
+    try:
+        with warnings.catch_warnings(record=True) as doubts:
+            frame = read_plain(path, zone, reading, price=column, covariates=[])
+    except InputError as error:
+        raise InputError(str(error).replace(_PRICE_OPTION, flag)) from error
+    for doubt in doubts:
+        warnings.warn(str(doubt.message).replace(_PRICE_OPTION, flag), doubt.category, stacklevel=2)
+    if "price" not in frame:
+        raise InputError(f"No price was found in {path}. Name its column with {flag}.")
+    return frame
 
 
 def read_plain(path: Path, zone: Any, reading: Reading, **options: Any) -> "pd.DataFrame":

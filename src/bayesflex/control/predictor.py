@@ -14,11 +14,12 @@ class Prediction:
     """`demand` is (signal, draw, time) over the whole horizon.
 
     `stored` (signal, draw) is the energy in store at its end, in the unit of demand times hours, apart from
-    a constant that is the same for all signals.
+    a constant that is the same for all signals. `baseline` (time,) is the model's expected baseline.
     """
 
     demand: np.ndarray
     stored: np.ndarray
+    baseline: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -42,8 +43,9 @@ class Predictor:
             stored = (outcome.modelled - outcome.baseline).sum(axis=-1) * horizon.hours
         else:
             stored = outcome.stored[..., -1]
+        baseline = outcome.baseline[0].mean(axis=0)
         if self.correction is None:
-            return Prediction(outcome.demand, stored)
+            return Prediction(outcome.demand, stored, baseline)
 
         mean = outcome.demand.mean(axis=1)
         margins = self._with_margins(prices, self.correction.describe.margin)
@@ -54,7 +56,7 @@ class Predictor:
         spread *= np.divide(error, size, out=np.zeros_like(size), where=size > 0)[:, None]
         readings = horizon.history["demand"]
         demand = (expected[:, None] + spread).clip(readings.min(), readings.max())
-        return Prediction(demand, stored + (demand - outcome.demand).sum(axis=-1) * horizon.hours)
+        return Prediction(demand, stored + (demand - outcome.demand).sum(axis=-1) * horizon.hours, baseline)
 
     def _with_margins(self, prices: np.ndarray, margin: int) -> np.ndarray:
         length = len(self.horizon.frame)

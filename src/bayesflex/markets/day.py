@@ -89,6 +89,11 @@ class BiddingDay:
         return self._unmoved.demand[0][:, self.horizon.open]
 
     @property
+    def need(self) -> np.ndarray:
+        """(time,): the model's baseline, which leaves the store as it is."""
+        return self._unmoved.baseline[self.horizon.open]
+
+    @property
     def constant_signal(self) -> np.ndarray:
         return np.full(len(self.index) + len(self._next_day), self.translation.seen.mean)
 

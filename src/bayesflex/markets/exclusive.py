@@ -12,6 +12,8 @@ from bayesflex.markets.orders import ExclusiveGroup
 from bayesflex.markets.plans import Plan
 from bayesflex.markets.risk import Risk
 
+_SEARCH_WEIGHTS = (0, 0.3, 0.7, 1)
+_SEARCH_DRAWS = 8
 _NIGHT_HOURS = 7
 _CLUSTER_COUNTS = (1, 6, 16, 40)
 
@@ -37,14 +39,20 @@ class Exclusive:
             raise InputError(f"An exclusive group needs at least one block, not {self.blocks}.")
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
+        # The search is greedy, so one weight's group may be beaten on its own terms by another's. Picking
+        # from the groups of fixed weights makes CVaR fall as the weight rises.
+        searches = [Risk(weight, risk.level) for weight in (_SEARCH_WEIGHTS if risk.weight else (0,))]
         candidates = day.respond(_cluster_means(day))
         # The scenarios that a block wins suggest a better block.
-        _, winners, _ = self._group(day, candidates, risk)
-        refined = day.respond(_means(day.scenarios, winners))
+        extremes = dict.fromkeys([searches[0], searches[-1]])
+        refined = day.respond(
+            np.vstack([_means(day.scenarios, self._group(day, candidates, each)[1]) for each in extremes])
+        )
         candidates = candidates.joined(refined)
         if refined.overdrawn.any():
             candidates = candidates.joined(day.respond(_kinder_to_the_evening(day, refined)))
-        order, winners, costs = self._group(day, candidates, risk)
+        groups = (self._group(day, candidates, each) for each in searches)
+        order, _, costs = min(groups, key=lambda group: float(risk.objective(group[2].ravel())))
 
         def reference(spot: np.ndarray, bought: np.ndarray) -> np.ndarray:
             return candidates.prices[[np.abs(candidates.profiles - bought).sum(axis=1).argmin()]]
@@ -111,8 +119,9 @@ def _strain(day: BiddingDay, candidates: Responses) -> np.ndarray:
 
 def _choose(costs: np.ndarray, surplus: np.ndarray, most: int, risk: Risk) -> list[int]:
     """Add candidates while they help. In each scenario the auction takes the one with the largest surplus."""
-    if risk.weight == 0:
-        costs = costs.mean(axis=-1, keepdims=True)
+    # The means of a few bands of draws stand in for all of them, for speed.
+    bands = min(_SEARCH_DRAWS, costs.shape[-1]) if risk.weight else 1
+    costs = np.dstack([band.mean(axis=-1) for band in np.array_split(np.sort(costs), bands, axis=-1)])
     chosen: list[int] = []
     cost, best_surplus, objective = costs[0], np.full(surplus.shape[1], -np.inf), np.inf
     while len(chosen) < most:

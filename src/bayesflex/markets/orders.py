@@ -114,9 +114,9 @@ class FlexiOrder(Order):
         return self.fixed.to_numpy() + flexible
 
     def rounded(self, rules: MarketRules) -> "FlexiOrder":
-        parts = pd.DataFrame(
-            {"fixed": self.fixed, **{n: power for n, (_, power) in enumerate(self.flexible)}}
-        )
+        parts = self.fixed.to_frame("fixed")
+        for number, (_, power) in enumerate(self.flexible):
+            parts[number] = power
         parts = _on_ticks(parts, self.unit, rules)
         flexible = tuple((count, float(parts[n].iloc[0])) for n, (count, _) in enumerate(self.flexible))
         return replace(self, fixed=parts["fixed"], flexible=flexible)

@@ -1,7 +1,7 @@
 """What a day costs once the meter has been read."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from bayesflex.errors import InputError
 from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete
 
-Prices = pd.Series | pd.DataFrame
+Prices: TypeAlias = pd.Series | pd.DataFrame
 
 
 @dataclass(frozen=True)

@@ -62,10 +62,10 @@ class Flexi:
             raise InputError(f"kappa1 and kappa2 must be zero or more and add up to at most 1, not {given}.")
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
-        baseline = pd.Series(day.baseline.mean(axis=0), day.index)
+        baseline = pd.Series(day.need, day.index)
         choices = (_KAPPA_GRID if share is None else [share] for share in (self.kappa1, self.kappa2))
         orders = [
-            self.order(baseline, *pair, day.unit) for pair in product(*choices) if sum(pair) <= 1 + 1e-9
+            self.order(baseline, k1, k2, day.unit) for k1, k2 in product(*choices) if k1 + k2 <= 1 + 1e-9
         ]
         return _cheapest(orders, day, risk)
 
@@ -127,7 +127,7 @@ def _cheapest(orders: list[FlexiOrder] | list[CurveOrder], day: BiddingDay, risk
 
     def reference(spot: np.ndarray, bought: np.ndarray) -> np.ndarray:
         """The cleared prices, and the mirror image of what was bought, each at several strengths."""
-        shift = day.baseline.mean(axis=0) - bought
+        shift = day.need - bought
         shapes = spot - spot.mean(), (shift - shift.mean()) * spot.std() / (shift.std() or 1)
         return spot.mean() + np.vstack([_STRENGTHS * shape for shape in shapes])
 

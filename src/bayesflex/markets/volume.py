@@ -2,7 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.markets.power import megawatts
 from bayesflex.markets.risk import Risk
 
-Cost = float | np.ndarray | pd.Series
+Cost: TypeAlias = float | np.ndarray | pd.Series
 
 _GAP = 5e-4  # share of the objective; far below the error from sampling the paths
 _MOST_ROUNDS = 60

@@ -1,7 +1,7 @@
 """`bayesflex backtest`: bids against a plant in closed loop, or forecasts against later readings."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -61,7 +61,7 @@ def command(
     if data:
         if fit_file is None:
             raise InputError("--data needs a FIT, from `bayesflex fit`.")
-        schedule = {"horizon": horizon, "every": every, "refit": refit}
+        schedule: dict[str, Any] = {"horizon": horizon, "every": every, "refit": refit}
         return backtest_forecasts(
             load_fit(fit_file), data, reading, out=out, seed=seed, as_json=as_json, **schedule
         )

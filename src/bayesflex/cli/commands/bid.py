@@ -2,7 +2,7 @@
 
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -133,7 +133,7 @@ def command(
     export = Export(
         out, plot, minutes, rounding, nordpool, portfolio, area, product, auction, options["rules"]
     )
-    risk = {"risk_weight": risk_weight, "cvar_level": cvar_level}
+    risk: dict[str, Any] = {"risk_weight": risk_weight, "cvar_level": cvar_level}
 
     fit = load_fit(fit_file)
     for doubt in fit._sampling_problems():
