@@ -86,6 +86,7 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         horizon: Horizon = None,
         draws: int | None = None,
         random_seed: int | None = None,
+        announced: bool = True,
     ) -> Forecast:
         """Carry the posterior forward under given prices.
 
@@ -102,9 +103,15 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             The number of paths. By default one for each posterior draw, and at least 1,000.
         random_seed : int, optional
             By default, forecasts from one time share their starting state and random numbers.
+        announced : bool
+            Matters only for a site that anticipates. True takes the future prices as those that the site
+            already knew in its last hours, which sharpens its starting state. Pass False to compare
+            made-up price scenarios from one starting state.
         """
-        simulator = self.simulator(future, history, horizon=horizon, draws=draws, random_seed=random_seed)
-        outcome, time = simulator.run(), simulator.time
+        simulator = self.simulator(
+            future, history, horizon=horizon, draws=draws, random_seed=random_seed, announced=announced
+        )
+        outcome, time = simulator.run_open_ended(), simulator.time
         if not np.isfinite(outcome.demand).all():
             raise InputError(
                 "The forecast overflowed. Check that the future's columns are in the fitted units."
@@ -132,11 +139,14 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         draws: int | None = None,
         random_seed: int | None = None,
         noise: bool = True,
+        announced: bool = False,
     ) -> Simulator:
         """What `forecast` runs, for trying many prices. With `noise=False` only the parameters are uncertain."""
         timeline = join_future(self._site, checked_history(self._site, self._data, history), future, horizon)
         picked = self._pick(max(len(self._pick(None)), _FEWEST_PATHS) if draws is None else draws)
-        belief, spread = self._tracker.follow(timeline.history, timeline.rows.start)
+        told = announced and len(timeline.history) < timeline.rows.start + self._site.response.ahead
+        known = max(timeline.frame, timeline.history, key=len) if told else timeline.history
+        belief, spread = self._tracker.follow(known, timeline.rows.start)
         belief = belief.select(picked)
         start, shocks = belief.mean, None
         if noise:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
+from bayesflex.flexibility.continuations import continuations
 from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.spread import Spread
 from bayesflex.flexibility.timeline import Timeline
@@ -26,10 +27,12 @@ class Outcome:
     modelled: np.ndarray
     baseline: np.ndarray
     stored: np.ndarray | None
-    _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] = field(repr=False)
+    _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] | None = field(default=None, repr=False)
 
     def gradient(self, **weights: np.ndarray) -> np.ndarray:
         """The exact gradient, by each price, of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
+        if self._pull_back is None:
+            raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         return self._pull_back(weights)
 
 
@@ -123,7 +126,19 @@ class Simulator:
                 }
             return self._gradient(price, paths, weights)
 
-        return Outcome(demand, modelled, baseline, stored, pull_back)
+        return Outcome(demand, modelled, baseline, stored, pull_back if gradient else None)
+
+    def run_open_ended(self) -> Outcome:
+        """Simulate under `price`. Where the site looks past its end, the draws share out likely sequels."""
+        unknown = len(self.time) + self._site.response.ahead - len(self.price)
+        if unknown <= 0:
+            return self.run()
+        sequels = continuations(np.r_[self._earlier, self.price], unknown, self._site.step_hours)
+        every = self.run(np.hstack([np.tile(self.price, (len(sequels), 1)), sequels]))
+        draws = np.arange(self._start.shape[1])
+        own = draws % len(sequels), draws
+        stored = None if every.stored is None else every.stored[own]
+        return Outcome(every.demand[own], every.modelled[own], every.baseline[own], stored)
 
     def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
@@ -136,8 +151,6 @@ class Simulator:
 
     def _gradient(self, price: np.ndarray, paths: Paths, weights: dict[str, np.ndarray]) -> np.ndarray:
         response, span = self._site.response, self._site.scale.span
-        if not paths.run.kernel.has_gradient:
-            raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         if not response.coefficients:
             return np.zeros(price.shape)
         slopes = {"demand": ("demand", span), "modelled": ("demand value", span)}

@@ -12,7 +12,7 @@ class Kernel:
     """A recurrence compiled to advance `lanes` runs with each vector instruction."""
 
     def __init__(self, loop: Recurrence, lanes: int, *, gradient: bool = False, cached: bool = True) -> None:
-        self.loop, self.lanes, self.has_gradient = loop, lanes, gradient
+        self.loop, self.lanes = loop, lanes
         source, self.tape_width = write_source(loop, lanes, gradient)
         self.code = MachineCode(source, cached)
         self._functions = {name: self.code.function(name) for name in ("forward", "backward")[: 1 + gradient]}
