@@ -62,6 +62,24 @@ def test_no_flexibility_and_no_price_are_said_plainly(folder, capsys):
     assert "no response to price" in out
 
 
+def test_a_grey_box_fit_shows_its_parameters(tmp_path, capsys):
+    model = bf.GreyBox(
+        states=["x"],
+        parameters={"rate": bf.Prior("Normal", mu=0, sigma=5)},
+        drift={"x": "rate"},
+        observation={"y": "x"},
+        noise={"y": 0.1},
+        initial={"x": 0},
+        initial_sd={"x": 0.1},
+    )
+    model.fit(pd.DataFrame({"y": 2.0 * np.arange(20)}), method="map", progressbar=False).save(
+        tmp_path / "box.nc"
+    )
+    result = json.loads(run(capsys, tmp_path / "box.nc", "--json")[1])
+    assert result["parameters"]["rate"]["mean"] == pytest.approx(2, abs=0.01)
+    assert "indexes" not in result
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

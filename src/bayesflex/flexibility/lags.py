@@ -4,9 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Knots lie one step apart at first, and then this share of the lag apart.
-_SPACING = 1 / 14
-
 
 @dataclass(frozen=True)
 class Lags:
@@ -18,8 +15,9 @@ class Lags:
     knots: tuple[int, ...]
 
     @classmethod
-    def between(cls, leads: int, memory: int) -> "Lags":
-        return cls((*(-lag for lag in _spread(leads)[:0:-1]), *_spread(memory)))
+    def between(cls, leads: int, memory: int, spacing: float) -> "Lags":
+        """Knots lie one step apart at first, and then the share `spacing` of the lag apart."""
+        return cls((*(-lag for lag in _spread(leads, spacing)[:0:-1]), *_spread(memory, spacing)))
 
     @property
     def leads(self) -> int:
@@ -58,8 +56,8 @@ class Lags:
         return means @ np.diff(np.eye(size + 1)[:, 1:], axis=0)
 
 
-def _spread(last: int) -> list[int]:
+def _spread(last: int, spacing: float) -> list[int]:
     knots = [0]
     while knots[-1] < last:
-        knots.append(min(last, knots[-1] + max(1, round(knots[-1] * _SPACING))))
+        knots.append(min(last, knots[-1] + max(1, round(knots[-1] * spacing))))
     return knots

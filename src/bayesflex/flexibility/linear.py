@@ -25,8 +25,6 @@ _LEAD_HOURS = 23
 _FEWEST_LAGS = 7
 # More lags or leads must earn this much log evidence.
 _MARGIN = 5.0
-# A site is spiky if its median lies less than this share of the way from its least demand to its mean.
-_SPIKY = 0.4
 
 
 @storable("LinearFlexibility")
@@ -69,7 +67,9 @@ class LinearFlexibility(DemandModel):
         super().__post_init__()
         for name in ("memory", "leads"):
             hours = getattr(self, name)
-            if hours != "auto" and (hours is True or not isinstance(hours, Real) or not 0 <= hours < np.inf):
+            if hours != "auto" and (
+                hours is True or not isinstance(hours, Real) or not 0 <= float(hours) < np.inf
+            ):
                 raise InputError(f"{name} must be 'auto' or a number of hours, such as 24, not {hours!r}.")
         if self.neutral not in (True, False, "strict"):
             raise InputError(f"neutral must be True, False or 'strict', not {self.neutral!r}.")
@@ -85,7 +85,7 @@ class LinearFlexibility(DemandModel):
         with threadpool_limits(1):
             prior = self._prior(site, frame, price, modulation(covariate, metered))
             unseen = prior.unseen_prices(price)
-        size, above = site.scale.deviation / site.scale.span, metered["demand"] - metered["demand"].min()
+        size = site.scale.deviation / site.scale.span
         response = LinearResponse(
             knots=prior.lags.knots,
             root=tuple(map(tuple, (size * prior.root).tolist())),
@@ -97,7 +97,7 @@ class LinearFlexibility(DemandModel):
             price_deviation=deviation,
             covariate=covariate,
             drift=bool(self.drift),
-            spiky=bool(self.adaptive and above.median() < _SPIKY * above.mean()),
+            idles=site.scale.idles,
         )
         return [response]
 
@@ -140,8 +140,10 @@ class LinearFlexibility(DemandModel):
             )
         if self.neutral and memories[0] < 2:
             raise InputError("A neutral response needs a memory of at least two steps, to rebound in.")
+        # Hourly data is followed lag by lag for 30 hours; finer data would need too many knots for that.
+        spacing = 1 / 20 if step_hours >= 1 else 1 / 12
         return [
-            (Lags.between(lead, memory), i + j)
+            (Lags.between(lead, memory, spacing), i + j)
             for i, lead in enumerate(leads)
             for j, memory in enumerate(memories)
         ]

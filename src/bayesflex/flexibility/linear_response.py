@@ -50,7 +50,7 @@ class LinearResponse(Response):
     price_deviation: float
     covariate: Covariate | None = None
     drift: bool = False
-    spiky: bool = False
+    idles: bool = False
 
     coefficients: ClassVar[str] = "response_weights"
 
@@ -89,9 +89,6 @@ class LinearResponse(Response):
         unknowns = {self.coefficients: Unknown(Prior("Normal", mu=centre, sigma=1), "response_term", shapes)}
         if self.drift:
             unknowns["response_drift"] = positive(0.06)
-        if self.spiky:
-            # Noise that grows with demand would let the idle hours, which cannot respond, decide the fit.
-            unknowns["noise_power"] = Unknown(Prior("Normal", mu=0, sigma=0.001), limits=(-np.inf, 1))
         return unknowns
 
     def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
@@ -150,6 +147,6 @@ class LinearResponse(Response):
 
     def problems(self, posterior: Any, prior: Any) -> list[str]:
         return [
-            "The site is idle or nearly so most of the time and runs in bursts, which a linear response "
+            "The site is idle much of the time and runs in bursts, which a linear response "
             "describes poorly. Read it as an average over the fitted period; its bands may be too narrow."
-        ] * self.spiky
+        ] * self.idles

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from numbers import Real
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,8 @@ from bayesflex.flexibility.penalties import on_step, reference, times_from
 from bayesflex.flexibility.reaction import Reaction
 from bayesflex.flexibility.scale import checked_range
 
-Penalty = str | pd.Series
-Baseline = float | pd.Series | None
+Penalty: TypeAlias = str | pd.Series
+Baseline: TypeAlias = float | pd.Series | None
 
 _MONDAY = pd.Timestamp("2024-01-01")
 # In three weeks the 72-hour wind penalty meets each weekday in each of its phases.

@@ -54,7 +54,9 @@ class StorageReaction(Reaction):
             self.run(draws, start, prices, steady, baseline)["demand value"]
             for prices in (price, np.full(len(price), steady))
         )
-        return (aware - ignorant).T * (self.scale.span * self.mean_factor)
+        change = (aware - ignorant).T * (self.scale.span * self.mean_factor)
+        # The mean's shift and factor must not take demand below its physical floor.
+        return change if self.scale.floor is None else change.clip((self.scale.floor - baseline).clip(max=0))
 
     def at_rest(self, price: float, rows: slice, charge: float | None = None) -> np.ndarray:
         """The states (state, draw) after a week at this price, from the site's usual state."""

@@ -60,7 +60,7 @@ def _mark(axes: Axes, median: Characteristics, edges: np.ndarray) -> None:
     for name, part, colour in (("energy_moved", 1, BLUE), ("rebound", -1, ORANGE)):
         if not np.isnan(value[name]):
             area = np.where(part * sign * curve > 0, curve, 0)
-            hatch = {"hatch": "////", "edgecolor": colour, "linewidth": 0, "alpha": 0.5}
+            hatch: dict[str, Any] = {"hatch": "////", "edgecolor": colour, "linewidth": 0, "alpha": 0.5}
             axes.stairs(area, edges, fill=True, facecolor="none", label=name.replace("_", " "), **hatch)
     peak = start + value["time_to_largest"]
     axes.plot(peak + (edges[1] - edges[0]) / 2, depth, "o", color=BLACK, label="largest change")
@@ -137,7 +137,13 @@ def index_plot(
         bars.append(axes.bar(x, median, 0.9 * width, color=_COLOURS[place % len(_COLOURS)], alpha=0.75))
         axes.vlines(x, lower, upper, color=BLACK)
     if isinstance(sites, Mapping):
-        figure.legend(bars, map(literal, named), loc="outside lower center", ncols=4, frameon=False)
+        figure.legend(
+            [bar[0] for bar in bars],
+            list(map(literal, named)),
+            loc="outside lower center",
+            ncols=4,
+            frameon=False,
+        )
     axes.set_xticks(range(len(penalties)), penalties, parse_math=False)
     axes.set(
         ylabel="Share of the penalty saved", title="Flexibility indexes", xlim=(-0.6, len(penalties) - 0.4)

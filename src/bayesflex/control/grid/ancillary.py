@@ -149,20 +149,23 @@ def keep_under(
         kept = demand <= search.wanted
         return float(kept.all(axis=1).mean() if joint else kept.mean(axis=0).min())
 
-    price = _within_limit(search, 1 - probability)
-    if joint and chance(search.demand(price)) < probability:
+    # Aiming a little high makes up for having only so many draws.
+    error = np.sqrt(probability * (1 - probability) / draws)
+    aim = probability + 1.5 * error
+    price = _within_limit(search, 1 - aim)
+    if joint and chance(search.demand(price)) < aim:
         # The risk per interval that is just enough lies between all of the risk and an equal share.
-        risky, safe = 1 - probability, (1 - probability) / len(price)
+        risky, safe = 1 - aim, (1 - aim) / len(price)
         price = _within_limit(search, safe)
         for _ in range(_BISECTIONS):
             trial = _within_limit(search, risk := np.sqrt(risky * safe))
-            if chance(search.demand(trial)) >= probability:
+            if chance(search.demand(trial)) >= aim:
                 price, safe = trial, risk
             else:
                 risky = risk
     demand = search.checked(price)
     reached = chance(demand.to_numpy())
-    if reached < probability - 4 * np.sqrt(2 * probability * (1 - probability) / draws):
+    if reached < probability - 4 * error:
         warnings.warn(
             f"The best penalty found keeps the limit with probability {reached:.0%}, not {probability:.0%}. "
             "The site cannot move that much load within the prices allowed.",

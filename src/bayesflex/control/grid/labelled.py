@@ -1,6 +1,7 @@
 """Numbers, series and draws as labelled arrays that must agree where they share an axis."""
 
 from collections.abc import Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import xarray as xr
 
 from bayesflex.errors import InputError
 
-Values = float | pd.Series | xr.DataArray
+Values: TypeAlias = float | pd.Series | xr.DataArray
 
 
 def aligned(named: Mapping[str, Values]) -> list[xr.DataArray]:

@@ -96,10 +96,10 @@ class Search:
 
 def _nominal(given: float | pd.Series | None, time: pd.DatetimeIndex, seen: SeenPrices) -> np.ndarray:
     if isinstance(given, pd.Series):
-        given = checked_series(given, "nominal price")
-        if (given.index.tz is None) != (time.tz is None) or not time.isin(given.index).all():
+        series = checked_series(given, "nominal price")
+        if (series.index.tz is None) != (time.tz is None) or not time.isin(series.index).all():
             raise InputError("The nominal price must cover every interval to be steered.")
-        price = given.reindex(time).to_numpy()
+        price = series.reindex(time).to_numpy()
     else:
         check_number("nominal_price", seen.mean if given is None else given)
         price = np.full(len(time), seen.mean if given is None else given, dtype=float)
