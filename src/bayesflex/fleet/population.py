@@ -22,6 +22,7 @@ from bayesflex.errors import InputError
 from bayesflex.fleet.portfolio import Fleet
 from bayesflex.flexibility.base import DemandModel
 from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.site import Site
 from bayesflex.inference.priors import Prior, Unknown
 
 _FORMAT_VERSION = 1
@@ -97,7 +98,7 @@ class Population:
                 f"{site.step_hours:g} h. Resample it with read_data's step."
             )
         priors = {}
-        for name, unknown, middle, width in _poolable(site.unknowns(frame)):
+        for name, unknown, middle, width in _poolable(site, frame):
             known = self.table.reindex(_elements(name, unknown))
             # Where the sites showed nothing, the default prior says it best.
             telling = ((known["sd"] < 1) | (known["mean"].abs() > 0.5)).to_numpy()
@@ -146,7 +147,7 @@ def predictive_normal(precisions: np.ndarray, pulls: np.ndarray) -> tuple[float,
 
 def _evidence(fit: Fit) -> Iterator[tuple[str, float, float]]:
     """Each element's precision and pull: the Gaussian likelihood that leads from prior to posterior."""
-    for name, unknown, middle, width in _poolable(fit._site.unknowns(fit._data)):
+    for name, unknown, middle, width in _poolable(fit._site, fit._data):
         own = _moments(fit.model.priors.get(name, unknown.prior), unknown)
         if own is None or name not in fit._draws:
             continue
@@ -159,10 +160,12 @@ def _evidence(fit: Fit) -> Iterator[tuple[str, float, float]]:
         yield from zip(_elements(name, unknown), precisions, pulls, strict=True)
 
 
-def _poolable(unknowns: Mapping[str, Unknown]) -> Iterator[tuple[str, Unknown, Any, Any]]:
+def _poolable(site: Site, frame: pd.DataFrame) -> Iterator[tuple[str, Unknown, Any, Any]]:
     """The parameters with a plain default prior, and that prior's mean and sd on the unbounded scale."""
-    for name, unknown in unknowns.items():
-        if not unknown.factor and (moments := _moments(unknown.prior, unknown)):
+    for name, unknown in site.unknowns(frame).items():
+        # A linear response's weights belong to a basis that each site chooses for itself.
+        comparable = not unknown.factor and name != site.response.coefficients
+        if comparable and (moments := _moments(unknown.prior, unknown)):
             yield name, unknown, *moments
 
 

@@ -119,7 +119,7 @@ class Fleet(Mapping[str, Fit]):
             return sums.parted(fit, known, start, horizon)
 
         shared = None if independent else self._shared
-        simulator = FleetSimulator(self, outlook, shared, horizon, draws, random_seed)
+        simulator = FleetSimulator(self, outlook, shared, horizon, draws, random_seed, forecasting=True)
         outcome, time = simulator.run(), simulator.time
         if not np.isfinite(outcome.demand).all():
             raise InputError("The forecast overflowed. Check that the future is in the fitted units.")

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet.coupling import PathCopula, SharedErrors
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.simulator import Outcome, Simulator
-from bayesflex.flexibility.timeline import Horizon, _steps, following_times
+from bayesflex.flexibility.timeline import Horizon, count_steps, following_times
 from bayesflex.flexibility.updating import merged
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ class FleetSimulator:
     """Like a site's `Simulator`. Sites are taken one at a time, so memory need not grow with their number.
 
     The sites' draws are paired once, under the future's own prices, and stay so under any others.
+    With `forecasting`, those prices are real ones, and are treated as `Fit.forecast` treats them.
     """
 
     def __init__(
@@ -45,7 +46,9 @@ class FleetSimulator:
         horizon: Horizon,
         draws: int | None,
         random_seed: int | None,
+        forecasting: bool = False,
     ) -> None:
+        self._forecasting = forecasting
         self._fits, self._outlook, self._horizon = fits, outlook, horizon
         self._draws = DEFAULT_DRAWS if draws is None else draws
         seeds = np.random.SeedSequence(checked_seed(random_seed))
@@ -61,12 +64,15 @@ class FleetSimulator:
         totals: dict[str, Any] = dict.fromkeys(("demand", "modelled", "baseline", "stored"), 0)
         with gathered_warnings():
             for simulator, order in self._members():
-                outcome = simulator.run(price)
+                outcome = self._as_given(simulator) if price is None else simulator.run(price)
                 for name, total in totals.items():
                     paths = getattr(outcome, name)
                     known = paths is not None and total is not None
                     totals[name] = total + _rearranged(paths, order) if known else None
-        return Outcome(**totals, _pull_back=lambda weights: self._gradient(price, weights))
+        return Outcome(**totals, _pull_back=partial(self._gradient, price) if gradient else None)
+
+    def _as_given(self, simulator: Simulator) -> Outcome:
+        return simulator.run_open_ended() if self._forecasting else simulator.run()
 
     def _gradient(self, price: np.ndarray | None, weights: dict[str, np.ndarray]) -> np.ndarray:
         total: Any = 0
@@ -96,7 +102,7 @@ class FleetSimulator:
             self._fits[site]._warn_of_unseen(pd.Series(simulator.price[:steps]))
         rng = np.random.default_rng([self._seeds[position], 1])
         if self._copula:
-            return simulator, self._copula.order(position, simulator.run().demand, rng)
+            return simulator, self._copula.order(position, self._as_given(simulator).demand, rng)
         return simulator, np.repeat(rng.permutation(self._draws)[:, None], steps, axis=1)
 
     def _site_simulator(self, position: int, site: str) -> Simulator:
@@ -104,7 +110,12 @@ class FleetSimulator:
         with naming(site):
             future, history = self._outlook(site, fit)
             return fit.simulator(
-                future, history, horizon=self._horizon, draws=self._draws, random_seed=self._seeds[position]
+                future,
+                history,
+                horizon=self._horizon,
+                draws=self._draws,
+                random_seed=self._seeds[position],
+                announced=self._forecasting,
             )
 
 
@@ -159,7 +170,10 @@ class AsOneSite:
             if self.spare_day:
                 known = known.fillna(known.drop(columns="demand").shift(round(24 / fit._site.step_hours)))
             known["demand"] = known["demand"].where(known.index <= last)
-            return parted(fit, known.loc[: price.index[-1]], price.index[0], None)
+            # The history keeps the prices that were announced, which an anticipating site has acted on.
+            announced = (fit._data if history is None else history)["price"].last_valid_index()
+            past = known[(known.index < price.index[0]) | (known.index <= announced)]
+            return known.loc[price.index[0] : price.index[-1]], past
 
         return FleetSimulator(self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed)
 
@@ -193,7 +207,7 @@ def parted(
     """The future from `start` on, and the history. A site whose readings end earlier is filtered up to it."""
     if horizon is not None and not fit._site.columns:
         behind = max(0, round((start - known.index[-1]) / pd.Timedelta(hours=fit._site.step_hours)))
-        later = following_times(fit._site, known.index, behind + _steps(fit._site, horizon))
+        later = following_times(fit._site, known.index, behind + count_steps(fit._site, horizon))
         known = known.reindex(known.index.append(later))
     return known[known.index >= start], known[known.index < start]
 
