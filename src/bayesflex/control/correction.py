@@ -92,8 +92,9 @@ def _hindcast(fit: Fit, describe: Describer, history: pd.DataFrame, start: int) 
     if np.isnan(demand.iloc[origin - 1]) or demand.iloc[start:stop].isna().all():
         return None
     future = history.iloc[origin : stop + 2 * half_day].drop(columns="demand")
+    known = history.iloc[:start].assign(demand=demand.iloc[:origin])
     simulator = fit.simulator(
-        future, history=history.iloc[:origin], horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=start
+        future, history=known, horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=start
     )
     price = history["price"].to_numpy()[None, origin - half_day : stop + half_day]
     yardsticks, context = describe(price, history.iloc[origin:stop])

@@ -97,7 +97,9 @@ class Horizon:
     def simulator(self, draws: int, random_seed: int) -> Simulator:
         if draws < 1:
             raise InputError(f"There must be at least one draw, not {draws}.")
-        return self.fit.simulator(self.frame, history=self.history, draws=draws, random_seed=random_seed)
+        # The announced prices tell what the site was anticipating in its last metered hours.
+        history = pd.concat([self.history, self.frame.iloc[: self.open.start]])
+        return self.fit.simulator(self.frame, history=history, draws=draws, random_seed=random_seed)
 
     def after_announced(self, prices: np.ndarray) -> np.ndarray:
         """The announced prices followed by `prices`, along the last axis."""
@@ -108,13 +110,8 @@ class Horizon:
 
 
 def thinned(fit: Fit, draws: int) -> Fit:
-    """The fit with only `draws` posterior draws, which is far quicker to filter."""
-    if not isinstance(fit, Fit):
-        return fit
-    flat = fit.posterior.stack(sample=("chain", "draw")).isel(sample=fit._pick(draws))
-    posterior = flat.drop_vars(["sample", "chain", "draw"]).rename(sample="draw").expand_dims(chain=1)
-    posterior = posterior.transpose("chain", "draw", ...)
-    return Fit(fit.model, fit._site, fit._data, {"posterior": posterior}, fit._seed)
+    """The fit with only `draws` posterior draws, which is far quicker to filter. A fleet stays whole."""
+    return fit._thinned(draws) if isinstance(fit, Fit) else fit
 
 
 def known_data(
