@@ -82,19 +82,26 @@ def silverbox():
     data -= data.iloc[TRAIN].mean()
     runs = {
         "ideal": (script["IDEAL"], {"method": "laplace"}),
+        "no drifting offset": (
+            script["MODEL"].replace({"sigma_offset": 0, "tau": 100}),
+            {"method": "laplace"},
+        ),
         "full": (script["MODEL"], {"method": "laplace"}),
         "full, simulation objective": (script["MODEL"], {"objective": "simulation"}),
     }
-    result, start = {}, {}
+    # The test's amplitude grows. This much of it stays below the largest output seen in training.
+    beyond = data["V2"].abs() > data["V2"].iloc[TRAIN].abs().max()
+    inside, result, start = slice(TEST.start, int(beyond.argmax())), {}, {}
     for name, (model, options) in runs.items():
         fit, seconds = timed(model.fit, data.iloc[TRAIN], start=start, random_seed=1, **options)
         start = fit.summary()["mean"].to_dict()
         # One run from rest at the first row, which sees no reading.
         run = fit.simulate(data[["V1"]], initial={"X": 0, "V": 0}, noise=False, draws=16)
         error = 1000 * (run.mean["V2"] - data["V2"])
-        parts = {"train": TRAIN, "validation": VALIDATION, "test": TEST}
+        parts = {"train": TRAIN, "validation": VALIDATION, "test": TEST, "test within range": inside}
         result[name] = {
             "rmse_mV": {part: np.sqrt((error.iloc[rows] ** 2).mean()) for part, rows in parts.items()},
+            "rows_within_range": inside.stop,
             "seconds": seconds,
             "max_step_ms": fit.max_step,
             "warnings": fit.warnings,

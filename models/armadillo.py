@@ -44,7 +44,7 @@ def read(path):
 def simulated():
     days = pd.Index(np.arange(240) / 48, name="days")
     inputs = {"T_ext": 15 - 3 * np.cos(2 * np.pi * days), "P_hea": 2000.0 * (days % 1.5 < 0.5)}
-    return MODEL.simulate(pd.DataFrame(inputs, days), TRUTH, initial={"Ti": 25}, random_seed=1)
+    return MODEL.simulate(pd.DataFrame(inputs, days), TRUTH, initial={"Ti": 25}, random_seed=0)
 
 
 def main(arguments=None):

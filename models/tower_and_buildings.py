@@ -34,7 +34,7 @@ def main(arguments=None):
     parser.add_argument("files", nargs="*")
     parser.add_argument("--tz", help="the time zone, such as Europe/Copenhagen")
     parser.add_argument("--sites", nargs="+", default=SITES, choices=SITES)
-    parser.add_argument("--method", default="nuts", choices=["nuts", "laplace", "map"])
+    parser.add_argument("--method", default="laplace", choices=["nuts", "laplace", "map"])
     options = parser.parse_args(arguments)
 
     sites = {name: bf.StorageSite.published(name, knots=KNOTS) for name in options.sites}

@@ -10,7 +10,9 @@ import pytest
 from scipy import special
 
 import bayesflex as bf
+from bayesflex.greybox.guards import guarded
 from bayesflex.greybox.values import Value, expression_of
+from bayesflex.statespace.autodiff import pull_back
 from bayesflex.statespace.expr import evaluate, symbol
 
 POINTS = [-1.3, 0.0, 0.4, 2.0]
@@ -98,6 +100,21 @@ def test_a_wrong_specification_is_refused(room, changes, message):
         room(**changes)
 
 
+@pytest.mark.parametrize(
+    ("function", "slopes"),
+    [
+        (lambda x: np.sqrt(np.maximum(x, 0)), [0, 0, 0.5 / 0.4**0.5, 0.5 / 2**0.5]),
+        (lambda x: np.maximum(x, 0) ** 0.25, [0, 0, 0.25 * 0.4**-0.75, 0.25 * 2**-0.75]),
+        (lambda x: np.where(x > 0, np.log(x), x), [1, 1, 2.5, 0.5]),
+        (lambda x: np.where(x == 0, 0, 1 / x), [-(1.3**-2), 0, -6.25, -0.25]),
+    ],
+)
+def test_a_guarded_root_or_logarithm_keeps_its_value_and_has_finite_slopes(function, slopes):
+    equation = guarded(expression_of(function(Value(symbol("x")))))
+    found = evaluate([equation, *pull_back([(equation, 1)], [symbol("x")])], {"x": np.array(POINTS)})
+    np.testing.assert_allclose(found, [traced(function), slopes])
+
+
 def test_an_unused_parameter_is_named(room):
     with pytest.warns(bf.BayesflexWarning, match="No equation uses sigma"):
         room(diffusion=None)
@@ -111,11 +128,11 @@ def test_an_unused_parameter_is_named(room):
             {"drift": lambda x, u, p: {"T": np.log(1 - u.power) - x.T}},
             r"drift of T \(test_equations.py, line \d+\) is not a finite number at time 3, where power = 1",
         ),
-        ({"drift": lambda x, u, p: {"T": p.gain * np.sqrt(x.T)}}, "drift of T.*no finite slope in T"),
+        ({"drift": lambda x, u, p: {"T": np.exp(-1 / x.T)}}, "drift of T.*no finite slope in T"),
         ({"observation": lambda x, u, p: {"inside": 1 / x.T}}, "observation of inside.*T = 0"),
         ({"initial": lambda x, u, p: {"T": np.log(-p.tau)}}, "initial of T.*tau = 7.5"),
         ({"noise": {"inside": 0}, "initial_sd": None}, "noise of inside is zero"),
-        ({"drift": lambda x, u, p: {"T": 50 + x.T**2}}, "drift of T.*run away"),
+        ({"drift": lambda x, u, p: {"T": 50 + x.T**2}}, "drift of T.*(run away|within the step)"),
     ],
 )
 def test_a_likelihood_that_is_not_finite_names_the_equation(room, changes, message):

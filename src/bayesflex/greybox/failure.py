@@ -49,9 +49,9 @@ class _Trace:
             if not runaway and self._by_row([noise])[0, last] == 0:
                 return self._sentence(last, "noise", name, "is zero") + " Give it some, however little."
         row, name = runaway or (last, self._fastest())
-        return (
-            self._sentence(row, "drift", name, "makes the state run away")
-            + " Check its signs and time_unit; if the state is just very fast, pass solver='implicit'."
+        fault_text = "makes the state run away" if runaway else "leaves the finite numbers within the step"
+        return self._sentence(row, "drift", name, fault_text) + (
+            " Check its signs and time_unit, give the state bounds, or pass solver='implicit' if it is fast."
         )
 
     def _by_row(self, nodes: Sequence[Expr]) -> np.ndarray:

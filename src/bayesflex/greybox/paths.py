@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,8 @@ def started_at(spec: Specification, initial: Mapping[str, float] | None) -> Spec
     if not initial:
         return spec
     check_names(initial, spec.states, "state", "initial")
+    if not all(isinstance(value, Real) and np.isfinite(value) for value in initial.values()):
+        raise InputError(f"initial must give a finite number for each state it names, not {initial}.")
     given = {name: constant(value) for name, value in initial.items()}
     means = {**spec.equations["initial"], **given}
     spreads = {name: node for name, node in spec.equations["initial_sd"].items() if name not in given}

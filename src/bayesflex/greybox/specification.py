@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -74,7 +74,11 @@ class Specification:
 
     @property
     def fixed(self) -> dict[str, float]:
-        return {name: float(value) for name, value in self.parameters.items() if isinstance(value, Real)}
+        return {
+            name: float(cast(float, value))
+            for name, value in self.parameters.items()
+            if isinstance(value, Real)
+        }
 
     @property
     def unit_length(self) -> pd.Timedelta:

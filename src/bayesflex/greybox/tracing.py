@@ -4,10 +4,12 @@ import linecache
 import traceback
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from bayesflex.errors import InputError
+from bayesflex.greybox.guards import guarded
 from bayesflex.greybox.specification import first_label, input_label
 from bayesflex.greybox.values import Names, expression_of
 from bayesflex.greybox.wording import unknown_name
@@ -65,7 +67,7 @@ def trace_all(
 def _trace(kind: str, given: Any, scope: Scope) -> tuple[dict[str, Expr], dict[str, str]]:
     if given is None:
         return {}, {}
-    entries = _guarded(f"the {kind}", given, lambda: scope.call(given)) if callable(given) else given
+    entries = _located(f"the {kind}", given, lambda: scope.call(given)) if callable(given) else given
     if not isinstance(entries, Mapping):
         raise InputError(
             f"The {kind}{_source(given)} must be a dict by name, or a function that returns one, "
@@ -74,7 +76,7 @@ def _trace(kind: str, given: Any, scope: Scope) -> tuple[dict[str, Expr], dict[s
     expressions, sources = {}, {}
     for name, entry in entries.items():
         function = entry if callable(entry) else given
-        expressions[name] = _guarded(f"the {kind} of {name}", function, lambda e=entry: _expression(e, scope))
+        expressions[name] = _located(f"the {kind} of {name}", function, partial(_expression, entry, scope))
         sources[name] = _source(function)
     return expressions, sources
 
@@ -82,10 +84,10 @@ def _trace(kind: str, given: Any, scope: Scope) -> tuple[dict[str, Expr], dict[s
 def _expression(entry: Any, scope: Scope) -> Expr:
     if isinstance(entry, str):
         return scope.look_up(entry)
-    return expression_of(scope.call(entry) if callable(entry) else entry)
+    return guarded(expression_of(scope.call(entry) if callable(entry) else entry))
 
 
-def _guarded(equation: str, function: Any, compute: Callable[[], Any]) -> Any:
+def _located(equation: str, function: Any, compute: Callable[[], Any]) -> Any:
     try:
         return compute()
     except Exception as error:

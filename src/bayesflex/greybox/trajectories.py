@@ -40,7 +40,7 @@ class Trajectories:
 
     def to_frame(self, prob: float = 0.9) -> pd.DataFrame:
         """Each quantity's mean, sd and equal-tailed band, under columns such as `("Ti", "lower")`."""
-        columns = {}
+        columns: dict[tuple[str, str], np.ndarray] = {}
         for name in self.mean:
             lower, upper = np.nanquantile(self.samples[name].to_numpy(), tails(prob), axis=0)
             parts = {"mean": self.mean[name], "sd": self.sd[name], "lower": lower, "upper": upper}
@@ -87,5 +87,5 @@ def _labelled(
     index: pd.Index,
     states: Trajectories | None,
 ) -> Trajectories:
-    tables = (pd.DataFrame(values.T, index=index, columns=list(names)) for values in (mean, sd))
-    return Trajectories(_dataset(samples, names, index), *tables, states)
+    means, sds = (pd.DataFrame(values.T, index=index, columns=list(names)) for values in (mean, sd))
+    return Trajectories(_dataset(samples, names, index), means, sds, states)

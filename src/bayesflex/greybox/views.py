@@ -11,6 +11,7 @@ from bayesflex.errors import InputError
 from bayesflex.greybox.experiments import Grid, lay_out, steps_of, usual_step
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.trajectories import Trajectories, from_moments
+from bayesflex.greybox.wording import check_count
 from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
 from bayesflex.statespace.estimates import Kind, recorded, state_moments
 from bayesflex.statespace.lookahead import moments_ahead
@@ -85,6 +86,7 @@ class View:
 
 def sample_mixture(moments: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """`count` values from means and deviations (2, ..., draws, time), with the draws taken evenly."""
+    check_count(count, "draws")
     return rng.normal(*moments[..., np.arange(count) * moments.shape[-2] // count, :])
 
 

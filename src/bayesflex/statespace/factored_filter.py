@@ -11,6 +11,7 @@ from bayesflex.statespace.exact import degree
 from bayesflex.statespace.expr import ONE, ZERO, Expr, substitute
 from bayesflex.statespace.factored import Factored, at, by_sigma_points, linearised
 from bayesflex.statespace.functions import less, log, sigmoid, sqrt, where
+from bayesflex.statespace.matrices import identity
 from bayesflex.statespace.model import Output, StateSpace, reading_symbols, symbols
 from bayesflex.statespace.transition import discretise, keep_inside
 
@@ -42,7 +43,7 @@ def factored_step(model: StateSpace) -> FactoredStep:
     before = Factored.symbolic(states, "factor")
     belief = _push(model, before, [output.value for output in model.outputs])
     noises = [output.noise * output.noise for output in model.outputs]
-    expected = belief.part(slice(count)).plus(np.where(np.eye(count), ONE, ZERO), noises)
+    expected = belief.part(slice(count)).plus(identity(count), noises)
     log_likelihood, residuals, doubts = ZERO, {}, {}
     for output in model.outputs:
         belief, term, residuals[output.name], doubts[output.name] = _condition_on_first(

@@ -34,9 +34,7 @@ def _primitive(name: str) -> Callable[..., Expr]:
 
 _SAME_NAME = ("Sub", "Neg", "Sqrt", "Exp", "Expm1", "Log", "Log1p", "Sin", "Cos", "Erfc", "Sigmoid")
 # By the name of PyTensor's scalar operation.
-SCALAR_OPERATIONS: dict[str, Callable[..., Expr]] = {
-    name: _primitive(name.lower()) for name in _SAME_NAME
-} | {
+SCALAR_OPERATIONS: dict[str, Any] = {name: _primitive(name.lower()) for name in _SAME_NAME} | {
     "Add": lambda *terms: sum(terms[1:], start=terms[0]),
     "Mul": lambda *factors: math.prod(factors[1:], start=factors[0]),
     "TrueDiv": _primitive("div"),
@@ -169,6 +167,6 @@ def _rearrange(node: Apply, args: list[Any]) -> Any:
         case "Blockwise" if type(op.core_op).__name__ == "Dot":
             return np.matmul(_expressions(first), _expressions(args[1]))
         case "Softmax":
-            weights = np.frompyfunc(fn.exp, 1, 1)(first)
+            weights = np.asarray(np.frompyfunc(fn.exp, 1, 1)(first))
             return weights / weights.sum(op.axis, keepdims=True)
     raise UntranslatableError(op, node.outputs[0])
