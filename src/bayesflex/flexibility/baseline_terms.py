@@ -25,7 +25,7 @@ from bayesflex.statespace.functions import exp
 from bayesflex.statespace.model import State
 
 _DRIFTING_HARMONICS = 2
-_COVARIATE_MEMORY_HOURS = 24
+_COVARIATE_MEMORY_HOURS = (18, 96)
 _KINDS_OF_DAY = ("workday", "saturday", "sunday")
 # In standard deviations of demand per root day.
 _FASTEST_DRIFT = {"level_drift": 0.18, "shape_drift": 0.075, "activity_drift": 0.24}
@@ -72,10 +72,8 @@ class Covariate:
         return cls(str(column.name), *map(float, moments), smooth=column.nunique() > 5)  # type: ignore[misc]
 
     def standardised(self, frame: pd.DataFrame) -> np.ndarray:
-        """Effects level off two standard deviations beyond the fitted range."""
-        values = (
-            frame[self.name].to_numpy().clip(self.low - 2 * self.deviation, self.high + 2 * self.deviation)
-        )
+        """Effects level off one standard deviation beyond the fitted range."""
+        values = frame[self.name].to_numpy().clip(self.low - self.deviation, self.high + self.deviation)
         return (values - self.mean) / self.deviation
 
     def regressors(
@@ -86,7 +84,8 @@ class Covariate:
         if self.smooth:
             for knot in (-1, 0, 1):
                 columns[f" bend at {knot:+d} sd"] = 0.1 * (np.hypot(now - knot, 0.5) - np.hypot(knot, 1))
-            columns[" of late"] = 0.3 * fading_mean(now, step_hours / _COVARIATE_MEMORY_HOURS)
+            for hours in _COVARIATE_MEMORY_HOURS:
+                columns[f" over {hours} h"] = 0.3 * fading_mean(now, step_hours / hours)
         for label, wave in calendar.harmonics(1 if step_hours <= 8 else 0).items():
             columns[f" by {label}"] = 0.15 * now * wave
         return {self.name + label: column for label, column in columns.items()}

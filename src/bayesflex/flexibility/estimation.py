@@ -8,23 +8,17 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayesflex.flexibility.ridges import RIDGES
 from bayesflex.flexibility.site import Site
-from bayesflex.inference.density import Density, Shear
+from bayesflex.inference.density import Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
-from bayesflex.statespace.functions import softplus
 
 # A candidate must beat a simpler one by this much log density. On real data, where no model is exact,
 # chance differences grow with the number of readings.
 _MARGIN, _MARGIN_PER_READING = 5.0, 0.015
-# The data fixes the product Δ·k, and the sum of the two noises' variances, far better than their parts.
-_RIDGES = (
-    Shear("k", "Delta", lambda logit: softplus(-logit)),
-    Shear("residual_sd", "sigma_y", lambda log_ratio: -softplus(2 * log_ratio) / 2),
-    Shear("sigma_y", "residual_sd", lambda log_size: log_size),
-)
 
 
 @dataclass(frozen=True)
@@ -85,7 +79,7 @@ def _climb(
 ) -> _Search:
     model = site.prior_model(frame, priors)
     by_default = {variable.name for variable in model.free_RVs} - set(priors)
-    ridges = [ridge for ridge in _RIDGES if {ridge.target, ridge.source} <= by_default]
+    ridges = [ridge for ridge in RIDGES if set(ridge.names) <= by_default]
     density = Density(model, site.likelihood(frame), ridges)
     prior = prior_mode(density)
     responding = [name for name in site.response.unknowns(site.scale) if name in density.slices]

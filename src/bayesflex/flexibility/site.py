@@ -102,7 +102,9 @@ class Site:
     ) -> dict[str, dict[str, dict[str, np.ndarray]]]:
         blocks = {"regression": self.baseline.regressors(frame, calendar)}
         if self.baseline.adaptive:
-            blocks["log_loudness"] = {"noise_profile": loudness_regressors(calendar, self.step_hours)}
+            blocks["log_loudness"] = {
+                "noise_profile": {} if self.scale.idles else loudness_regressors(calendar, self.step_hours)
+            }
         if self.memory:
             baseline, loudness = self.memory.regressors(
                 frame, calendar, *self._regression(frame, blocks["regression"])

@@ -15,11 +15,12 @@ from bayesflex.inference.convergence import left_at_prior
 from bayesflex.inference.priors import Prior, Unknown
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.expr import ZERO, Expr, constant, symbol
-from bayesflex.statespace.functions import sigmoid, smooth_positive, sqrt, tanh
+from bayesflex.statespace.functions import frozen, sigmoid, smooth_positive, sqrt, tanh
 from bayesflex.statespace.model import State
 
 # Half-width, in δ, of the turn from the room below the baseline to the room above it.
 _SWITCH_WIDTH = 0.05
+_SOFTENING = 6
 _ALPHAS = [symbol(f"alpha{i}") for i in (1, 2, 3, 4)]
 # A little wider than the paper's bounds, so that a straight f lies inside and not at a corner.
 ALPHA2_RANGE, ALPHA4_RANGE = (0.0, 1.2), (-0.1, 1.0)
@@ -58,7 +59,7 @@ def resting_charge(price_pull: Expr) -> Expr:
 
 def calm(hours_to_fill: Any, step_hours: float) -> Any:
     """From 1 for a small store to 0 for a vast one: how far the same disturbances move its state of charge."""
-    return 1 / (1 + (hours_to_fill / max(20, 3 * step_hours)) ** 2) ** 0.5
+    return 1 / (1 + (hours_to_fill / max(12, 3 * step_hours)) ** 2)
 
 
 @storable("storage response")
@@ -98,11 +99,16 @@ class StorageResponse(Response):
             target, delta = delta, symbol("activation")
             direction, width = delta, _SWITCH_WIDTH
             states.append(State("activation", (target - delta) / symbol("kappa"), ZERO, ZERO, constant(0.2)))
-        side = direction * (1 / sqrt(direction * direction + width**2))
+        side, soft_side = (direction * (1 / sqrt(direction**2 + w**2)) for w in (width, _SOFTENING * width))
         above, below = (symbol("Delta") * smooth_positive(room, 0.01) for room in (1 - baseline, baseline))
 
         def change(up: Expr) -> Expr:
-            return delta * ((up + below) / 2 + (up - below) / 2 * side)
+            middle, half_gap = (up + below) / 2, (up - below) / 2
+            # The value turns sharply, but the slope that the filter sees turns gently.
+            return (
+                delta * (middle + half_gap * frozen(soft_side))
+                + frozen(delta * (side - soft_side)) * half_gap
+            )
 
         stored = change(above * symbol("efficiency") if self.losses else above)
         drift, diffusion = stored * (symbol("span") / symbol("C")), symbol("sigma_x") * charge * (1 - charge)

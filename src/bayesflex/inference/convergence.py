@@ -47,10 +47,6 @@ def convergence_table(posterior: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def has_converged(table: pd.DataFrame, statistics: xr.Dataset) -> bool:
-    return not sampling_problems(table, statistics)
-
-
 def sampling_problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
     problems = []
     r_hat, ess = table["r_hat"].fillna(np.inf), table["ess_bulk"].fillna(0)

@@ -12,7 +12,9 @@ import numpy as np
 import pymc as pm
 
 from bayesflex.errors import InputError
+from bayesflex.statespace.autodiff import jacobian
 from bayesflex.statespace.expr import Expr, as_expr, evaluate
+from bayesflex.statespace.functions import absolute, log
 from bayesflex.statespace.kernel import Kernel
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.matrices import symbol_vector
@@ -25,15 +27,15 @@ _NO_SHARED = np.empty((1, 0))
 
 
 @dataclass(frozen=True)
-class Shear:
-    """Straightens a known ridge: the sampler's coordinate for `target` gets `offset(source's)` added.
+class Ridge:
+    """Coordinates in which a known curved ridge between two scalar variables is straight.
 
-    Both are scalars on PyMC's unconstrained scale. Volume is kept, so the posterior does not change.
+    Both functions map pairs of expressions, between the sampler's scale and PyMC's unconstrained one.
     """
 
-    target: str
-    source: str
-    offset: Callable[[Expr], Expr]
+    names: tuple[str, str]
+    to_model: Callable[[Expr, Expr], tuple[Expr, Expr]]
+    from_model: Callable[[Expr, Expr], tuple[Expr, Expr]]
 
 
 class Density:
@@ -42,8 +44,8 @@ class Density:
     `likelihood` may be replaced by another with the same unknowns.
     """
 
-    def __init__(self, model: pm.Model, likelihood: Likelihood, shears: Sequence[Shear] = ()) -> None:
-        self.model, self.likelihood, self._shears = model, likelihood, shears
+    def __init__(self, model: pm.Model, likelihood: Likelihood, ridges: Sequence[Ridge] = ()) -> None:
+        self.model, self.likelihood, self._ridges = model, likelihood, ridges
         self.slices: dict[str, slice] = {}
         self.size = 0
         shapes = {}
@@ -52,8 +54,8 @@ class Density:
             self.slices[variable.name] = slice(self.size, self.size + int(np.prod(shapes[variable])))
             self.size = self.slices[variable.name].stop
         self._symbols = symbol_vector("unconstrained", self.size)
-        sheared = self._shear(self._symbols)
-        given = {model.rvs_to_values[v]: sheared[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
+        bent = self._bend(self._symbols)
+        given = {model.rvs_to_values[v]: bent[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
 
         named = [*model.free_RVs, *model.deterministics]
         graphs = [model.logp(vars=model.free_RVs, jacobian=True), *model.replace_rvs_by_values(named)]
@@ -65,7 +67,11 @@ class Density:
             ) from error
         self._named = {variable.name: value for variable, value in zip(named, values, strict=True)}
         unknowns = [entry for name in likelihood.slices for entry in self._named[name].ravel()]
-        loop = Recurrence([log_prior.item(), *unknowns], varying=list(self._symbols))
+        log_prior = log_prior.item()
+        for pair in map(self._pair, ridges):
+            (a, b), (c, d) = jacobian(list(bent[pair]), list(self._symbols[pair]))
+            log_prior = log_prior + log(absolute(a * d - b * c))
+        loop = Recurrence([log_prior, *unknowns], varying=list(self._symbols))
         self._kernel = Kernel(loop, LANES, gradient=True, cached=False)
 
     def __call__(self, points: np.ndarray, *, prior_only: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -96,20 +102,24 @@ class Density:
 
     def place(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """`point` with these variables set, leaving out values that do not fit the variable or its prior."""
-        point = self._shear(point)
+        point = self._bend(point)
         for variable in self.model.free_RVs:
             if variable.name in values and np.shape(values[variable.name]) == variable.type.shape:
                 moved = self._unconstrain(variable, np.asarray(values[variable.name], dtype=float)).ravel()
                 if np.isfinite(moved).all():
                     point[self.slices[variable.name]] = moved
-        return self._shear(point, undo=True)
+        return self._bend(point, undo=True)
 
-    def _shear(self, point: np.ndarray, undo: bool = False) -> np.ndarray:
+    def _pair(self, ridge: Ridge) -> list[int]:
+        return [self.slices[name].start for name in ridge.names]
+
+    def _bend(self, point: np.ndarray, undo: bool = False) -> np.ndarray:
         """From the sampler's coordinates to PyMC's, for numbers or expressions."""
         point = point.copy()
-        for shear in reversed(self._shears) if undo else self._shears:
-            offset = shear.offset(as_expr(point[self.slices[shear.source].start])) * (-1 if undo else 1)
-            point[self.slices[shear.target].start] += offset if point.dtype == object else offset.label
+        for ridge in self._ridges:
+            pair = self._pair(ridge)
+            moved = (ridge.from_model if undo else ridge.to_model)(*map(as_expr, point[pair]))
+            point[pair] = moved if point.dtype == object else [entry.label for entry in moved]
         return point
 
     def _unconstrain(self, variable: Any, value: np.ndarray) -> np.ndarray:

@@ -45,6 +45,11 @@ class Chains:
     points: np.ndarray
     statistics: xr.Dataset
 
+    def followed_by(self, later: "Chains") -> "Chains":
+        points = np.concatenate([self.points, later.points], axis=1)
+        statistics = xr.concat([self.statistics, later.statistics], "draw")
+        return Chains(points, statistics.assign_coords(draw=np.arange(points.shape[1])))
+
 
 def run_nuts(
     density: Density,

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayesflex.errors import InputError
-from bayesflex.inference.convergence import convergence_table, has_converged
+from bayesflex.inference.convergence import MAX_DIVERGENT_SHARE, convergence_table, sampling_problems
 from bayesflex.inference.stacks import Groups, arviz, group_of
 
 if TYPE_CHECKING:
@@ -18,8 +18,10 @@ if TYPE_CHECKING:
 
 _DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 80, 500
 _PILOT_DEPTH, _DEPTH = 4, 7
-# When the number of draws is left open, a run that has not converged is repeated with these multiples.
-_LENGTHS = (1, 2, 4)
+# When the number of draws is left open, sampling goes on in runs of these lengths until it has converged.
+_LENGTHS = (1, 1, 2)
+# Chains this far apart are not joined to later ones, and after a second try they are given up.
+_POOR_R_HAT, _HOPELESS_R_HAT = 1.03, 1.2
 
 
 @dataclass(frozen=True)
@@ -147,22 +149,21 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
     # The Gaussian's tails can reach where the posterior is all but zero.
     frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
     chains = run(frame, _PILOT, _PILOT, 0.75, pilot=True)
-    target_accept = sampling.target_accept
-    for length in _LENGTHS if sampling.draws is None else (1,):
+    target_accept, kept = sampling.target_accept, None
+    for attempt, length in enumerate(_LENGTHS if sampling.draws is None else (1,)):
         frame = refit_frame(density, frame, chains)
-        draws, tune = sampling.draws or _DRAWS * length, sampling.tune or _TUNE
-        chains = run(frame, draws, tune, target_accept)
-        groups = {
-            "posterior": _labelled(density.model, density.constrain(chains.points)),
-            "sample_stats": chains.statistics,
-        }
-        if sampling.draws is None and has_converged(
-            convergence_table(groups["posterior"]), chains.statistics
+        chains = run(frame, (sampling.draws or _DRAWS) * length, sampling.tune or _TUNE, target_accept)
+        chains = kept.followed_by(chains) if kept else chains
+        posterior = _labelled(density.model, density.constrain(chains.points))
+        table = convergence_table(posterior)
+        if not sampling_problems(table, chains.statistics) or (
+            attempt and table["r_hat"].max() > _HOPELESS_R_HAT
         ):
             break
-        if chains.statistics["diverging"].any():
-            target_accept = (1 + target_accept) / 2
-    return groups
+        diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
+        target_accept = (1 + target_accept) / 2 if diverged else target_accept
+        kept = None if diverged or table["r_hat"].max() > _POOR_R_HAT else chains
+    return {"posterior": posterior, "sample_stats": chains.statistics}
 
 
 def _labelled(model: "pm.Model", values: dict[str, np.ndarray]) -> xr.Dataset:
