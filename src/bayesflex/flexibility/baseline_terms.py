@@ -4,7 +4,7 @@
 
 The reference is mean demand, or the user's baseline column. The factor s is demand's relative deviation,
 which puts every term in units of demand's standard deviation, so one set of priors suits all sites.
-The states are a level, two daily harmonics, and how active workdays, Saturdays and Sundays are.
+The states are a level, three daily harmonics, and how active workdays, Saturdays and Sundays are.
 """
 
 from collections.abc import Callable, Mapping
@@ -24,8 +24,8 @@ from bayesflex.statespace.expr import ZERO, Expr, constant, symbol
 from bayesflex.statespace.functions import exp
 from bayesflex.statespace.model import State
 
-_DRIFTING_HARMONICS = 2
-_COVARIATE_MEMORY_HOURS = (18, 96)
+_DRIFTING_HARMONICS = 3
+_COVARIATE_MEMORY_HOURS = 72
 _KINDS_OF_DAY = ("workday", "saturday", "sunday")
 # In standard deviations of demand per root day.
 _FASTEST_DRIFT = {"level_drift": 0.18, "shape_drift": 0.075, "activity_drift": 0.24}
@@ -84,8 +84,7 @@ class Covariate:
         if self.smooth:
             for knot in (-1, 0, 1):
                 columns[f" bend at {knot:+d} sd"] = 0.1 * (np.hypot(now - knot, 0.5) - np.hypot(knot, 1))
-            for hours in _COVARIATE_MEMORY_HOURS:
-                columns[f" over {hours} h"] = 0.3 * fading_mean(now, step_hours / hours)
+            columns[" of late"] = 0.3 * fading_mean(now, step_hours / _COVARIATE_MEMORY_HOURS)
         for label, wave in calendar.harmonics(1 if step_hours <= 8 else 0).items():
             columns[f" by {label}"] = 0.15 * now * wave
         return {self.name + label: column for label, column in columns.items()}

@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pandas as pd
 
 from bayesflex.errors import InputError
 from bayesflex.flexibility.continuations import continuations
 from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.spread import Spread
-from bayesflex.flexibility.timeline import Timeline
+from bayesflex.flexibility.timeline import Timeline, following_times
 from bayesflex.statespace.arguments import Draws
 from bayesflex.statespace.simulation import Paths, simulate
 
@@ -71,7 +70,7 @@ class Simulator:
         }
         price = frame["price"].to_numpy() if "price" in frame else np.zeros(len(frame))
         self._earlier, self.price = price[: self._first], price[self._first :]
-        self.time: pd.DatetimeIndex = self._rows.index
+        self.time = following_times(site, frame.index[: self._first], len(self._rows))
 
     def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
         """Simulate under `price`: one series or (scenario, time), at least as long as `time`.

@@ -99,8 +99,8 @@ def following_times(site: Site, index: pd.DatetimeIndex, count: int) -> pd.Datet
     step = pd.Timedelta(hours=site.step_hours).round("s")
     # Daily data keeps to the wall clock, unless it shows that it does not.
     on_wall_clock = site.step_hours == 24 and len(set(index[-400:].hour)) == 1
-    frequency = pd.DateOffset(days=1) if on_wall_clock else step
-    return pd.date_range(index[-1], periods=count + 1, freq=frequency, name="time")[1:]
+    frequency = pd.offsets.Day() if on_wall_clock else step
+    return pd.date_range(index[-1], periods=count + 1, freq=frequency, name="time", unit=index.unit)[1:]
 
 
 def count_steps(site: Site, horizon: Horizon, name: str = "The horizon") -> int:
@@ -173,6 +173,3 @@ def _check_complete(frame: pd.DataFrame, columns: list[str], role: str) -> None:
             raise InputError(
                 f"The {role} has no {name} at {spans(frame.index, missing)}. Fill it in, or cut it short."
             )
-
-
-_steps = count_steps

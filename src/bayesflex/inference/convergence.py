@@ -6,14 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import special
 
 from bayesflex.inference.stacks import arviz
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_DIVERGENT_SHARE = 0.002
-# A posterior this wide, against the prior on an unbounded scale, has learned little.
+# A posterior this wide, against the prior, has learned little.
 _UNINFORMED_WIDTH = 0.7
 
 
@@ -70,9 +69,9 @@ def sampling_problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
 
 
 def width_against_prior(posterior: np.ndarray, prior: np.ndarray) -> float:
-    """The 90% band's width over the prior's, on a log or logit scale where the values allow one."""
+    """The 90% band's width over the prior's: on a log scale for sizes, and as they stand for shares."""
     both = np.concatenate([posterior.ravel(), prior.ravel()])
-    scale = np.asarray if both.min() <= 0 else special.logit if both.max() < 1 else np.log
+    scale = np.log if both.min() > 0 and both.max() > 1 else np.asarray
     after, before = (np.ptp(np.quantile(scale(values), [0.05, 0.95])) for values in (posterior, prior))
     return float(after / before)
 

@@ -89,7 +89,7 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
     root = scale
     for _ in range(_ROUNDS):
         root = _covariance_root(function, points[values.argmax()], root, scale, floor)
-        points, reached = _ascend(function, points, root)
+        points, reached = _ascend(function, points, values, root)
         # Points that trail by far more than they still gain cannot catch up.
         settled = (reached - values < _TOLERANCE) | (reached + 3 * (reached - values) < reached.max())
         values = reached
@@ -99,14 +99,16 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
     return Mode(best, float(values.max()), _covariance_root(function, best, root, scale, floor))
 
 
-def _ascend(function: Batched, points: np.ndarray, root: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _ascend(
+    function: Batched, points: np.ndarray, values: np.ndarray, root: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     together = Lockstep(function, points)
 
     def run(lane: int) -> tuple[np.ndarray, float]:
         def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = together.evaluate(lane, points[lane] + root @ move)
             # L-BFGS backs off from a large value, but stops at an infinite one.
-            return min(-value, 1e12), -gradient @ root
+            return min(-value, 1e12 + 2 * abs(values[lane])), -gradient @ root
 
         try:
             options = {
