@@ -1,7 +1,7 @@
 """Offers on the office's real load, rolling over 36 held-out weeks, and the baseline against its peers.
 
     python benchmarks/offers_peers.py
-    python benchmarks/offers_office.py [--method laplace] [--keep DRAWS.npy]
+    python benchmarks/offers_office.py [--method nuts] [--keep DRAWS.npy]
 
 The forecasts are kept in DRAWS.npy if it is named, and read from it if it exists.
 """
@@ -21,17 +21,15 @@ import bayesflex as bf
 from bayesflex.markets import offers
 
 PRICE = 200  # per MWh
-POWER, CAPACITY, CHARGE, SHED = 15, 150, 0.6, 0.3
+POWER, CAPACITY, CHARGE = 15, 150, 0.6
 COOLING = offers.cold_store(increase=POWER, decrease=POWER, capacity=CAPACITY, state_of_charge=CHARGE)
-SHEDDING = bf.Asset(min_power=offers.Relative(factor=1 - SHED), max_power=offers.Relative())
 READINGS = {"P90 per slot": False, "P90 jointly": True}
 CURVES = {"lenient": offers.PaymentCurve(), "strict": offers.PaymentCurve([(0.99, 0), (1, 1)])}
 
-# Asset, direction, and for the check of delivery: the power that the true load allows, and the energy.
+# For the check of delivery: the power that the true load allows, and the energy.
 CASES = {
-    "store, decrease": (COOLING, "decrease", lambda load: np.minimum(load, POWER), CAPACITY * CHARGE),
-    "store, increase": (COOLING, "increase", lambda load: POWER + 0 * load, CAPACITY * (1 - CHARGE)),
-    "shedding": (SHEDDING, "decrease", lambda load: SHED * load, np.inf),
+    "decrease": (lambda load: np.minimum(load, POWER), CAPACITY * CHARGE),
+    "increase": (lambda load: POWER + 0 * load, CAPACITY * (1 - CHARGE)),
 }
 
 
@@ -51,7 +49,7 @@ def deliver(sizes, errors, power, energy):
     left, delivered = np.full(len(sizes), float(energy)), []
     for size, error, most in zip(sizes.T, errors.T, power.T, strict=True):
         moved = np.clip(size + error, -POWER, np.minimum(most, left)) * (size > 0)
-        left = np.minimum(left - moved, CAPACITY) if np.isfinite(energy) else left
+        left = np.minimum(left - moved, CAPACITY)
         delivered.append(moved - error)
     return np.transpose(delivered)
 
@@ -78,14 +76,14 @@ def strategies(asset, direction, draws, truth):
 
 def outcomes(draws, truth):
     rows = {}
-    for name, (asset, direction, power, energy) in CASES.items():
+    for direction, (power, energy) in CASES.items():
         errors = (truth - np.median(draws, axis=1)) * (1 if direction == "decrease" else -1)
-        made = list(strategies(asset, direction, draws, truth))
+        made = list(strategies(COOLING, direction, draws, truth))
         for strategy in made[0]:
             sizes = np.abs([offer[strategy] for offer in made])
             delivered = deliver(sizes, errors, power(truth), energy)
             whole, offered = delivered >= sizes - 1e-6, sizes > 0
-            rows[f"{name}: {strategy}"] = {
+            rows[f"{direction}: {strategy}"] = {
                 "slots_whole": whole[offered].mean(),
                 "offers_whole": (whole | ~offered).all(axis=1)[offered.any(axis=1)].mean(),
                 "kwh_per_offer": sizes.sum(axis=1).mean(),
@@ -114,6 +112,6 @@ def main(method, cache):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()
-    parser.add_argument("--method", default="nuts")
+    parser.add_argument("--method", default="laplace")
     parser.add_argument("--keep", dest="cache")
     main(**vars(parser.parse_args()))
