@@ -7,6 +7,9 @@ import numpy as np
 
 from bayesflex.statespace.expr import ONE, ZERO, Expr, Term, apply, as_expr, in_order
 from bayesflex.statespace.functions import exp, log, where
+from bayesflex.statespace.matrices import identity
+
+Slopes = dict[Expr, Expr]
 
 # For each operation: (adjoint, result, *arguments) -> what each argument receives.
 _RULES: dict[str, Callable[..., tuple[Expr, ...]]] = {
@@ -62,37 +65,49 @@ def pull_back(seeds: Iterable[tuple[Expr, Term]], sources: Sequence[Expr]) -> li
     return [_total(received.get(source, [])) for source in sources]
 
 
-def jacobian(outputs: Sequence[Expr], sources: Sequence[Expr], via: Container[Expr] = ()) -> np.ndarray:
-    """The matrix ∂outputs/∂sources by forward accumulation, with `frozen` nodes held constant.
+class Linearisation:
+    """∂outputs/∂sources by forward accumulation, with `frozen` nodes held constant.
 
-    `via` are bottlenecks of the graph. One slope is carried onward from each instead of one per source,
-    which changes only the cost.
+    `via` are bottlenecks of the graph. The matrix is kept as its factors from one bottleneck to the next,
+    which are sparser than their product.
     """
-    slopes: dict[Expr, dict[Expr, Expr]] = {source: {source: ONE} for source in sources}
-    by_source = dict(slopes)
 
-    def resolved(local: dict[Expr, Expr]) -> dict[Expr, Expr]:
-        return _combine((by_source[origin], slope) for origin, slope in local.items())
+    def __init__(self, outputs: Sequence[Expr], sources: Sequence[Expr], via: Container[Expr] = ()) -> None:
+        slopes: dict[Expr, Slopes] = {source: {source: ONE} for source in sources}
+        self._sources = sources
+        self._stages: dict[Expr, Slopes] = {}
+        for node in in_order(outputs, known=set(sources)):
+            if node.op != "frozen" and any(arg in slopes for arg in node.args):
+                slopes[node] = _local_slopes(node, slopes)
+                # With one slope there is nothing to save.
+                if node in via and len(slopes[node]) > 1:
+                    self._stages[node], slopes[node] = slopes[node], {node: ONE}
+        self._rows = [slopes.get(output, {}) for output in outputs]
 
-    for node in in_order(outputs, known=set(sources)):
-        if node.op == "frozen" or not any(arg in slopes for arg in node.args):
-            continue
-        if node.op == "where":
-            test, a, b = node.args[0], slopes.get(node.args[1], {}), slopes.get(node.args[2], {})
-            local = {origin: where(test, a.get(origin, ZERO), b.get(origin, ZERO)) for origin in a | b}
-        else:
-            local = _combine((slopes[arg], share) for arg, share in _shares(node, ONE) if arg in slopes)
-        if node in via:
-            by_source[node], local = resolved(local), {node: ONE}
-        slopes[node] = local
-    rows = [resolved(slopes.get(output, {})) for output in outputs]
-    entries = [[row.get(source, ZERO) for source in sources] for row in rows]
-    return np.array(entries, dtype=object).reshape(len(outputs), len(sources))
+    def __matmul__(self, matrix: np.ndarray) -> np.ndarray:
+        rows: dict[Expr, Sequence[Expr]] = dict(zip(self._sources, matrix, strict=True))
+        columns = range(matrix.shape[1])
+
+        def combined(slopes: Slopes) -> list[Expr]:
+            return [_total(slope * rows[origin][j] for origin, slope in slopes.items()) for j in columns]
+
+        for node, slopes in self._stages.items():
+            rows[node] = combined(slopes)
+        product = np.array([combined(slopes) for slopes in self._rows], dtype=object)
+        return product.reshape(len(self._rows), len(columns))
 
 
-def _combine(weighted: Iterable[tuple[dict[Expr, Expr], Expr]]) -> dict[Expr, Expr]:
+def jacobian(outputs: Sequence[Expr], sources: Sequence[Expr], via: Container[Expr] = ()) -> np.ndarray:
+    """The matrix of a `Linearisation`."""
+    return Linearisation(outputs, sources, via) @ identity(len(sources))
+
+
+def _local_slopes(node: Expr, slopes: dict[Expr, Slopes]) -> Slopes:
+    if node.op == "where":
+        test, a, b = node.args[0], slopes.get(node.args[1], {}), slopes.get(node.args[2], {})
+        return {origin: where(test, a.get(origin, ZERO), b.get(origin, ZERO)) for origin in a | b}
     terms: dict[Expr, list[Expr]] = {}
-    for slopes, weight in weighted:
-        for origin, slope in slopes.items():
-            terms.setdefault(origin, []).append(weight * slope)
+    for arg, share in _shares(node, ONE):
+        for origin, slope in slopes.get(arg, {}).items():
+            terms.setdefault(origin, []).append(share * slope)
     return {origin: _total(parts) for origin, parts in terms.items()}
