@@ -1,6 +1,6 @@
 """Closed-loop bidding on real DK1 prices: four simulated plants, 28 days in each of two seasons.
 
-Run `python benchmarks/bidding.py`. It takes about ten core-minutes.
+Run `python benchmarks/bidding.py`. It takes about six core-minutes.
 """
 
 import time
@@ -38,27 +38,15 @@ def main():
         prices = market(season)
         for name in PLANTS:
             fit, plant = fitted_plant(name, season)
-            runs = {
-                "default": (fit, {}),
-                "paper": (fit, {"strategy": "flexi"}),
-                "uncorrected": (fit, {"correct": False}),
-                "uncorrected, mean alone": (MeanAlone(fit), {"correct": False}),
-            }
+            plain = {"correct": False}
+            runs = {"default": (fit, {}), "paper": (fit, plain | {"strategy": "flexi", "slack": 0})}
             if name == "towers":
-                runs |= {
-                    strategy: (fit, {"strategy": strategy}) for strategy in ("flexi-optimised", "curves")
-                }
+                runs |= {"uncorrected": (fit, plain), "uncorrected, mean alone": (MeanAlone(fit), plain)}
             for label, (model, options) in runs.items():
                 rows.append(
                     {"season": season, "plant": name, "run": label} | measure(model, plant, prices, **options)
                 )
-                print(
-                    {
-                        key: round(value, 3) if isinstance(value, float) else value
-                        for key, value in rows[-1].items()
-                    },
-                    flush=True,
-                )
+                print(pd.DataFrame(rows[-1:]).round(3).to_string(header=len(rows) == 1), flush=True)
     table = pd.DataFrame(rows)
     table["kind"] = table["plant"].where(table["plant"] == "towers", "buildings")
     print(table.groupby(["run", "kind", "season"])[["share", "share_at_spot", "imbalance"]].mean().round(3))

@@ -11,7 +11,7 @@ import pandas as pd
 from bidding_setup import MeanAlone, fitted_plant, market
 from common import save_result
 
-from bayesflex.markets import Exclusive, bid_day_ahead, bid_volume, price_scenarios
+from bayesflex.markets import bid_day_ahead, bid_volume, price_scenarios
 from bayesflex.markets.exclusive import _strain
 from bayesflex.markets.risk import Risk
 
@@ -47,10 +47,10 @@ def fresh_costs(bid, truth):
     return truth.costs(order.bought(truth.scenarios), responses.demand[accepted]) + extra[accepted]
 
 
-def day_ahead(fit, day, prices, blocks):
+def day_ahead(fit, day, prices):
     """Bids on every other scenario, judged on the rest and on new draws."""
     scenarios = price_scenarios(prices["spot"], day, count=1600)
-    options = prices | {"scenarios": scenarios.iloc[:, ::2], "strategy": Exclusive(blocks), "correct": False}
+    options = prices | {"scenarios": scenarios.iloc[:, ::2], "correct": False}
     bids = {f"w={w}": bid_day_ahead(fit, risk_weight=w, **options) for w in WEIGHTS}
     bids["mean alone"] = bid_day_ahead(MeanAlone(fit), **options)
     seen = bids["w=0"]._day
@@ -62,7 +62,7 @@ def day_ahead(fit, day, prices, blocks):
 
 def quarter_hour_seconds(prices):
     """From a fit that has made no forecast yet, so learning the correction is included."""
-    fit, _ = fitted_plant("towers", SEASON, step="15min")
+    fit, _ = fitted_plant("towers", SEASON, step="15min", days=28)
     started = time.process_time()
     bid_day_ahead(fit, **prices).signal(prices["spot"])
     return time.process_time() - started
@@ -72,7 +72,7 @@ def main():
     prices, (fit, _) = market(SEASON), fitted_plant("towers", SEASON)
     day = pd.date_range(fit.data.index[-1], periods=25, freq="h")[1:]
     result = {"first bid": first_bid(fit, day, prices["spot"])}
-    result |= {f"{blocks} blocks": day_ahead(fit, day, prices, blocks) for blocks in (24, 3)}
+    result["exclusive group"] = day_ahead(fit, day, prices)
     for name, table in result.items():
         print(name, pd.DataFrame(table).T.round(2), sep="\n", flush=True)
     result["quarter_hour_seconds"] = quarter_hour_seconds(prices)

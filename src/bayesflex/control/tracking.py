@@ -12,6 +12,7 @@ from bayesflex.errors import InputError
 CAUTION = 0.1
 _MOST_ITERATIONS = 40
 _STEP_SHARES = np.array([[0.06], [0.15], [0.4], [1]])
+_WISH_SHARES = np.linspace(0, 0.8, 9)[:, None]
 _MOST_ROUNDS = 6
 _NEEDED_GAIN = 0.03
 
@@ -47,6 +48,13 @@ class Tracking:
                 break
         return prices
 
+    def nearest(self, wish: np.ndarray, prices: np.ndarray, target: np.ndarray, slack: float) -> np.ndarray:
+        """Move `prices` towards `wish` while the expected miss grows by at most `slack` of the target's energy."""
+        trials = prices + _WISH_SHARES * (wish - prices)
+        misses = _misses(self.predictor(trials).demand, target)
+        allowed = misses[0] + slack * np.abs(target[self.predictor.horizon.open]).sum()
+        return trials[np.flatnonzero(misses <= allowed)[-1]]
+
     def loss(self, move: np.ndarray, target: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient, by the move from the reference in fitted standard deviations."""
         horizon = self.predictor.horizon
@@ -64,7 +72,7 @@ class Tracking:
     def _closest(self, target: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The signal that misses least, and its expected demand. The first is kept unless clearly beaten."""
         demand = self.predictor(signals).demand
-        misses = np.nansum(np.abs(demand - target), axis=-1).mean(axis=-1)
+        misses = _misses(demand, target)
         misses[0] *= 1 - _NEEDED_GAIN
         return signals[misses.argmin()], demand[misses.argmin()].mean(axis=0)
 
@@ -85,3 +93,8 @@ class Tracking:
 
     def _moved(self, reference: np.ndarray, move: np.ndarray) -> np.ndarray:
         return reference + self.seen.spread * np.pad(move, (0, len(reference) - len(move)))
+
+
+def _misses(demand: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Each signal's expected Σ|demand − target|."""
+    return np.nansum(np.abs(demand - target), axis=-1).mean(axis=-1)

@@ -106,7 +106,13 @@ class DayAheadBid:
             return day.constant_signal
         reference = day.signals(self._plan.reference(spot.to_numpy(), bought.to_numpy()))
         tracking = Tracking(day.predictor, day.translation.seen, self.options.caution)
-        return tracking.best_prices(np.r_[day.committed, bought], reference)
+        target = np.r_[day.committed, bought]
+        prices = tracking.best_prices(target, reference)
+        if not self.options.slack:
+            return prices
+        # Many signals deliver about equally well. Under the one most like the cleared prices, the site
+        # settles the close calls, which no model foresees, in the market's favour.
+        return tracking.nearest(day.signals(spot.to_numpy()), prices, target, self.options.slack)
 
     def _measures(self, plan: Plan) -> dict[str, float]:
         costs = plan.costs.ravel()

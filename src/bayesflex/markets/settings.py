@@ -41,6 +41,9 @@ class BidOptions:
         The lowest and highest price to send to the site.
     caution, correct
         See `bayesflex.control.design_price`.
+    slack : float
+        The signal is made as like the cleared prices as it can be while the expected imbalance grows by no
+        more than this share of the energy. Zero follows what was bought and nothing else.
     tz : str, optional
         The zone of the delivery days. By default the data's.
     draws : int
@@ -59,6 +62,7 @@ class BidOptions:
     bounds: tuple[float, float] | None = None
     caution: float = CAUTION
     correct: bool = True
+    slack: float = 0.02
     tz: str | None = None
     draws: int = 64
     random_seed: int = 0
@@ -68,6 +72,8 @@ class BidOptions:
         Risk(self.risk_weight, self.cvar_level)
         if self.deviation_cost is not None and not 0 <= self.deviation_cost < np.inf:
             raise InputError("deviation_cost must be zero or more: a bid never bets on imbalance.")
+        if not 0 <= self.slack <= 1:
+            raise InputError(f"slack must be a share of the energy, from 0 to 1, not {self.slack}.")
         if self.energy_value is not None and not np.isfinite(self.energy_value):
             raise InputError(f"energy_value must be a price per MWh, not {self.energy_value}.")
         if not isinstance(self.random_seed, int | np.integer) or self.random_seed < 0:
