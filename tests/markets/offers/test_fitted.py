@@ -34,10 +34,13 @@ def test_flexibility_is_the_response_to_the_extreme_price(fit, future):
     flexibility = offers.FittedAsset(fit).flexibility(future, start=future.index[2], slots=3, random_seed=1)
     usual = future.reindex(pd.date_range(future.index[0], periods=36, freq="h"), fill_value=50.0)
     raised = usual.mask(usual.index.isin(future.index[2:5]), fit.price_range[1])
-    change = (fit.forecast(raised).demand - fit.forecast(usual).demand).mean("sample")
+    # The activation is news, so it must not reach back into the state that the history left.
+    simulator = fit.simulator(usual, announced=True)
+    change = (simulator.run(raised.to_numpy()).demand - simulator.run().demand).mean(axis=0)
     close = {"atol": 0.1 * abs(change).max().item()}
     assert_allclose(flexibility.decrease.mean("sample"), change[2:5], **close)
     assert_allclose(flexibility.rebound("decrease").mean("sample"), change[5:29], **close)
+    assert_allclose(flexibility.baseline.mean("sample"), fit.forecast(usual).expected[2:5], **close)
     assert change[2] < 0 < change[5:29].sum()
     assert flexibility.increase[:, 0].mean() > 0
 
