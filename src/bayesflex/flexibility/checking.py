@@ -14,7 +14,7 @@ from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.flexibility import demand_checks, rolling
 from bayesflex.flexibility.predictive import replicate
 from bayesflex.flexibility.site import metered_rows
-from bayesflex.flexibility.timeline import Horizon, _steps, checked_history
+from bayesflex.flexibility.timeline import Horizon, checked_history, count_steps
 from bayesflex.inference import checks
 from bayesflex.inference.residuals import Residuals
 from bayesflex.inference.result import flatten
@@ -142,7 +142,7 @@ class FitChecks:
         frame, unseen = _judged_rows(fit, data)
         frame, seed = frame.iloc[metered_rows(frame)], fit._seed if random_seed is None else random_seed
         first = _first_origin(fit, frame, unseen, start)
-        steps, spacing = _intervals(fit, "horizon", horizon), _intervals(fit, "every", every)
+        steps, spacing = count_steps(fit._site, horizon, "horizon"), count_steps(fit._site, every, "every")
         origins = rolling.origin_rows(frame.index, first, spacing, steps, _per_day(fit))
         if not len(origins):
             raise InputError(
@@ -153,7 +153,7 @@ class FitChecks:
             (lambda row: fit)
             if refit is None
             else _refitter(
-                fit, frame, _intervals(fit, "refit", refit), {"random_seed": seed} | options, progress
+                fit, frame, count_steps(fit._site, refit, "refit"), {"random_seed": seed} | options, progress
             )
         )
         forecasts = rolling.roll(fit_at, frame, origins, steps, draws, seed)
@@ -162,15 +162,6 @@ class FitChecks:
 
 def _per_day(fit: "Fit") -> float:
     return round(24 / fit._site.step_hours, 6)
-
-
-def _intervals(fit: "Fit", name: str, length: Horizon) -> int:
-    try:
-        return _steps(fit._site, length)
-    except (InputError, TypeError):
-        raise InputError(
-            f"{name} must be a number of intervals, or a whole length such as '24h', not {length!r}."
-        ) from None
 
 
 def _judged_rows(fit: "Fit", data: pd.DataFrame | None) -> tuple[pd.DataFrame, int]:
@@ -246,7 +237,8 @@ def _check_errors(fit: "Fit", data: pd.DataFrame | None) -> list[Verdict]:
         ),
         checks.check_inputs(
             residuals,
-            "For a column left out, add it as a covariate. For the price, try anticipation, delay or lag.",
+            "For a column left out, add it as a covariate. For the price, try anticipation, delay, lag "
+            "or the other model.",
         ),
         checks.check_noise(residuals),
         *demand_checks.check_forecasts(
