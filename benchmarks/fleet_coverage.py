@@ -50,7 +50,7 @@ def changes_found(fit, later):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"fleets": 6, "sites": 8, "fitted-days": 21, "days": 14, "seed": 100}.items():
+    for name, default in {"fleets": 6, "sites": 6, "fitted-days": 21, "days": 14, "seed": 100}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     warnings.simplefilter("ignore", bf.BayesflexWarning)

@@ -37,7 +37,7 @@ def scores(fit, data, capacity):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    for name, default in {"known": 20, "new": 24, "seed": 200}.items():
+    for name, default in {"known": 15, "new": 20, "seed": 200}.items():
         parser.add_argument(f"--{name}", type=int, default=default)
     given = parser.parse_args()
     warnings.simplefilter("ignore", bf.BayesflexWarning)
