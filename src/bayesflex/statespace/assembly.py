@@ -59,6 +59,25 @@ class Assembler:
     def store(self, value: str, address: str) -> None:
         self.lines.append(f"store {self.real} {value}, ptr {address}, align 8")
 
+    def pack(self, scalars: Iterable[str]) -> str:
+        vector = "poison"
+        for lane, value in enumerate(scalars):
+            vector = self.emit(f"insertelement {self.real} {vector}, double {value}, i32 {lane}")
+        return vector
+
+    def unpack(self, vector: str) -> list[str]:
+        return [self.emit(f"extractelement {self.real} {vector}, i32 {lane}") for lane in range(self.lanes)]
+
+    def gather(self, addresses: Iterable[str]) -> str:
+        return self.pack(self.emit(f"load double, ptr {address}, align 8") for address in addresses)
+
+    def shift(self, before: str, vector: str) -> str:
+        """`vector` moved up by one lane, with the last lane of `before` in the first."""
+        picks = ", ".join(f"i32 {self.lanes - 1 + lane}" for lane in range(self.lanes))
+        return self.emit(
+            f"shufflevector {self.real} {before}, {self.real} {vector}, {self._vector('i32')} <{picks}>"
+        )
+
     def compute(self, outputs: Iterable[Expr], names: dict[Expr, str]) -> None:
         """Emit whatever `outputs` need that is not yet in `names`, and enter it there."""
         for node in in_order(outputs, known=names):
@@ -161,8 +180,4 @@ class Assembler:
 
         if self.lanes == 1:
             return call(args)
-        result = "poison"
-        for lane in range(self.lanes):
-            value = call([self.emit(f"extractelement {self.real} {arg}, i32 {lane}") for arg in args])
-            result = self.emit(f"insertelement {self.real} {result}, double {value}, i32 {lane}")
-        return result
+        return self.pack(call(list(scalars)) for scalars in zip(*map(self.unpack, args), strict=True))

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesflex.statespace.loops import write_source
 from bayesflex.statespace.machine_code import MachineCode
-from bayesflex.statespace.recurrence import ARRAYS, Recurrence, write_source
+from bayesflex.statespace.recurrence import ARRAYS, Recurrence
 
 
 class Kernel:
