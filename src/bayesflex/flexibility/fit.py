@@ -141,7 +141,7 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         noise: bool = True,
         announced: bool = False,
     ) -> Simulator:
-        """What `forecast` runs, for trying many prices. With `noise=False` only the parameters are uncertain."""
+        """What `forecast` runs, for many prices. `noise=False` leaves only the parameters uncertain."""
         timeline = join_future(self._site, checked_history(self._site, self._data, history), future, horizon)
         picked = self._pick(max(len(self._pick(None)), _FEWEST_PATHS) if draws is None else draws)
         told = announced and len(timeline.history) < timeline.rows.start + self._site.response.ahead

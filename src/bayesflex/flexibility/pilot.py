@@ -27,7 +27,7 @@ class Pilot:
         return values[1:] - self.correlation * values[:-1]
 
     def misfit(self, signal: np.ndarray) -> float:
-        """The squared error that is left when `signal` (time, k), and fading memories of it, explain demand too."""
+        """The squared error left once `signal` (time, k) and its fading means explain demand too."""
         memories = [fading_mean(signal.mean(axis=1), self.step_hours / hours) for hours in _STORE_HOURS]
         design, target = (
             self.whitened(np.column_stack([self.regressors, signal, *memories])),

@@ -29,7 +29,7 @@ class Outcome:
     _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] | None = field(default=None, repr=False)
 
     def gradient(self, **weights: np.ndarray) -> np.ndarray:
-        """The exact gradient, by each price, of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
+        """The exact gradient by price of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
         if self._pull_back is None:
             raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         return self._pull_back(weights)

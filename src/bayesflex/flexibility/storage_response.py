@@ -58,7 +58,7 @@ def resting_charge(price_pull: Expr) -> Expr:
 
 
 def calm(hours_to_fill: Any, step_hours: float) -> Any:
-    """From 1 for a small store to 0 for a vast one: how far the same disturbances move its state of charge."""
+    """From 1 for a small store to 0 for a vast one: how far the same disturbances move its charge."""
     return 1 / (1 + (hours_to_fill / max(12, 3 * step_hours)) ** 2)
 
 
@@ -211,12 +211,12 @@ class StorageResponse(Response):
     def problems(self, posterior: Any, prior: Any) -> list[str]:
         problems = [
             f"The data says little about {_MEANINGS[name]}: its band is nearly as wide as its prior's. "
-            "More data, larger and longer price changes, or a prior from what you know of the site would help."
+            "More data, larger and longer price changes, or a prior from your own knowledge would help."
             for name in left_at_prior(posterior, prior, list(_MEANINGS))
         ]
         if float(posterior["hours_to_fill"].median()) > max(_LONGEST_SEEN_HOURS, 10 * self.step_hours):
             problems.append(
-                "The data shows hardly any rebound, so it does not pin down the capacity C: read it as large, "
-                "with a band that depends on the prior. The site may shed load instead of storing energy."
+                "The data shows hardly any rebound, so it does not pin down the capacity C: read it as "
+                "large, with a band that depends on the prior. The site may shed load and not store it."
             )
         return problems

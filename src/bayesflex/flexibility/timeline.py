@@ -43,7 +43,7 @@ def checked_history(site: Site, fitted: pd.DataFrame, history: pd.DataFrame | No
 def join_future(
     site: Site, history: pd.DataFrame, future: pd.DataFrame | pd.Series | None, horizon: Horizon
 ) -> Timeline:
-    """The forecast starts after the last reading, or at the future's first row if the history runs to there."""
+    """The forecast starts after the last reading, or later if the history runs up to the future."""
     start = metered_rows(history).stop
     first = following_times(site, history.index[:start], 1)[0]
     if future is None:
@@ -62,8 +62,8 @@ def join_future(
     future = _aligned(site, history, future, "future", site.columns)
     if future.index[-1] < first:
         raise InputError(
-            f"The future ends at {moment(future.index[-1])}, but the forecast starts where the history ends, at "
-            f"{moment(first)}. Give later prices, or an earlier history."
+            f"The future ends at {moment(future.index[-1])}, but the forecast starts where the history "
+            f"ends, at {moment(first)}. Give later prices, or an earlier history."
         )
     future = future[future.index >= first]
     past = history[history.index < future.index[0]]
@@ -78,7 +78,7 @@ def join_future(
     if steps > len(future):
         raise InputError(
             f"The future prices cover {len(future)} of the horizon's {steps} intervals. "
-            f"Give prices up to {moment(following_times(site, past.index, steps)[-1])}, or shorten the horizon."
+            f"Give prices up to {moment(following_times(site, past.index, steps)[-1])}, or shorten it."
         )
     rows = slice(len(past), len(past) + steps)
     _check_complete(frame.iloc[start : rows.stop], site.columns, "future")
@@ -124,7 +124,8 @@ def _aligned(
         frame = frame.rename(columns=str)
         if missing := [name for name in needed if name not in frame]:
             raise InputError(
-                f"The {role} has no column {missing[0]!r}, which the model was fitted with. It needs: {', '.join(needed)}."
+                f"The {role} has no column {missing[0]!r}, which the model was fitted with. "
+                f"It needs: {', '.join(needed)}."
             )
         frame = frame[needed]
     frame = regular_frame(frame)

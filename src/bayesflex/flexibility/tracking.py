@@ -40,7 +40,7 @@ class Tracker:
         self._checkpoint: _Checkpoint | None = None
 
     def follow(self, history: pd.DataFrame, rows: int) -> tuple[Belief, Spread | None]:
-        """The belief after `rows` rows, and the spread that their errors call for. Later rows announce prices."""
+        """The belief after `rows` rows, and the spread for their errors. Later rows announce prices."""
         site = self._site
         model, series = site.equations, site.series(history, slice(rows))
         checkpoint, done, belief = self._checkpoint, 0, None

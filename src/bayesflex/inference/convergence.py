@@ -51,19 +51,19 @@ def sampling_problems(table: pd.DataFrame, statistics: xr.Dataset) -> list[str]:
     r_hat, ess = table["r_hat"].fillna(np.inf), table["ess_bulk"].fillna(0)
     if r_hat.max() > MAX_R_HAT:
         problems.append(
-            f"The chains disagree about {r_hat.idxmax()} (r-hat {r_hat.max():.3f}, above {MAX_R_HAT}), so the "
-            "bands are not reliable. Use more draws; if that fails, the model may not suit the data."
+            f"The chains disagree about {r_hat.idxmax()} (r-hat {r_hat.max():.3f}, above {MAX_R_HAT}), "
+            "so the bands are not reliable. Use more draws; if that fails, the model may not suit the data."
         )
     if ess.min() < MIN_ESS:
         problems.append(
-            f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} independent ones (ESS below {MIN_ESS}), "
-            "so the ends of the bands are rough. Use more draws."
+            f"The draws of {ess.idxmin()} are worth only {ess.min():.0f} independent ones "
+            f"(ESS below {MIN_ESS}), so the ends of the bands are rough. Use more draws."
         )
     diverging = statistics["diverging"]
     if diverging.mean() > MAX_DIVERGENT_SHARE:
         problems.append(
-            f"{int(diverging.sum())} of {diverging.size} draws ended in a divergence, so part of the posterior "
-            "may be missing. Raise target_accept, or narrow the priors."
+            f"{int(diverging.sum())} of {diverging.size} draws ended in a divergence, so part of the "
+            "posterior may be missing. Raise target_accept, or narrow the priors."
         )
     return problems
 

@@ -63,7 +63,8 @@ class Density:
             log_prior, *values = translate(graphs, given)
         except UntranslatableError as error:
             raise InputError(
-                f"A prior uses {error}, which the fast sampler lacks. Choose another prior, or pass sampler='pymc'."
+                f"A prior uses {error}, which the fast sampler lacks. "
+                "Choose another prior, or pass sampler='pymc'."
             ) from error
         self._named = {variable.name: value for variable, value in zip(named, values, strict=True)}
         unknowns = [entry for name in likelihood.slices for entry in self._named[name].ravel()]

@@ -49,7 +49,7 @@ def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
     finite = np.isfinite(density(starts)[0])
     if not finite.any():
         raise InputError(
-            "The likelihood is not finite at the starting values. Check that the priors suit the data's units."
+            "The likelihood is not finite at the start. Check that the priors suit the data's units."
         )
     # Where the surface is flat, no direction is taken to be more than twice as wide as the prior.
     return _climb(density, starts[finite], prior.root, floor=0.25)

@@ -105,6 +105,9 @@ def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
 
 
 def with_priors(unknowns: Mapping[str, Unknown], priors: Mapping[str, Prior]) -> dict[str, Unknown]:
+    for name, prior in priors.items():
+        if name in unknowns and unknowns[name].prior.distribution == "Dirichlet" != prior.distribution:
+            raise InputError(f"The elements of {name} sum to one, so its prior must be a Dirichlet.")
     return {
         name: replace(unknown, prior=priors[name], factor=None) if name in priors else unknown
         for name, unknown in unknowns.items()

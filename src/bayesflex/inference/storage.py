@@ -80,7 +80,7 @@ def write_fit(path: str | os.PathLike[str], kind: str, settings: Mapping[str, An
 
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]:
-    """The kind of fit, its settings and its groups. Classes named in the settings must be imported already."""
+    """The kind of fit, its settings and its groups. The classes it names must be imported already."""
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the path of a saved fit.")
     try:
@@ -95,7 +95,8 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise damaged(path) from error
     raise InputError(
-        f"{path} has format version {version}, and this bayesflex reads up to {FORMAT_VERSION}. Upgrade bayesflex."
+        f"{path} has format version {version}, and this bayesflex reads up to {FORMAT_VERSION}. "
+        "Upgrade bayesflex."
     )
 
 

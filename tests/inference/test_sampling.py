@@ -1,0 +1,155 @@
+"""The compiled density and the sampler, on a regression whose posterior is known."""
+
+import threading
+
+import numpy as np
+import pymc as pm
+import pytest
+from pytensor.compile.mode import Mode
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.ridges import RIDGES
+from bayesflex.inference.density import Density
+from bayesflex.inference.lockstep import Lockstep
+from bayesflex.inference.mode import find_mode, prior_mode
+from bayesflex.inference.priors import Prior, Unknown, add_variable
+from bayesflex.inference.sampling import Sampling, draw_posterior
+from bayesflex.statespace.expr import ZERO, symbol
+from bayesflex.statespace.likelihood import Likelihood
+from bayesflex.statespace.model import Output, Series, State, StateSpace
+
+RNG = np.random.default_rng(0)
+DESIGN = RNG.normal(size=(30, 3)) @ np.array([[1, 0.9, 0], [0, 0.2, 0], [0, 0, 5]])
+Y = DESIGN @ [1, -1, 0.2] + RNG.normal(size=30)
+MODEL = StateSpace(
+    (State("none", ZERO, ZERO, ZERO, ZERO, held=True),),
+    (Output("y", symbol("u"), symbol("sd")),),
+    ("sd",),
+    ("u",),
+)
+LIKELIHOOD = Likelihood(MODEL, Series(1.0, {"y": Y}, designs={"u": {"weights": DESIGN}}, constants={"sd": 1}))
+COVARIANCE = np.linalg.inv(DESIGN.T @ DESIGN + np.eye(3) / 4)
+MEAN = COVARIANCE @ DESIGN.T @ Y
+
+
+def model_with(**unknowns):
+    with pm.Model() as model:
+        add_variable("weights", Unknown(Prior("Normal", mu=0, sigma=2), "term", ("a", "b", "c")))
+        for name, unknown in unknowns.items():
+            add_variable(name, unknown)
+    return model
+
+
+def sample(density, **options):
+    prior = prior_mode(density)
+    mode = find_mode(density, prior, prior.point[None])
+    return mode, draw_posterior(
+        density, mode, Sampling(progressbar=False, **options), np.random.default_rng(1)
+    )
+
+
+def test_mode_and_draws_match_the_conjugate_posterior():
+    mode, groups = sample(Density(model_with(), LIKELIHOOD))
+    np.testing.assert_allclose(mode.point, MEAN, atol=1e-3)
+    np.testing.assert_allclose(mode.root @ mode.root.T, COVARIANCE, atol=1e-6)
+    white = (groups["posterior"]["weights"].values.reshape(-1, 3) - MEAN) @ np.linalg.inv(
+        np.linalg.cholesky(COVARIANCE)
+    ).T
+    np.testing.assert_allclose(white.mean(axis=0), 0, atol=0.1)
+    np.testing.assert_allclose(np.cov(white.T), np.eye(3), atol=0.15)
+
+
+@pytest.mark.parametrize("chains", [1, 4, 6])
+def test_a_seed_gives_the_same_draws_whichever_lanes_the_chains_get(chains):
+    density = Density(model_with(), LIKELIHOOD)
+    first, second = (sample(density, draws=30, tune=20, chains=chains)[1]["posterior"] for _ in range(2))
+    assert first.sizes["chain"] == chains
+    assert first.equals(second)
+
+
+def test_straightening_ridges_leaves_the_distribution_as_it_was():
+    priors = {"Delta": Prior("Beta", alpha=2, beta=3), "k": Prior("LogNormal", mu=0.5, sigma=0.5)}
+    priors |= {"sigma_y": Prior("Gamma", alpha=4, beta=2), "residual_sd": Prior("Gamma", alpha=9, beta=3)}
+    density = Density(
+        model_with(**{name: Unknown(prior) for name, prior in priors.items()}), LIKELIHOOD, RIDGES
+    )
+    posterior = sample(density, draws=1000)[1]["posterior"]
+    means = [float(posterior[name].mean()) for name in priors]
+    np.testing.assert_allclose(means, [0.4, np.exp(0.625), 2, 3], rtol=0.04)
+    placed = density.constrain(
+        density.place(np.zeros(7), {"Delta": 0.9, "k": 3.0, "sigma_y": 0.1, "residual_sd": 2.0})
+    )
+    np.testing.assert_allclose([placed[name] for name in priors], [0.9, 3, 0.1, 2])
+
+
+PRIORS = [
+    Prior("HalfNormal", sigma=2),
+    Prior("Exponential", lam=2),
+    Prior("InverseGamma", alpha=3, beta=2),
+    Prior("StudentT", nu=4, mu=1, sigma=2),
+    Prior("HalfCauchy", beta=2),
+    Prior("Uniform", lower=1, upper=3),
+    Prior("TruncatedNormal", mu=1, sigma=2, lower=0),
+    Prior("Weibull", alpha=2, beta=1),
+    Prior("Gamma", mu=2, sigma=1),
+    Prior("Beta", alpha=2, beta=5),
+]
+
+
+def test_the_compiled_priors_equal_pymcs():
+    unknowns = {f"p{i}": Unknown(prior) for i, prior in enumerate(PRIORS)}
+    model = model_with(**unknowns, shares=Unknown(Prior("Dirichlet", a=[1, 2, 3]), "share", (1, 2, 3)))
+    density = Density(model, LIKELIHOOD)
+    point = np.random.default_rng(2).normal(size=density.size)
+    given = {
+        model.rvs_to_values[v].name: point[density.slices[v.name]].reshape(-1 if v.ndim else ())
+        for v in model.free_RVs
+    }
+    value, gradient = density(point[None], prior_only=True)
+    assert value[0] == pytest.approx(model.compile_logp(mode=Mode("py", None))(given), abs=1e-6)
+    np.testing.assert_allclose(gradient[0], model.compile_dlogp(mode=Mode("py", None))(given), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("prior", "message"),
+    [
+        (Prior("Lognormal2", mu=0), "no continuous PyMC distribution"),
+        (Prior("Poisson", mu=1), "no continuous PyMC distribution"),
+        (Prior("Beta", a=1, b=2), "cannot be the prior"),
+        (Prior("LogNormal", mu=0, sigma=1), "values outside"),
+        (Prior("Beta", alpha=[1, 2], beta=1), "does not match"),
+    ],
+)
+def test_an_unfit_prior_is_refused(prior, message):
+    with pytest.raises(InputError, match=message):
+        model_with(share=Unknown(prior, limits=(0, 1)))
+
+
+def test_a_normal_prior_is_cut_at_the_limits():
+    model = model_with(size=Unknown(Prior("Normal", mu=0, sigma=1), limits=(0, np.inf)))
+    assert Density(model, LIKELIHOOD).constrain(np.full(4, -5.0))["size"] > 0
+
+
+def test_a_negative_scale_is_refused():
+    with pytest.raises(InputError, match="impossible parameters"):
+        prior_mode(Density(model_with(size=Unknown(Prior("LogNormal", mu=0, sigma=-1))), LIKELIHOOD))
+
+
+def test_an_error_in_a_shared_evaluation_reaches_every_thread():
+    def fail(points):
+        raise MemoryError
+
+    together, caught = Lockstep(fail, np.zeros((2, 1))), []
+
+    def ask(lane):
+        try:
+            together.evaluate(lane, np.ones(1))
+        except MemoryError:
+            caught.append(lane)
+
+    threads = [threading.Thread(target=ask, args=(lane,)) for lane in range(2)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert sorted(caught) == [0, 1]
