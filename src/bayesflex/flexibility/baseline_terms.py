@@ -68,8 +68,8 @@ class Covariate:
 
     @classmethod
     def learn(cls, column: pd.Series) -> "Covariate":
-        moments = (column.mean(), column.std(), column.min(), column.max())
-        return cls(str(column.name), *map(float, moments), smooth=column.nunique() > 5)  # type: ignore[misc]
+        mean, deviation, low, high = map(float, (column.mean(), column.std(), column.min(), column.max()))
+        return cls(str(column.name), mean, deviation, low, high, smooth=column.nunique() > 5)
 
     def standardised(self, frame: pd.DataFrame) -> np.ndarray:
         """Effects level off one standard deviation beyond the fitted range."""

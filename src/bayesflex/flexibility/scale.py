@@ -69,8 +69,8 @@ class DemandScale:
         """The scale as the equations see it."""
         return {
             "span": self.span,
-            "mean": self.to_internal(self.mean),
-            "origin": self.to_internal(self.origin),
+            "mean": (self.mean - self.low) / self.span,
+            "origin": (self.origin - self.low) / self.span,
             "relative_deviation": min(1.0, self.deviation / (self.mean - self.origin)),
         }
 

@@ -152,7 +152,10 @@ class Simulator:
         response, span = self._site.response, self._site.scale.span
         if not response.coefficients:
             return np.zeros(price.shape)
-        slopes = {"demand": ("demand", span), "modelled": ("demand value", span)}
+        slopes: dict[str, tuple[str, float | np.ndarray]] = {
+            "demand": ("demand", span),
+            "modelled": ("demand value", span),
+        }
         if "state_of_charge" in paths.names:
             slopes["stored"] = ("state_of_charge", self._draws["C"][:, None])
         if unknown := set(weights) - set(slopes):

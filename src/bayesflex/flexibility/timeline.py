@@ -1,6 +1,7 @@
 """Joining the past and the future of a forecast on one clock."""
 
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from bayesflex.data.wording import duration, moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.site import Site, metered_rows
 
-Horizon = int | str | pd.Timedelta | None
+Horizon: TypeAlias = int | str | pd.Timedelta | None
 
 
 @dataclass(frozen=True)

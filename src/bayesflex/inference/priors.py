@@ -122,8 +122,8 @@ def add_variable(name: str, unknown: Unknown) -> Any:
         relative = add_variable(f"{name}_relative", replace(unknown, factor=None))
         return pm.Deterministic(name, relative * unknown.factor(pm.modelcontext(None).named_vars))
     prior = unknown.prior
-    family = getattr(pm, prior.distribution, None)
-    if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
+    family: Any = getattr(pm, prior.distribution, None)
+    if pm.Continuous not in getattr(family, "__mro__", ()):
         raise InputError(
             f"The prior for {name} names {prior.distribution!r}, which is no continuous PyMC distribution. "
             "Use one such as 'Normal', 'LogNormal', 'Gamma' or 'Beta'."
@@ -156,7 +156,7 @@ def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:
     from bayesflex.statespace.translation import translate
 
     transform = _default_transform(variable.owner.op, variable)
-    if transform is None or getattr(transform, "ndim_supp", 0) or transform.name == "simplex":
+    if transform is None or transform.name == "simplex":
         return transform is None and bool(np.isfinite(limits).any())
     ends = [
         transform.backward(np.full(variable.type.shape, end), *variable.owner.inputs)

@@ -51,7 +51,7 @@ class MachineCode:
     def address(self, function: str) -> int:
         return self._engine.get_function_address(f"{self.name}_{function}")
 
-    def function(self, function: str) -> "ctypes._CFuncPtr":
+    def function(self, function: str) -> Callable[..., None]:
         """A callable that releases the interpreter lock while it runs."""
         return _SIGNATURE(self.address(function))
 
