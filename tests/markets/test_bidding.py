@@ -23,9 +23,8 @@ def test_nothing_after_gate_closure_changes_the_bid():
         history = later.assign(demand=changed(later["demand"], readings_from))
         history["price"] = changed(later["price"], spot_from and delivery)
         prices = {"spot": changed(SPOT, spot_from), "imbalance": changed(MARKET["imbalance"], imbalance_from)}
-        return order_table(
-            bid_day_ahead(towers_fit(), day="2025-03-29", history=history, draws=16, **prices).order
-        )
+        made = bid_day_ahead(towers_fit(), day="2025-03-29", history=history, draws=16, **prices)
+        return order_table(made.order).assign(deviation_cost=made.deviation_cost)
 
     # The spot prices of the gate's own day were published a day before it.
     unchanged, hour = bid(), pd.Timedelta(hours=1)
@@ -85,6 +84,12 @@ def test_a_one_sided_imbalance_price_is_not_bet_on():
     ]
     assert orders[0].profiles.shape == (24, 3)
     pd.testing.assert_frame_equal(orders[0].profiles, orders[1].profiles)
+
+
+def test_slack_buys_likeness_to_the_cleared_prices_with_a_bounded_miss():
+    strict, easy = (bid_day_ahead(towers_fit(), slack=slack, **QUICK).signal(SPOT) for slack in (0, 0.05))
+    assert easy.price.corr(SPOT) > strict.price.corr(SPOT)
+    assert easy.miss()["mean"] < strict.miss()["mean"] + 0.06
 
 
 def test_the_linear_model_can_bid():

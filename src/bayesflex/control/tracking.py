@@ -49,7 +49,7 @@ class Tracking:
         return prices
 
     def nearest(self, wish: np.ndarray, prices: np.ndarray, target: np.ndarray, slack: float) -> np.ndarray:
-        """Move `prices` towards `wish` while the expected miss grows by at most `slack` of the target's energy."""
+        """Move `prices` towards `wish` until the expected miss has grown by `slack` of the energy."""
         trials = prices + _WISH_SHARES * (wish - prices)
         misses = _misses(self.predictor(trials).demand, target)
         allowed = misses[0] + slack * np.abs(target[self.predictor.horizon.open]).sum()
