@@ -100,7 +100,7 @@ def test_each_derivative_matches_finite_differences(op):
 @pytest.mark.parametrize("lanes", [1, 4])
 def test_one_kernel_gives_values_and_gradients_at_any_length(lanes, summed, cache):
     kernel = Kernel(two_states(summed), lanes, gradient=True)
-    for steps, runs in [(1, 1), (2, 5), (7, 4), (8, 1), (9, 3), (16, 2), (27, 9)]:
+    for steps, runs in [(1, 1), (2, 5), (7, 4), (16, 2), (17, 1), (35, 9)]:
         fixed, shared, varying = arguments(steps, runs)
         outputs, final = two_states_in_numpy(fixed, shared, varying)
         run = kernel(fixed, shared, varying)

@@ -9,7 +9,7 @@ from bayesflex.statespace.expr import ONE, ZERO, Expr, in_order, symbol
 from bayesflex.statespace.recurrence import ARRAYS, FUNCTION, Adjoint, Recurrence, invariants
 
 # A lone run's backward pass takes this many steps at once, if it carries no more than a two-state filter.
-_STEPS_AT_ONCE, _SMALL_CARRY = 8, 5
+_STEPS_AT_ONCE, _SMALL_CARRY = 16, 5
 
 
 def write_source(loop: Recurrence, lanes: int, gradient: bool) -> tuple[str, int]:
