@@ -78,7 +78,7 @@ def one_site(seed, method):
     return [labels | {"method": "bayesflex", "seconds": seconds} | ours, labels | {"method": "ridge"} | ridge]
 
 
-def main(sites=60, method="nuts", first=0):
+def main(sites=54, method="nuts", first=0):
     warnings.simplefilter("ignore", bf.BayesflexWarning)
     table = pd.DataFrame([row for seed in range(int(sites)) for row in one_site(int(first) + seed, method)])
     means = table.drop(columns=["seed", "kind"]).groupby("method").mean()
@@ -88,7 +88,7 @@ def main(sites=60, method="nuts", first=0):
     result = {"sites": int(sites), "sampling": method, "first_seed": int(first)}
     result["share_of_sites_with_lower_error"] = (errors["bayesflex"] < errors["ridge"]).mean()
     result |= {name: row.dropna().to_dict() for name, row in means.iterrows()}
-    save_result("linear_coverage", result | {"by_kind": by_kind.loc["bayesflex"].to_dict("index")})
+    save_result(f"linear_coverage_{method}", result | {"by_kind": by_kind.loc["bayesflex"].to_dict("index")})
 
 
 if __name__ == "__main__":

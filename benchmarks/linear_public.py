@@ -13,6 +13,7 @@ from common import save_result
 from datasets import boilers, london, office, split
 
 import bayesflex as bf
+from bayesflex.plants import identification_signal
 
 MODELS = {"linear": bf.LinearFlexibility(), "nonlinear": bf.NonlinearFlexibility()}
 
@@ -23,6 +24,9 @@ def cases():
     return {
         "office, random price": unpriced.assign(
             price=np.random.default_rng(1).uniform(20, 80, len(unpriced))
+        ),
+        "office, smooth random price": unpriced.assign(
+            price=identification_signal(unpriced.index, random_seed=1)
         ),
         "London homes": split(london(), "2013-01-05", 90, 0).training,
         "Danish boilers": split(boilers(), "2018-01-05", 90, 0).training,
