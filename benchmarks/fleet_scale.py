@@ -7,6 +7,7 @@ import time
 import warnings
 from pathlib import Path
 
+import dask
 import numpy as np
 import pandas as pd
 import psutil
@@ -64,6 +65,8 @@ def main():
     parser.add_argument("--days", type=int, default=14)
     given = parser.parse_args()
     warnings.simplefilter("ignore", bf.BayesflexWarning)
+    # Dask's sampling profiler costs processor time by the clock, and serves only the dashboard.
+    dask.config.set({"distributed.worker.profile.enabled": False})
     sites, truth = bf.fleet.simulated_sites(given.sites, given.days + 1, random_seed=9)
     with tempfile.TemporaryDirectory() as scratch:
         source, out, split = Path(scratch) / "sites", Path(scratch) / "fits", 24 * given.days

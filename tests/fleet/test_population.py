@@ -21,6 +21,16 @@ def test_the_spread_between_sites_is_told_from_their_estimates_noise():
     assert predictive_normal(noise**-2, estimates / noise**2) == pytest.approx((0.7, 0.4), abs=0.04)
 
 
+def test_an_error_that_all_sites_share_is_not_averaged_away():
+    rng, standardised = np.random.default_rng(0), []
+    for _ in range(400):
+        values = rng.normal(rng.normal(), 0.2, 31)
+        estimates = values[1:] + 0.5 * (np.sqrt(0.6) * rng.normal() + np.sqrt(0.4) * rng.normal(size=30))
+        mean, deviation = predictive_normal(np.full(30, 4.0), 4 * estimates, shared=0.6)
+        standardised.append((values[0] - mean) / deviation)
+    assert np.std(standardised) == pytest.approx(1, abs=0.1)
+
+
 def test_sites_that_show_nothing_narrow_nothing():
     mean, deviation = predictive_normal(np.zeros(50), np.zeros(50))
     assert mean == 0

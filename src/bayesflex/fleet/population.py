@@ -3,6 +3,9 @@
 Each parameter is put on an unbounded scale and measured from the middle of its default prior. That prior
 follows a site's size and unit, so the offsets of large and small sites can be compared. The offsets are
 taken as Normal across sites, and a new site's prior is that Normal's predictive distribution.
+
+Sites that met the same weather and prices err alike, and more of them do not average that away. So the
+correlation of their residuals is taken as the share of their estimates' errors that they have in common.
 """
 
 import json
@@ -23,10 +26,16 @@ from bayesflex.fleet.portfolio import Fleet
 from bayesflex.flexibility.base import DemandModel
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.site import Site
+from bayesflex.flexibility.updating import predictive_errors
 from bayesflex.inference.priors import Prior, Unknown
+from bayesflex.inference.storage import naive_utc
 
 _FORMAT_VERSION = 1
 _FEWEST_SITES = 3
+_MOST_SHARED = 0.9
+# A new site's scales (its range, and its demand's and weather's deviations) come from other and fewer days
+# than the known sites'. That shifts its offsets, and stretches its coefficients by about a quarter.
+_TRANSFER_SD, _TRANSFER_SHARE = 0.15, 0.25
 _LEVELS = (np.arange(400) + 0.5) / 400
 # The spreads between sites that are tried, in default prior deviations. Below the first, a new site that
 # differs from a uniform population could not show it.
@@ -69,24 +78,27 @@ class Population:
         Each site's own prior is taken out of its posterior first, so a site counts for what its data showed.
         """
         fits = Fleet(fits) if isinstance(fits, str | os.PathLike) else fits
-        evidence, steps, count = defaultdict(list), set(), 0
+        evidence, steps, errors = defaultdict(list), set(), []
         for fit in fits.values() if isinstance(fits, Mapping) else fits:
             if not isinstance(fit, Fit) or fit.method == "map":
                 raise InputError("A population is learned from fits with bands. Use 'laplace' or 'nuts'.")
-            count += 1
+            errors.append(_daily_errors(fit))
             steps.add(fit._site.step_hours)
             for name, *numbers in _evidence(fit):
                 evidence[name].append(numbers)
-        if count < _FEWEST_SITES:
+        if (count := len(errors)) < _FEWEST_SITES:
             raise InputError(f"A population needs at least {_FEWEST_SITES} fitted sites, not {count}.")
         if len(steps) > 1:
             raise InputError("The sites' data have different steps. Learn a population for each step.")
+        shared = _mean_correlation(errors)
         rows = {
-            name: (*predictive_normal(*np.array(sites).T), len(sites))
+            name: (*predictive_normal(*np.array(sites).T, shared=shared), len(sites))
             for name, sites in evidence.items()
             if len(sites) >= _FEWEST_SITES
         }
-        return cls(pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "sites"]), steps.pop())
+        table = pd.DataFrame.from_dict(rows, "index", columns=["mean", "sd", "sites"])
+        table["sd"] = np.sqrt(table["sd"] ** 2 + _TRANSFER_SD**2 + (_TRANSFER_SHARE * table["mean"]) ** 2)
+        return cls(table, steps.pop())
 
     def inform(self, model: _Model, data: pd.DataFrame) -> _Model:
         """`model` with the population's priors, scaled to the site in `data`. Priors set by hand stay."""
@@ -130,19 +142,37 @@ class Population:
         )
 
 
-def predictive_normal(precisions: np.ndarray, pulls: np.ndarray) -> tuple[float, float]:
+def predictive_normal(precisions: np.ndarray, pulls: np.ndarray, *, shared: float = 0) -> tuple[float, float]:
     """The mean and sd of a new site's value, from each site's likelihood exp(pull·x − precision·x²/2).
 
-    Values are Normal(μ, τ), with μ ~ Normal(0, 1) and τ half-normal. μ is integrated exactly, τ on a grid.
+    Values are Normal(μ, τ), with μ ~ Normal(0, 1) and τ half-normal. The share `shared` of the variance of
+    the sites' errors is one error common to all. It and μ are integrated exactly, and τ on a grid.
     """
+    common = shared / max(precisions.mean(), 1e-12)
+    precisions, pulls = precisions / (1 - shared), pulls / (1 - shared)
+    # The sites show the sum of μ and the common error, of which this share is due to μ.
+    due = 1 / (1 + common)
     damping = 1 + _SPREADS[:, None] ** 2 * precisions
-    precision, pull = 1 + (precisions / damping).sum(axis=1), (pulls / damping).sum(axis=1)
+    precision, pull = due + (precisions / damping).sum(axis=1), (pulls / damping).sum(axis=1)
     by_site = (_SPREADS[:, None] * pulls) ** 2 / damping - np.log(damping)
     log_evidence = (by_site.sum(axis=1) + pull**2 / precision - np.log(precision)) / 2
     weights = special.softmax(log_evidence - _SPREADS**2 / 2 + np.log(_SPREADS))
-    means = pull / precision
+    means, variances = due * pull / precision, due**2 / precision + 1 - due
     mean = weights @ means
-    return float(mean), float(np.sqrt(weights @ (_SPREADS**2 + 1 / precision + (means - mean) ** 2)))
+    return float(mean), float(np.sqrt(weights @ (_SPREADS**2 + variances + (means - mean) ** 2)))
+
+
+def _daily_errors(fit: Fit) -> pd.Series:
+    """Scaled to unit length. Estimates rest on slow errors, which sites share the most."""
+    errors = predictive_errors(fit)
+    daily = errors.groupby(naive_utc(errors.index).astype("datetime64[D]")).sum()
+    return daily / max(float(np.linalg.norm(daily)), 1e-12)
+
+
+def _mean_correlation(errors: list[pd.Series]) -> float:
+    """Over all pairs of sites. Days that two sites do not have in common count as uncorrelated."""
+    count, total = len(errors), pd.concat(errors).groupby(level=0).sum()
+    return float(np.clip((total @ total - count) / (count * (count - 1)), 0, _MOST_SHARED))
 
 
 def _evidence(fit: Fit) -> Iterator[tuple[str, float, float]]:
