@@ -15,20 +15,20 @@ import flawed_sites as sites
 SEEDS = range(1, 6)
 
 
-def with_baseline(seed, change):
+def with_baseline(seed, change, method="map"):
     data = sites.site(seed)
-    return sites.fit(data.assign(baseline=change(data["baseline"])), seed, method="laplace")
+    return sites.fit(data.assign(baseline=change(data["baseline"])), seed, method=method)
 
 
 # Each case: how to fit it, and the check that should notice.
 CASES = {
     "sound, baseline learned (NUTS)": (sites.sound, None),
-    "sound, true baseline given": (partial(with_baseline, change=lambda true: true), None),
-    "baseline 3 hours late": (partial(sites.late_baseline, method="laplace"), "baseline"),
-    "baseline 1 hour late": (partial(sites.late_baseline, hours=1, method="laplace"), "baseline"),
+    "sound, true baseline given": (partial(with_baseline, change=lambda true: true, method="laplace"), None),
+    "baseline 3 hours late": (partial(sites.late_baseline, method="map"), "baseline"),
+    "baseline 1 hour late": (partial(sites.late_baseline, hours=1, method="map"), "baseline"),
     "baseline flat": (partial(with_baseline, change=lambda true: true.mean()), "baseline"),
     "baseline 50% too high": (partial(with_baseline, change=lambda true: 1.5 * true), "baseline"),
-    "the same tariff every day": (partial(sites.calendar_price, method="laplace"), "price variation"),
+    "the same tariff every day": (partial(sites.calendar_price, method="map"), "price variation"),
     "chains of 15 draws (NUTS)": (sites.cut_short, "convergence"),
 }
 
