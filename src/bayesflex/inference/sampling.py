@@ -19,9 +19,10 @@ if TYPE_CHECKING:
 _DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 80, 500
 _PILOT_DEPTH, _DEPTH = 4, 7
 # When the number of draws is left open, sampling goes on in runs of these lengths until it has converged.
-_LENGTHS = (1, 1, 2)
-# Chains this far apart are not joined to later ones, and after a second try they are given up.
-_POOR_R_HAT, _HOPELESS_R_HAT = 1.03, 1.2
+# Each comes with the r-hat beyond which another run is not worth the wait.
+_RUNS = ((1, np.inf), (1, 1.2), (2, 1.02), (2, 0))
+# Chains this far apart are not joined to later ones.
+_POOR_R_HAT = 1.03
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Sampling:
     sampler : "nutpie" or "pymc"
         Whose NUTS to use.
     draws : int, optional
-        Draws per chain. By default 500, and up to 2,000 if the chains need more to converge.
+        Draws per chain. By default 500, and up to 3,000 if the chains need more to converge.
     tune : int, optional
         Tuning steps per chain. By default 100 after a pilot run; 1,000 with PyMC's sampler.
     chains, target_accept, progressbar, random_seed
@@ -150,15 +151,13 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
     frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
     chains = run(frame, _PILOT, _PILOT, 0.75, pilot=True)
     target_accept, kept = sampling.target_accept, None
-    for attempt, length in enumerate(_LENGTHS if sampling.draws is None else (1,)):
+    for length, hopeless in _RUNS if sampling.draws is None else _RUNS[:1]:
         frame = refit_frame(density, frame, chains)
         chains = run(frame, (sampling.draws or _DRAWS) * length, sampling.tune or _TUNE, target_accept)
         chains = kept.followed_by(chains) if kept else chains
         posterior = _labelled(density.model, density.constrain(chains.points))
         table = convergence_table(posterior)
-        if not sampling_problems(table, chains.statistics) or (
-            attempt and table["r_hat"].max() > _HOPELESS_R_HAT
-        ):
+        if not sampling_problems(table, chains.statistics) or table["r_hat"].max() > hopeless:
             break
         diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
         target_accept = (1 + target_accept) / 2 if diverged else target_accept
