@@ -60,7 +60,7 @@ def london(folder):
 
 def year(folder):
     return {
-        days: _last_line([HERE / "speed_fit.py", "quarter_hours", days], folder) for days in ("36", "360")
+        days: _last_line([HERE / "speed_fit.py", "quarter_hours", days], folder) for days in ("36", "365")
     }
 
 

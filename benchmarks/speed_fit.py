@@ -7,6 +7,8 @@ import time
 from collections import Counter
 
 import datasets
+import numpy as np
+import pandas as pd
 
 import bayesflex as bf
 from bayesflex.inference.convergence import convergence_table
@@ -54,8 +56,10 @@ def london(seed):
 
 
 def quarter_hours(days):
-    """The mode for London's half hours, each split in two."""
-    data = datasets.london(step="15min").ffill()[: 96 * days]
+    """The mode for London's half hours, each split in two, and repeated where the file ends."""
+    table = datasets.london(step="15min").ffill()
+    data = table.iloc[np.arange(96 * days) % len(table)]
+    data.index = pd.date_range(table.index[0], periods=len(data), freq="15min")
     return timed_fit(data, method="map", random_seed=1)[1]
 
 
