@@ -10,7 +10,7 @@ from bayesflex.plants import building, experiment, water_towers
 
 ZONE = "Europe/Copenhagen"
 PLANTS = ("towers", "house", "office", "shop")
-# The method was developed on February 2021 and on 1 to 22 December 2024. Neither is bid for here.
+# The settings were tuned on other weeks: in February and November 2021, and November and December 2024.
 SEASONS = {
     "spring 2021": (
         "2021-03-01",
