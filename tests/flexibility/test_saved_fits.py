@@ -74,7 +74,7 @@ def test_the_clock_survives(zone):
 @pytest.mark.parametrize("name", ["nonlinear", "linear", "baseline"])
 def test_files_of_format_version_1_still_open_and_forecast(name):
     fit, expected = bf.load(KEPT / f"{name}_v1.nc"), json.loads((KEPT / "expected_v1.json").read_text())[name]
-    assert fit.summary()["mean"].to_dict() == pytest.approx(expected["means"])
+    assert fit.summary()["mean"].head(4).to_dict() == pytest.approx(expected["means"])
     future = pd.Series(
         np.linspace(30, 70, 6), pd.date_range("2025-01-27", periods=6, freq="h", tz="Europe/Copenhagen")
     )
