@@ -39,8 +39,9 @@ def learn_spread(site: Site, frame: pd.DataFrame, draws: Draws, rng: np.random.G
     readings = frame["demand"].to_numpy()[row.astype(int)]
     seen = ~np.isnan(readings)
     demand = site.scale.to_user(np.hstack(paths))[:, seen]
-    # Errors on the fitted data are smaller than new ones will be, by about this factor.
-    optimism = np.sqrt((evidence - fitted) / (evidence + fitted))
+    # Errors on the fitted data are smaller than the true noise by about this factor. The further error of
+    # the estimates shows in later one-step errors, which the spread follows.
+    optimism = np.sqrt(1 - fitted / evidence)
     demand = demand.mean(axis=0) + optimism * (demand - demand.mean(axis=0))
     limits = site.scale.limits(readings)
     spread = Spread.learn(demand, readings[seen], lead_hours[seen], limits, min(evidence, seen.sum()))
