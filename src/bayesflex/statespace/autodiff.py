@@ -97,9 +97,9 @@ class Linearisation:
         return product.reshape(len(self._rows), len(columns))
 
 
-def jacobian(outputs: Sequence[Expr], sources: Sequence[Expr], via: Container[Expr] = ()) -> np.ndarray:
+def jacobian(outputs: Sequence[Expr], sources: Sequence[Expr]) -> np.ndarray:
     """The matrix of a `Linearisation`."""
-    return Linearisation(outputs, sources, via) @ identity(len(sources))
+    return Linearisation(outputs, sources) @ identity(len(sources))
 
 
 def _local_slopes(node: Expr, slopes: dict[Expr, Slopes]) -> Slopes:

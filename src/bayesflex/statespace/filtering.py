@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesflex.statespace.autodiff import jacobian
+from bayesflex.statespace.autodiff import Linearisation, jacobian
 from bayesflex.statespace.expr import ONE, ZERO, Expr, substitute
 from bayesflex.statespace.factored_filter import FactoredStep, factored_step
 from bayesflex.statespace.functions import log, sqrt
-from bayesflex.statespace.matrices import diagonal, lower, mirrored, symbol_matrix
+from bayesflex.statespace.matrices import diagonal, identity, lower, mirrored, symbol_matrix
 from bayesflex.statespace.model import Output, StateSpace, reading_symbols
 from bayesflex.statespace.transition import discretise, keep_inside, warped
 
@@ -86,13 +86,14 @@ def _propagate(
     belief: Gaussian, states: list[Expr], results: list[Expr], shocks: list[Expr], via: set[Expr]
 ) -> Gaussian:
     """The belief about `results`, linearised at the mean of the states and at zero shocks."""
-    slopes = jacobian(results, [*states, *shocks], via)
-    point = dict(zip(states, belief.mean, strict=True)) | dict.fromkeys(shocks, ZERO)
-    at_point = np.array(substitute([*results, *slopes.ravel()], point), dtype=object)
-    mean, slopes = at_point[: len(results)], at_point[len(results) :].reshape(slopes.shape)
-    by_state, by_shock = slopes[:, : len(states)], slopes[:, len(states) :]
-    covariance = by_state @ belief.covariance @ by_state.T
-    return Gaussian(mean, mirrored(covariance + by_shock @ by_shock.T if shocks else covariance))
+    slopes = Linearisation(results, [*states, *shocks], via)
+    # Symbols stand in for the covariance until the slopes have been moved to the mean.
+    stand_in, spread = mirrored(symbol_matrix("stand-in", len(states))), identity(len(states) + len(shocks))
+    spread[: len(states), : len(states)] = stand_in
+    covariance = mirrored(slopes @ (slopes @ spread).T)
+    point = dict(zip([*states, *lower(stand_in)], belief.flat(), strict=True)) | dict.fromkeys(shocks, ZERO)
+    at_point = np.array(substitute([*results, *covariance.ravel()], point), dtype=object)
+    return Gaussian(at_point[: len(results)], at_point[len(results) :].reshape(covariance.shape))
 
 
 def _condition_on_last(belief: Gaussian, output: Output, noise: Expr) -> tuple[Gaussian, Expr, Expr]:

@@ -1,5 +1,8 @@
 """Calling a compiled recurrence on NumPy arrays."""
 
+import contextlib
+import weakref
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +19,8 @@ class Kernel:
         self.loop, self.lanes = loop, lanes
         source, self.tape_width = write_source(loop, lanes, gradient)
         self.code = MachineCode(source, cached)
+        # A long tape is costly to get from the operating system, so a finished run hands its own on.
+        self._spare_tapes: deque[np.ndarray] = deque(maxlen=1)
         self._functions = {name: self.code.function(name) for name in ("forward", "backward")[: 1 + gradient]}
 
     def __call__(self, fixed: np.ndarray, shared: np.ndarray, varying: np.ndarray) -> "Run":
@@ -37,10 +42,18 @@ class Kernel:
                 (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width)
             ),
             "final": np.empty((len(loop.carry), width)),
-            "tape": _aligned(self.tape_width * steps * width),
+            "tape": self._tape(self.tape_width * steps * width),
         }
         self.execute("forward", arrays)
-        return Run(self, arrays, arrays["outputs"][..., :runs], arrays["final"][:, :runs])
+        run = Run(self, arrays, arrays["outputs"][..., :runs], arrays["final"][:, :runs])
+        weakref.finalize(run, self._spare_tapes.append, arrays["tape"])
+        return run
+
+    def _tape(self, size: int) -> np.ndarray:
+        with contextlib.suppress(IndexError):
+            if size <= len(spare := self._spare_tapes.pop()) <= 2 * size + 8:
+                return spare
+        return _aligned(size)
 
     def pad(self, array: np.ndarray) -> np.ndarray:
         """Repeat the last run until the runs fill whole vectors."""
