@@ -47,8 +47,9 @@ class FleetSimulator:
         draws: int | None,
         random_seed: int | None,
         forecasting: bool = False,
+        announced: bool = False,
     ) -> None:
-        self._forecasting = forecasting
+        self._forecasting, self._announced = forecasting, forecasting or announced
         self._fits, self._outlook, self._horizon = fits, outlook, horizon
         self._draws = DEFAULT_DRAWS if draws is None else draws
         seeds = np.random.SeedSequence(checked_seed(random_seed))
@@ -115,7 +116,7 @@ class FleetSimulator:
                 horizon=self._horizon,
                 draws=self._draws,
                 random_seed=self._seeds[position],
-                announced=self._forecasting,
+                announced=self._announced,
             )
 
 
@@ -158,6 +159,7 @@ class AsOneSite:
         horizon: Horizon = None,
         draws: int | None = None,
         random_seed: int | None = None,
+        announced: bool = False,
     ) -> FleetSimulator:
         last = self.fleet._survey.last if history is None else history["demand"].last_valid_index()
         price = (self.data if future is None else future)[["price"]]
@@ -171,11 +173,13 @@ class AsOneSite:
                 known = known.fillna(known.drop(columns="demand").shift(round(24 / fit._site.step_hours)))
             known["demand"] = known["demand"].where(known.index <= last)
             # The history keeps the prices that were announced, which an anticipating site has acted on.
-            announced = (fit._data if history is None else history)["price"].last_valid_index()
-            past = known[(known.index < price.index[0]) | (known.index <= announced)]
+            last_announced = (fit._data if history is None else history)["price"].last_valid_index()
+            past = known[(known.index < price.index[0]) | (known.index <= last_announced)]
             return known.loc[price.index[0] : price.index[-1]], past
 
-        return FleetSimulator(self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed)
+        return FleetSimulator(
+            self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed, announced=announced
+        )
 
 
 def checked_seed(random_seed: int | None) -> int:

@@ -1,6 +1,5 @@
 """A fitted flexibility model, standing in as an asset."""
 
-import inspect
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -94,16 +93,14 @@ class FittedAsset:
             raise InputError("A fitted model needs slots with times.")
         first = int(slots.series(outline + np.arange(len(outline)), "The future")[0])
         tail = int(np.ceil(_REBOUND_HOURS / slots.hours))
-        # A site that looks ahead has seen the future's own prices, but not the activation. A fleet's
-        # simulator has no such option.
-        takes_announced = "announced" in inspect.signature(self.fit.simulator).parameters
+        # A site that looks ahead has seen the future's own prices, but not the activation.
         simulator = self.fit.simulator(
             self._extended(source, outline.index, tail),
             self.history,
             horizon=first + len(slots) + tail,
             draws=sampler.draws,
             random_seed=int(sampler.generator.integers(2**32)),
-            **({"announced": True} if takes_announced else {}),
+            announced=True,
         )
         usual = simulator.run().demand[:, first:]
 
