@@ -60,7 +60,10 @@ def _search(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Pr
     rng = np.random.default_rng(0)
     searches: list[_Search] = []
     for site in candidates:
-        searches.append(_climb(site, frame, priors, searches[-1].values() if searches else {}, rng))
+        found = _climb(site, frame, priors, searches[-1].values() if searches else {}, rng)
+        if stricter := site.response.restrained(found.values()):
+            found = _climb(replace(site, response=stricter), frame, priors, found.values(), rng)
+        searches.append(found)
     margin = _MARGIN + _MARGIN_PER_READING * frame["demand"].count()
     scores = [found.mode.log_density - margin * rank for rank, found in enumerate(searches)]
     best = searches[int(np.argmax(scores))]

@@ -80,7 +80,9 @@ class NonlinearFlexibility(DemandModel):
             prices = PriceScale.learn(
                 price[: None if anticipation else rows.stop], bounds, step, anticipation, indifference
             )
-            return StorageResponse(prices, step, delay_steps, bool(self.lag), bool(self.losses))
+            return StorageResponse(
+                prices, step, delay_steps, bool(self.lag), bool(self.losses), site.scale.idles
+            )
 
         if self.anticipation is False:
             return [response(None)]

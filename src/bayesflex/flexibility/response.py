@@ -55,6 +55,10 @@ class Response:
         """The gradient of Σ weights · design(price, frame) by `price`."""
         raise NotImplementedError
 
+    def restrained(self, values: Mapping[str, Any]) -> "Response | None":
+        """A stricter response to use in this one's place, if these values of the parameters call for it."""
+        return None
+
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         """How many sub-steps could matter at these values of the parameters."""
         return 1

@@ -1,7 +1,7 @@
 """The nonlinear flexibility function of Junker et al. (2020): a store that prices fill and empty."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -65,13 +65,14 @@ def calm(hours_to_fill: Any, step_hours: float) -> Any:
 @storable("storage response")
 @dataclass(frozen=True)
 class StorageResponse(Response):
-    """`delay_steps` is the longest delay allowed for, and zero for none."""
+    """`delay_steps` is the longest delay allowed for, and zero for none. A `quiet` store has little noise."""
 
     prices: PriceScale
     step_hours: float
     delay_steps: int = 0
     lag: bool = False
     losses: bool = False
+    quiet: bool = False
 
     coefficients: ClassVar[str] = "price_weights"
 
@@ -129,7 +130,7 @@ class StorageResponse(Response):
             "alpha2": _within(ALPHA2_RANGE, 0.8, 0.45),
             "alpha4": _within(ALPHA4_RANGE, 0.15, 0.55),
             "sigma_x": at_most(
-                0.04 if scale.idles else 0.24, lambda given: calm(given["C"] / scale.span, self.step_hours)
+                0.04 if self.quiet else 0.24, lambda given: calm(given["C"] / scale.span, self.step_hours)
             ),
         }
         if pieces > 1:
@@ -190,6 +191,12 @@ class StorageResponse(Response):
 
     def _lagged(self, lag: int, steps: int) -> tuple[Any, ...]:
         return np.s_[..., self.past - lag : self.past - lag + steps, :]
+
+    def restrained(self, values: Mapping[str, Any]) -> "StorageResponse | None":
+        # Noise that presses on its bound stands in for something else, and makes the likelihood jagged.
+        return (
+            replace(self, quiet=True) if not self.quiet and values.get("sigma_x_relative", 0) > 0.7 else None
+        )
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         per_step = values["Delta"] * max(1, values["k"] / 2) * self.step_hours / values["hours_to_fill"]
