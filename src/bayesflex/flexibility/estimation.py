@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from bayesflex.flexibility.response import Response
 from bayesflex.flexibility.ridges import RIDGES
 from bayesflex.flexibility.site import Site
+from bayesflex.inference.convergence import convergence_table, sampling_problems
 from bayesflex.inference.density import Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.priors import Prior
@@ -47,7 +49,21 @@ def estimate(
             start = {name: value for name, value in found.values().items() if name not in priors}
             return found.site, draw_with_pymc(found.site.full_model(frame, priors), sampling, rng, start)
         found = _search(candidates, frame, priors)
-        return found.site, draw_posterior(found.density, found.mode, sampling, rng)
+        groups = draw_posterior(found.density, found.mode, sampling, rng)
+        if sampling.draws is None and (stricter := _restraint_after(found.site, groups)):
+            found = _search([replace(found.site, response=stricter, substeps=1)], frame, priors)
+            groups = draw_posterior(found.density, found.mode, sampling, rng)
+        return found.site, groups
+
+
+def _restraint_after(site: Site, groups: Groups) -> Response | None:
+    """Chains may find, and then fail to agree on, a region that the search for the mode missed."""
+    posterior = groups["posterior"]
+    if "sample_stats" not in groups or not sampling_problems(
+        convergence_table(posterior), groups["sample_stats"]
+    ):
+        return None
+    return site.response.restrained(posterior.quantile(0.95, ("chain", "draw")))
 
 
 def settle(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior]) -> Site:
