@@ -36,7 +36,7 @@ def cases():
 def described(model, data, method):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        fit = model.fit(data, method=method, random_seed=1, progressbar=False)
+        fit = model.fit(data, method=method, draws=400, random_seed=1, progressbar=False)
         hours = pd.date_range(data.index[0], periods=8760, freq="h")
         started = time.process_time()
         draws = fit.flexibility_index(pd.Series(np.resize(data["price"], len(hours)), hours))

@@ -7,7 +7,13 @@ import numpy as np
 import xarray as xr
 
 from bayesflex.errors import InputError
-from bayesflex.inference.convergence import MAX_DIVERGENT_SHARE, convergence_table, sampling_problems
+from bayesflex.inference.convergence import (
+    MAX_DIVERGENT_SHARE,
+    MAX_R_HAT,
+    MIN_ESS,
+    convergence_table,
+    sampling_problems,
+)
 from bayesflex.inference.stacks import Groups, arviz, group_of
 
 if TYPE_CHECKING:
@@ -158,6 +164,10 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
         posterior = _labelled(density.model, density.constrain(chains.points))
         table = convergence_table(posterior)
         if not sampling_problems(table, chains.statistics) or table["r_hat"].max() > hopeless:
+            break
+        # Divergences that outlast smaller steps will not go away with more draws.
+        mixed = table["r_hat"].max() <= MAX_R_HAT and table["ess_bulk"].min() >= MIN_ESS
+        if mixed and target_accept > sampling.target_accept:
             break
         diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
         target_accept = (1 + target_accept) / 2 if diverged else target_accept
