@@ -40,15 +40,19 @@ _LEVELS = (np.arange(400) + 0.5) / 400
 # The spreads between sites that are tried, in default prior deviations. Below the first, a new site that
 # differs from a uniform population could not show it.
 _SPREADS = np.geomspace(0.1, 3, 60)
+
+
+def _truncated_normal(mu: float, sigma: float, lower: float = -np.inf, upper: float = np.inf) -> Any:
+    return stats.truncnorm((lower - mu) / sigma, (upper - mu) / sigma, mu, sigma)
+
+
 _FAMILIES: dict[str, Callable[..., Any]] = {
     "Normal": lambda mu, sigma: stats.norm(mu, sigma),
     "LogNormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),
     "Beta": lambda alpha, beta: stats.beta(alpha, beta),
     "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
-    "TruncatedNormal": lambda mu, sigma, lower=-np.inf, upper=np.inf: stats.truncnorm(
-        (lower - mu) / sigma, (upper - mu) / sigma, mu, sigma
-    ),
+    "TruncatedNormal": _truncated_normal,
 }
 _POSITIVE, _SHARE = (0, np.inf), (0, 1)
 
