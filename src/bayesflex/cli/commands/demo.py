@@ -72,10 +72,13 @@ def _simulate(seed: int) -> tuple["pd.DataFrame", "pd.DataFrame", "pd.Series"]:
     from bayesflex.plants import experiment, simulated_prices, water_towers
 
     plant = water_towers(random_seed=seed)
-    data = experiment(plant, _DAYS, random_seed=seed)
-    coming = pd.date_range(data.index[-1], periods=49, freq="h", name="time")[1:]
+    data = experiment(plant, _DAYS - 1, random_seed=seed)
+    coming = pd.date_range(data.index[-1], periods=73, freq="h", name="time")[1:]
     price = simulated_prices(coming, seed)["spot"].clip(data["price"].min(), data["price"].max())
-    return data, price.to_frame("price"), plant(price, 24).rename("demand")
+    # The towers plan a day ahead, so on the last fitted day they must already see the forecast's prices.
+    last_day = pd.DataFrame({"demand": plant(price, 24), "price": price.iloc[:24]})
+    last_day.attrs, price = data.attrs, price.iloc[24:]
+    return pd.concat([data, last_day]), price.to_frame("price"), plant(price, 24).rename("demand")
 
 
 def _write_results(
