@@ -165,6 +165,9 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
         table = convergence_table(posterior)
         if not sampling_problems(table, chains.statistics) or table["r_hat"].max() > hopeless:
             break
+        # Trees this deep mean a jagged likelihood, on which another run takes minutes and rarely helps.
+        if chains.statistics["n_steps"].mean() > 0.75 * 2**_DEPTH:
+            break
         # Divergences that outlast smaller steps will not go away with more draws.
         mixed = table["r_hat"].max() <= MAX_R_HAT and table["ess_bulk"].min() >= MIN_ESS
         if mixed and target_accept > sampling.target_accept:
