@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from bayesflex.flexibility.response import Response
@@ -25,13 +26,21 @@ _MARGIN, _MARGIN_PER_READING = 5.0, 0.015
 
 @dataclass(frozen=True)
 class _Search:
+    """The mode of the candidate at `rank` in its list."""
+
     site: Site
     density: Density
     prior: Mode
     mode: Mode
+    rank: int = 0
 
     def values(self) -> dict[str, Any]:
         return self.density.constrain(self.mode.point)
+
+    def restrained_among(self, candidates: list[Site], stricter: Response) -> list[Site]:
+        """The choice is made again, since this candidate may have won by what it is now denied."""
+        site = replace(self.site, response=stricter, substeps=1)
+        return [site if rank == self.rank else other for rank, other in enumerate(candidates)]
 
 
 def estimate(
@@ -48,22 +57,41 @@ def estimate(
             found = _search(candidates, frame, {})
             start = {name: value for name, value in found.values().items() if name not in priors}
             return found.site, draw_with_pymc(found.site.full_model(frame, priors), sampling, rng, start)
-        found = _search(candidates, frame, priors)
-        groups = draw_posterior(found.density, found.mode, sampling, rng)
-        if sampling.draws is None and (stricter := _restraint_after(found.site, groups)):
-            found = _search([replace(found.site, response=stricter, substeps=1)], frame, priors)
-            groups = draw_posterior(found.density, found.mode, sampling, rng)
-        return found.site, groups
+        # This ends, since a response can be made stricter only in a few ways.
+        while True:
+            found = _search(candidates, frame, priors)
+            groups, stricter = _draw(found, priors, sampling, rng)
+            if not stricter:
+                return found.site, groups
+            candidates = found.restrained_among(candidates, stricter)
 
 
-def _restraint_after(site: Site, groups: Groups) -> Response | None:
-    """Chains may find, and then fail to agree on, a region that the search for the mode missed."""
+def _draw(
+    found: _Search, priors: Mapping[str, Prior], sampling: Sampling, rng: np.random.Generator
+) -> tuple[Groups, Response | None]:
+    """The draws, and a stricter response to start again with, if they call for one.
+
+    Chains may find, and then fail to agree on, a region that the search for the mode missed.
+    """
+
+    def after_straying(posterior: xr.Dataset) -> Response | None:
+        return _restrained(found.site, posterior.median("draw").max("chain"), priors)
+
+    groups = draw_posterior(found.density, found.mode, sampling, rng, after_straying)
+    if "sample_stats" not in groups:
+        return groups, None
     posterior = groups["posterior"]
-    if "sample_stats" not in groups or not sampling_problems(
-        convergence_table(posterior), groups["sample_stats"]
-    ):
-        return None
-    return site.response.restrained(posterior.quantile(0.95, ("chain", "draw")))
+    stricter = after_straying(posterior)
+    if not stricter and sampling.draws is None:
+        stricter = _restrained(found.site, posterior.quantile(0.95, ("chain", "draw")), priors)
+        if stricter and not sampling_problems(convergence_table(posterior), groups["sample_stats"]):
+            return groups, None
+    return groups, stricter
+
+
+def _restrained(site: Site, values: Mapping[Any, Any], priors: Mapping[str, Prior]) -> Response | None:
+    """A prior that the user set is never replaced."""
+    return site.response.restrained({name: values[name] for name in values if name not in priors})
 
 
 def settle(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Prior]) -> Site:
@@ -75,18 +103,21 @@ def _search(candidates: list[Site], frame: pd.DataFrame, priors: Mapping[str, Pr
     """The choice depends on the data alone, not on the user's seed."""
     rng = np.random.default_rng(0)
     searches: list[_Search] = []
-    for site in candidates:
+    for rank, site in enumerate(candidates):
         found = _climb(site, frame, priors, searches[-1].values() if searches else {}, rng)
-        if stricter := site.response.restrained(found.values()):
+        while stricter := _restrained(found.site, found.values(), priors):
             found = _climb(replace(site, response=stricter), frame, priors, found.values(), rng)
-        searches.append(found)
+        searches.append(replace(found, rank=rank))
     margin = _MARGIN + _MARGIN_PER_READING * frame["demand"].count()
-    scores = [found.mode.log_density - margin * rank for rank, found in enumerate(searches)]
-    best = searches[int(np.argmax(scores))]
+    best = max(searches, key=lambda found: found.mode.log_density - margin * found.rank)
     mode = settle_substeps(
         best.density, best.prior, best.mode, best.site.response.useful_substeps(best.values())
     )
-    return replace(best, site=replace(best.site, substeps=best.density.likelihood.model.substeps), mode=mode)
+    best = replace(best, site=replace(best.site, substeps=best.density.likelihood.model.substeps), mode=mode)
+    # Finer steps can open the way to a region that coarse ones hid.
+    if stricter := _restrained(best.site, best.values(), priors):
+        return _search(best.restrained_among(candidates, stricter), frame, priors)
+    return best
 
 
 def _climb(

@@ -29,6 +29,9 @@ _POSITIVE = (0.0, np.inf)
 _MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "the eagerness k"}
 # A store that takes longer than this to fill shows too little rebound to be measured.
 _LONGEST_SEEN_HOURS = 30
+_EAGERNESS, _GENTLE_EAGERNESS = Prior("LogNormal", mu=np.log(2), sigma=0.7), Prior("Gamma", alpha=4, beta=2)
+# Beyond these, σ_X as a share of its bound and k have left their priors behind.
+_LOUDEST, _MOST_EAGER = 0.7, 20
 
 
 def charge_pull(charge: Any, alpha1: Any, alpha2: Any, alpha3: Any, alpha4: Any) -> Any:
@@ -65,7 +68,10 @@ def calm(hours_to_fill: Any, step_hours: float) -> Any:
 @storable("storage response")
 @dataclass(frozen=True)
 class StorageResponse(Response):
-    """`delay_steps` is the longest delay allowed for, and zero for none. A `quiet` store has little noise."""
+    """`delay_steps` is the longest delay allowed for, and zero for none.
+
+    A `quiet` store has little noise, and a `gentle` one a prior on k with a short tail.
+    """
 
     prices: PriceScale
     step_hours: float
@@ -73,6 +79,7 @@ class StorageResponse(Response):
     lag: bool = False
     losses: bool = False
     quiet: bool = False
+    gentle: bool = False
 
     coefficients: ClassVar[str] = "price_weights"
 
@@ -125,7 +132,7 @@ class StorageResponse(Response):
         unknowns = {
             "C": Unknown(Prior("LogNormal", mu=np.log(hours * scale.span), sigma=1.5), limits=_POSITIVE),
             "Delta": Unknown(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
-            "k": Unknown(Prior("LogNormal", mu=np.log(2), sigma=0.7), limits=_POSITIVE),
+            "k": Unknown(_GENTLE_EAGERNESS if self.gentle else _EAGERNESS, limits=_POSITIVE),
             "skew": Unknown(Prior("Uniform", lower=-1, upper=1), limits=(-1, 1)),
             "alpha2": _within(ALPHA2_RANGE, 0.8, 0.45),
             "alpha4": _within(ALPHA4_RANGE, 0.15, 0.55),
@@ -193,10 +200,13 @@ class StorageResponse(Response):
         return np.s_[..., self.past - lag : self.past - lag + steps, :]
 
     def restrained(self, values: Mapping[str, Any]) -> "StorageResponse | None":
-        # Noise that presses on its bound stands in for something else, and makes the likelihood jagged.
-        return (
-            replace(self, quiet=True) if not self.quiet and values.get("sigma_x_relative", 0) > 0.7 else None
+        # Both widen the filter's variance in bursts of demand, and so make the likelihood jagged.
+        stricter = replace(
+            self,
+            quiet=self.quiet or bool(values.get("sigma_x_relative", 0) > _LOUDEST),
+            gentle=self.gentle or bool(values.get("k", 0) > _MOST_EAGER),
         )
+        return None if stricter == self else stricter
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         per_step = values["Delta"] * max(1, values["k"] / 2) * self.step_hours / values["hours_to_fill"]
@@ -208,12 +218,18 @@ class StorageResponse(Response):
         return ["C", "hours_to_fill", "Delta", "k", *(name for name, used in options.items() if used), *shape]
 
     def notes(self) -> list[str]:
-        if self.anticipation is None:
-            return ["The site is modelled as answering the present price, with no anticipation."]
-        return [
-            "The site is modelled as anticipating: it compares each price with those of the next day, "
+        notes = [
+            "The site is modelled as answering the present price, with no anticipation."
+            if self.anticipation is None
+            else "The site is modelled as anticipating: it compares each price with those of the next day, "
             f"weighted by {self.anticipation:.2f} per hour."
         ]
+        if self.gentle:
+            notes.append(
+                f"The eagerness k ran past {_MOST_EAGER}, as it does where demand comes in bursts, so it was "
+                "given a prior with a shorter tail. If the site is that eager, set a prior on k."
+            )
+        return notes
 
     def problems(self, posterior: Any, prior: Any) -> list[str]:
         problems = [

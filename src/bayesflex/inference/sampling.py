@@ -1,5 +1,6 @@
 """From a density and its mode to posterior draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,9 @@ _DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 80, 500
 _PILOT_DEPTH, _DEPTH = 4, 7
 # When the number of draws is left open, sampling goes on in runs of these lengths until it has converged.
 # Each comes with the r-hat beyond which another run is not worth the wait.
-_RUNS = ((1, np.inf), (1, 1.2), (2, 1.02), (2, 0))
+_RUNS = ((_DRAWS, np.inf), (500, 1.2), (1000, 1.02), (1000, 0))
+# A near miss, as chance gives among a hundred parameters, is mended by a run of half the length.
+_NEAR_MISS = 1.015
 # Chains this far apart are not joined to later ones.
 _POOR_R_HAT = 1.03
 
@@ -81,13 +84,22 @@ class Sampling:
         return cls(**keywords)
 
 
-def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
-    """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method."""
+def draw_posterior(
+    density: "Density",
+    mode: "Mode",
+    sampling: Sampling,
+    rng: np.random.Generator,
+    strayed: Callable[[xr.Dataset], object] = lambda _: False,
+) -> Groups:
+    """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method.
+
+    NUTS stops at once, even after its pilot, with draws of which `strayed` is true.
+    """
     from bayesflex.inference.laplace import corrected_laplace
 
     model = density.model
     if sampling.method == "nuts":
-        groups = _nutpie(density, mode, sampling, rng)
+        groups = _nutpie(density, mode, sampling, rng, strayed)
     else:
         count = sampling.chains * (sampling.draws or _DRAWS)
         laplace = sampling.method == "laplace"
@@ -134,7 +146,13 @@ def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Da
     return _labelled(model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)})
 
 
-def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
+def _nutpie(
+    density: "Density",
+    mode: "Mode",
+    sampling: Sampling,
+    rng: np.random.Generator,
+    strayed: Callable[[xr.Dataset], object],
+) -> Groups:
     arviz()
     from bayesflex.inference.laplace import laplace_draws
     from bayesflex.inference.nuts import Chains, Frame, refit_frame, run_nuts
@@ -156,10 +174,13 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
     # The Gaussian's tails can reach where the posterior is all but zero.
     frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
     chains = run(frame, _PILOT, _PILOT, 0.75, pilot=True)
-    target_accept, kept = sampling.target_accept, None
-    for length, hopeless in _RUNS if sampling.draws is None else _RUNS[:1]:
+    posterior = _labelled(density.model, density.constrain(chains.points))
+    target_accept, kept, share = sampling.target_accept, None, 1.0
+    for draws, hopeless in _RUNS if sampling.draws is None else [(sampling.draws, 0)]:
+        if strayed(posterior):
+            break
         frame = refit_frame(density, frame, chains)
-        chains = run(frame, (sampling.draws or _DRAWS) * length, sampling.tune or _TUNE, target_accept)
+        chains = run(frame, round(draws * share), sampling.tune or _TUNE, target_accept)
         chains = kept.followed_by(chains) if kept else chains
         posterior = _labelled(density.model, density.constrain(chains.points))
         table = convergence_table(posterior)
@@ -175,6 +196,7 @@ def _nutpie(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random
         diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
         target_accept = (1 + target_accept) / 2 if diverged else target_accept
         kept = None if diverged or table["r_hat"].max() > _POOR_R_HAT else chains
+        share = 0.5 if kept and table["r_hat"].max() < _NEAR_MISS else 1.0
     return {"posterior": posterior, "sample_stats": chains.statistics}
 
 
