@@ -59,7 +59,7 @@ def uniformity(shares):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=100)
+    parser.add_argument("--fits", type=int, default=300)
     warnings.simplefilter("ignore", bf.BayesflexWarning)
     prior = prior_draws()
     table = pd.DataFrame([ranks(prior, number) for number in range(parser.parse_args().fits)])

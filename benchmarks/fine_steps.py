@@ -32,6 +32,24 @@ class Truth:
     def C(self):
         return self.hours * (DEMAND_RANGE[1] - DEMAND_RANGE[0])
 
+    def f(self, charge):
+        z, (a1, a2, a3, a4) = 2 * charge - 1, self.alpha
+        return (-z + a1 * (1 - z * z)) * (a2 + a3 * z**2 + a4 * z**6)
+
+
+def run_store(truth, baseline, pull, charge, rng, steps, per_hour=60):
+    """Each interval's mean demand and starting charge, by `steps` Euler steps under the price's pull g."""
+    demand, charges = baseline.copy(), np.empty(len(baseline))
+    for row, (usual, g) in enumerate(zip(baseline.tolist(), pull.tolist(), strict=True)):
+        charges[row], total = charge, 0.0
+        for shock in rng.normal(0, truth.sigma_x / math.sqrt(per_hour), steps).tolist():
+            delta = math.tanh(truth.k * (truth.f(charge) + g) / 2)
+            change = truth.Delta * delta * (1 - usual if delta > 0 else usual)
+            charge = min(1, max(0, charge + change / truth.hours / per_hour + charge * (1 - charge) * shock))
+            total += change
+        demand[row] += total / steps
+    return demand, charges
+
 
 def experiment_prices(index, rng):
     """Smooth noise with random steps to either extreme, after the paper's appendix B.4."""
@@ -64,24 +82,10 @@ def simulate(truth, days, seed, step="1h"):
     share, knots = knots_of(price)
     pull = 1 - 2 * np.interp(share, knots, np.r_[0, np.cumsum(truth.beta)])
     minutes = round(pd.Timedelta(step) / pd.Timedelta("1min"))
-    a1, a2, a3, a4 = truth.alpha
-
-    def f(charge):
-        z = 2 * charge - 1
-        return (-z + a1 * (1 - z * z)) * (a2 + a3 * z**2 + a4 * z**6)
-
     # The store starts at rest under the average price.
     levels = np.linspace(0, 1, 1001)
-    charge = float(levels[np.abs(f(levels) + pull.mean()).argmin()])
-    demand, charges = baseline.copy(), np.empty(len(index))
-    for row, (usual, g) in enumerate(zip(baseline.tolist(), pull.tolist(), strict=True)):
-        charges[row], total = charge, 0.0
-        for shock in rng.normal(0, truth.sigma_x / math.sqrt(60), minutes).tolist():
-            delta = math.tanh(truth.k * (f(charge) + g) / 2)
-            change = truth.Delta * delta * (1 - usual if delta > 0 else usual)
-            charge = min(1, max(0, charge + change / truth.hours / 60 + charge * (1 - charge) * shock))
-            total += change
-        demand[row] += total / minutes
+    charge = float(levels[np.abs(truth.f(levels) + pull.mean()).argmin()])
+    demand, charges = run_store(truth, baseline, pull, charge, rng, minutes)
     kept = math.exp(-minutes / 60 / truth.residual_hours)
     residual = lfilter([truth.residual_sd * math.sqrt(1 - kept**2)], [1, -kept], rng.normal(size=len(index)))
     demand += residual + rng.normal(0, truth.sigma_y, len(index))

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from common import save_result
 from offers_folds import HORIZON, ahead, folds, observed, origins, scores
-from peers import LEVELS
+from peers import LEVELS, boosted_quantiles
 
 WEEK, LOOKBACK = 168, 48
 
@@ -65,20 +65,12 @@ def lightgbm(case):
 
     It learns the departure from `reference`, which scores better here than learning demand itself.
     """
-    import lightgbm
-
     starts, tests = training_origins(case, 24), origins(case)
     departure = case.data["demand"].to_numpy()[ahead(starts)].ravel() - reference(case, starts)
-    data, test = lightgbm.Dataset(tree_features(case, starts), departure), tree_features(case, tests)
-    settings = {
-        "objective": "quantile",
-        "learning_rate": 0.05,
-        "num_leaves": 15,
-        "verbose": -1,
-        "num_threads": 1,
-    }
-    columns = [lightgbm.train(settings | {"alpha": level}, data, 200).predict(test) for level in LEVELS]
-    quantiles = np.sort(np.column_stack(columns), axis=1) + reference(case, tests)[:, None]
+    quantiles = boosted_quantiles(
+        tree_features(case, starts), departure, tree_features(case, tests), rounds=200
+    )
+    quantiles += reference(case, tests)[:, None]
     return quantiles.reshape(-1, HORIZON, len(LEVELS))
 
 

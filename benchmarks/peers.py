@@ -5,6 +5,13 @@ import pandas as pd
 
 # Both sides are scored on these quantiles, so neither gains from a finer grid.
 LEVELS = np.arange(1, 20) / 20
+_BOOSTING = {
+    "objective": "quantile",
+    "learning_rate": 0.05,
+    "num_leaves": 15,
+    "verbose": -1,
+    "num_threads": 1,
+}
 
 
 def quantile_crps(quantiles, observed):
@@ -40,24 +47,20 @@ def day_ahead_features(case):
     return pd.DataFrame(features, index=data.index).to_numpy(dtype=float)
 
 
-def lightgbm_quantiles(case):
-    """Quantiles (time, level) for every forecast day, from models trained once on the training rows."""
+def boosted_quantiles(features, target, new_features, rounds):
+    """Quantiles (row, level) at `new_features`, from one LightGBM model for each level."""
     import lightgbm
 
+    data = lightgbm.Dataset(features, target)
+    columns = [
+        lightgbm.train(_BOOSTING | {"alpha": level}, data, rounds).predict(new_features) for level in LEVELS
+    ]
+    return np.sort(np.column_stack(columns), axis=1)
+
+
+def lightgbm_quantiles(case):
+    """Quantiles (time, level) for every forecast day, from models trained once on the training rows."""
     features, demand = day_ahead_features(case), case.data["demand"].to_numpy()
     training = np.flatnonzero(~np.isnan(demand[: len(case.training)]))
     test = slice(case.origins[0], case.origins[-1] + case.steps_per_day)
-    settings = {
-        "objective": "quantile",
-        "learning_rate": 0.05,
-        "num_leaves": 15,
-        "verbose": -1,
-        "num_threads": 1,
-    }
-    predictions = [
-        lightgbm.train(
-            settings | {"alpha": level}, lightgbm.Dataset(features[training], demand[training]), 300
-        ).predict(features[test])
-        for level in LEVELS
-    ]
-    return np.sort(np.column_stack(predictions), axis=1)
+    return boosted_quantiles(features[training], demand[training], features[test], rounds=300)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from fine_steps import Truth, run_store
 
 import bayesflex as bf
 from bayesflex.plants import identification_signal
 
-_FINE_STEPS = 30
+_TRUTH = Truth(k=2, alpha=(0, 1, 0, 0))
 
 
 def site(seed, days=28, price=None):
@@ -16,13 +17,8 @@ def site(seed, days=28, price=None):
     price = identification_signal(index, random_seed=seed) if price is None else price(index)
     hour = index.hour.to_numpy()
     baseline = 0.3 + 0.25 * np.exp(-(((hour - 8) / 2) ** 2)) + 0.3 * np.exp(-(((hour - 18) / 2.5) ** 2))
-    charge, demand = 0.5, np.zeros(len(index))
-    for row, (level, pull) in enumerate(zip(baseline, (50 - np.asarray(price)) / 30, strict=True)):
-        for shock in rng.standard_normal(_FINE_STEPS) / np.sqrt(_FINE_STEPS):
-            delta = np.tanh(1 - 2 * charge + pull)
-            change = 0.7 * delta * (1 - level if delta > 0 else level)
-            charge += change / 3.5 / _FINE_STEPS + 0.05 * charge * (1 - charge) * shock
-            demand[row] += (level + change) / _FINE_STEPS
+    pull = (50 - np.asarray(price)) / 30
+    demand, _ = run_store(_TRUTH, baseline, pull, 0.5, rng, steps=30, per_hour=30)
     demand += rng.normal(0, 0.03, len(index))
     return pd.DataFrame({"demand": 200 * demand, "price": price, "baseline": 200 * baseline}, index)
 
