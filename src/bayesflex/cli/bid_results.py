@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayesflex.cli.targets import PICTURES, TABLES, check_suffix
 from bayesflex.data.atomic import write_text
 from bayesflex.data.writer import write_table
 from bayesflex.errors import InputError
@@ -23,9 +24,6 @@ from bayesflex.markets import (
     order_table,
 )
 from bayesflex.markets.orders import Order
-
-_PICTURES = (".png", ".svg", ".pdf")
-_TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
 
 Result = tuple[str, dict[str, Any]]
 
@@ -46,8 +44,8 @@ class Export:
     rules: MarketRules
 
     def __post_init__(self) -> None:
-        _check_suffix(self.out, _TABLES)
-        _check_suffix(self.plot, _PICTURES)
+        check_suffix(self.out, TABLES)
+        check_suffix(self.plot, PICTURES)
 
     def table(self, order: Order) -> pd.DataFrame:
         rules = self.rules if self.rounding or self.nordpool else None
@@ -108,7 +106,6 @@ def volume_result(bid: VolumeBid, forecast: Forecast, costs: tuple[float, float]
 def day_ahead_result(
     bid: DayAheadBid, export: Export, show_frontier: bool, cleared: pd.Series | None, signal: Path | None
 ) -> Result:
-    _check_suffix(signal, _TABLES)
     table, costs, day = (
         export.table(bid.order),
         bid.costs,
@@ -162,11 +159,6 @@ def _described(order: Order) -> str:
         return f"fixed volumes and {sum(power > 0 for _, power in order.flexible)} flexi orders"
     assert isinstance(order, CurveOrder)
     return "price-dependent curves" if order.volumes.nunique(axis=1).max() > 1 else "fixed volumes"
-
-
-def _check_suffix(path: Path | None, allowed: tuple[str, ...]) -> None:
-    if path and path.suffix.lower() not in allowed:
-        raise InputError(f"Cannot tell the format of {path}. End its name with one of {', '.join(allowed)}.")
 
 
 def _shown(table: pd.DataFrame) -> str:

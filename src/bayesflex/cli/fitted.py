@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,14 +50,6 @@ def load_fit(path: Path) -> "Fit":
     return fit
 
 
-def protect(out: Path | None, inputs: Iterable[Path]) -> None:
-    """Refuse an output that is a folder, or one of the files being read."""
-    if out and out.is_dir():
-        raise InputError(f"Cannot write {out}: it is a folder. Give a file name.")
-    if out and out.exists() and any(file.exists() and out.samefile(file) for file in inputs):
-        raise InputError(f"--out would overwrite {out}, which is being read. Choose another name.")
-
-
 def parse_horizon(text: str | None) -> int | str | None:
     if text is None:
         return None
@@ -72,14 +64,13 @@ def remember_reading(fit: "Fit", reading: Reading) -> None:
 
 def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFrame":
     """Read `files` on the fit's clock, step and unit, and by the names it was read with where they occur."""
-    import pandas as pd
-
+    from bayesflex.data.frames import step_length
     from bayesflex.data.wording import option
 
     data = fit.data
     implied = {
         "tz": data.index.tz or "UTC",
-        "step": pd.Timedelta(hours=fit._site.step_hours).round("s"),
+        "step": step_length(fit._site.step_hours),
         "power_unit": fit.unit,
     }
     hints = json.loads(fit.posterior.attrs.get(_REMEMBERED, "{}"))
@@ -109,6 +100,7 @@ def read_outlook(
     """The future and the history for `Fit.forecast`. `--start` is where one ends and the other begins."""
     import pandas as pd
 
+    from bayesflex.data.frames import in_zone
     from bayesflex.data.options import Options
 
     start = Options.parse(start=reading.options.get("start")).start
@@ -123,8 +115,7 @@ def read_outlook(
     if start is None:
         return future, history
     history = fit.data if history is None else history
-    zone = history.index.tz
-    start = start.tz_convert(zone) if start.tz else start.tz_localize(zone, True, "shift_forward")
+    start = in_zone(start, history.index.tz)
     future = history if future is None else future
     if not history.index[0] < start <= future.index[-1]:
         first, last = (pd.Timestamp(time).date() for time in (history.index[0], future.index[-1]))

@@ -9,10 +9,12 @@ import typer
 from bayesflex.cli.fitted import parse_horizon, read_like
 from bayesflex.cli.output import emit, progress
 from bayesflex.cli.reading import Reading
-from bayesflex.errors import InputError
+from bayesflex.cli.targets import check_folder, protect
 
 if TYPE_CHECKING:
     from bayesflex.flexibility.fit import Fit
+
+_TABLES = ("scores", "scores_by_horizon", "forecasts")
 
 DataFiles = Annotated[
     list[Path] | None,
@@ -40,8 +42,9 @@ def backtest_forecasts(
     """Print the scores, and write them with a plot into the folder `out`. `--start` is the first origin."""
     from bayesflex.data.writer import write_table
 
-    if out and out.is_file():
-        raise InputError(f"--out takes a folder, for several files, and {out} is a file. Give a folder.")
+    check_folder(out)
+    for name in _TABLES if out else ():
+        protect(out and out / f"{name}.csv", files)
     options = dict(reading.options)
     start = options.pop("start", None)
     backtest = fit.backtest(
@@ -58,8 +61,7 @@ def backtest_forecasts(
         from bayesflex.reporting.check_plots import backtest_plot
         from bayesflex.reporting.style import save_figure
 
-        tables = {"scores": summary, "scores_by_horizon": by_horizon, "forecasts": backtest.forecasts}
-        for name, table in tables.items():
+        for name, table in zip(_TABLES, (summary, by_horizon, backtest.forecasts), strict=True):
             written.append(out / f"{name}.csv")
             write_table(table, written[-1])
         written.append(out / "scores.png")

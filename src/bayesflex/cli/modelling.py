@@ -1,10 +1,8 @@
 """The options that choose a model and its sampling, for every command that fits one."""
 
-import functools
 import inspect
 import re
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import bayesflex
+from bayesflex.cli.gathering import Command, gathered
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,23 +93,11 @@ class Modelling:
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
 
-def with_modelling(command: Callable[..., Any]) -> Callable[..., Any]:
+def with_modelling(command: Command) -> Command:
     """Give a command the fields of `Modelling` as options, gathered into its parameter `modelling`."""
-    own, added = (inspect.signature(each, eval_str=True).parameters for each in (command, Modelling))
-    parameters = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for parameter in (*own.values(), *added.values())
-        if parameter.name != "modelling"
-    ]
-
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        modelling = Modelling(**{name: arguments.pop(name) for name in added})
-        return command(**arguments, modelling=modelling)
-
-    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return wrapper
+    return gathered(
+        command, "modelling", inspect.signature(Modelling, eval_str=True).parameters.values(), Modelling
+    )
 
 
 def _anticipation(text: str) -> str | bool | float:

@@ -1,12 +1,13 @@
 """The options for reading data, which every command that reads a file shares."""
 
-import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from bayesflex.cli.gathering import Command, gathered
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,30 +55,14 @@ class Reading:
         return read_data(*paths, **{**self.options, **overrides})
 
 
-def with_reading(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the reading options, gathered into its parameter `reading`.
+def with_reading(command: Command) -> Command:
+    """Give a command the reading options, gathered into its parameter `reading`."""
+    return gathered(command, "reading", map(_parameter, _OPTIONS), _given)
 
-    A parameter of the command's own with the name of a reading option takes that option's place.
-    """
-    signature = inspect.signature(command, eval_str=True)
-    own = [
-        parameter.replace(kind=parameter.KEYWORD_ONLY)
-        for parameter in signature.parameters.values()
-        if parameter.name != "reading"
-    ]
-    added = [_parameter(name) for name in _OPTIONS if name not in signature.parameters]
 
-    @functools.wraps(command)
-    def wrapper(**arguments: Any) -> Any:
-        values = {parameter.name: arguments.pop(parameter.name, None) for parameter in added}
-        given = {name: value for name, value in values.items() if value not in (None, [])}
-        if given.get("covariates") == ["none"]:
-            given["covariates"] = []
-        return command(**arguments, reading=Reading(given))
-
-    wrapper.__signature__ = signature.replace(parameters=[*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
-    return wrapper
+def _given(**values: Any) -> Reading:
+    given = {name: value for name, value in values.items() if value not in (None, [])}
+    return Reading(given | ({"covariates": []} if given.get("covariates") == ["none"] else {}))
 
 
 def _parameter(name: str) -> inspect.Parameter:

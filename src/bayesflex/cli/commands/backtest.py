@@ -10,6 +10,7 @@ from bayesflex.cli.fitted import load_fit, read_like
 from bayesflex.cli.forecast_backtest import DataFiles, Every, Reach, Refit, backtest_forecasts
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import check_folder
 from bayesflex.errors import InputError
 
 
@@ -69,8 +70,7 @@ def command(
     from bayesflex.cli.bid_backtest import Trial, backtest_result
     from bayesflex.markets import BidOptions, backtest_bids
 
-    if out and out.is_file():
-        raise InputError(f"Cannot write into {out}: it is a file. Give --out a folder.")
+    check_folder(out)
     options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee)
     options |= {"risk_weight": risk_weight, "cvar_level": cvar_level, "tz": market_tz, "bounds": bounds}
     BidOptions.from_keywords(options)  # a mistake should not wait for the fit

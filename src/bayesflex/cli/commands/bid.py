@@ -14,11 +14,11 @@ from bayesflex.cli.fitted import (
     HorizonText,
     load_fit,
     parse_horizon,
-    protect,
     read_outlook,
 )
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import TABLES, check_suffix, protect
 from bayesflex.errors import BayesflexWarning, InputError
 
 
@@ -81,19 +81,10 @@ def command(
     from bayesflex.cli.bid_results import Export, day_ahead_result, volume_result
     from bayesflex.markets import bid_day_ahead, bid_volume
 
-    inputs = [
-        fit_file,
-        *(future_files or ()),
-        *(history_files or ()),
-        spot,
-        imbalance,
-        scenarios,
-        cleared,
-        committed,
-        auction,
-    ]
+    market_files = (spot, imbalance, scenarios, cleared, committed, auction)
     for target in (out, plot, signal, nordpool):
-        protect(target, filter(None, inputs))
+        protect(target, [fit_file, *(future_files or ()), *(history_files or ()), *market_files])
+    check_suffix(signal, TABLES)
     if spot or scenarios:
         _refuse(
             "is for a bid without --spot or --scenarios",

@@ -9,6 +9,7 @@ import typer
 
 from bayesflex.cli.output import JsonFlag, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import protect
 from bayesflex.errors import BayesflexWarning, InputError
 
 if TYPE_CHECKING:
@@ -34,8 +35,7 @@ def command(
     from bayesflex.data.reader import read_and_explain
     from bayesflex.data.writer import write_table
 
-    if out and out.exists() and any(file.exists() and out.samefile(file) for file in files):
-        raise InputError(f"--out would overwrite {out}, which is being read. Choose another name.")
+    protect(out, files)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayesflexWarning)
         frame, accounts = read_and_explain(files, Options.parse(**reading.options))
@@ -109,15 +109,14 @@ def _file_text(account: "Account") -> str:
 
 
 def _table_text(table: dict[str, Any]) -> str:
-    import pandas as pd
-
+    from bayesflex.data.frames import step_length
     from bayesflex.data.wording import duration, moment
 
     def summary(column: dict[str, Any]) -> str:
         text = "{min:.6g} to {max:.6g}, mean {mean:.6g} {unit}".format(**column).strip()
         return text + ("; {missing:,} missing: {gaps}".format(**column) if column["missing"] else "")
 
-    step = duration(pd.Timedelta(hours=table["step_hours"]).round("s"))
+    step = duration(step_length(table["step_hours"]))
     period = f"{moment(table['first'])} to {moment(table['last'])} ({table['tz']})"
     title = f"Table: {table['rows']:,} rows of {step}, {period}"
     return _block(title, [(name, summary(column)) for name, column in table["columns"].items()])

@@ -7,7 +7,7 @@ import typer
 
 from bayesflex.cli.modelling import Method, Modelling
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
-from bayesflex.errors import InputError
+from bayesflex.cli.targets import check_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,8 +33,7 @@ def command(
     from bayesflex.reporting.report import write_report
     from bayesflex.reporting.wording import number
 
-    if out.is_file():
-        raise InputError(f"--out takes a folder, for several files, and {out} is a file. Give a folder.")
+    check_folder(out)
     out.mkdir(parents=True, exist_ok=True)
     progress(f"Simulating {_DAYS} days of a price experiment on three water towers")
     data, future, metered = _simulate(seed)

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from bayesflex.cli.fitted import protect, remember_reading
+from bayesflex.cli.fitted import remember_reading
 from bayesflex.cli.modelling import Modelling, with_modelling
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import protect
 
 
 @with_reading

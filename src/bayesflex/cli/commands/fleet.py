@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesflex.cli.fitted import protect, read_like, remember_reading
+from bayesflex.cli.fitted import read_like, remember_reading
 from bayesflex.cli.modelling import Modelling, with_modelling
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import check_folder, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError
 
@@ -73,8 +74,7 @@ def command(
 
     if update and (modelling != Modelling() or population or nuts_where_needed):
         raise InputError("--update keeps each site's model and draws. Leave out the options for fitting.")
-    if out.is_file():
-        raise InputError(f"--out takes a folder, and {out} is a file. Give a folder.")
+    check_folder(out)
     if future:
         protect(out / "forecast.csv", [source, *future, *(shared or ())])
     remembered = out / ".fleet" / "reading.json"

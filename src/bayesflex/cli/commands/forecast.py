@@ -13,11 +13,11 @@ from bayesflex.cli.fitted import (
     HorizonText,
     load_fit,
     parse_horizon,
-    protect,
     read_outlook,
 )
 from bayesflex.cli.output import JsonFlag, emit
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import protect
 from bayesflex.errors import BayesflexWarning
 
 _MOST_ROWS_SHOWN = 100

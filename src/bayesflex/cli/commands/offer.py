@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesflex.cli.fitted import protect
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
+from bayesflex.cli.targets import check_folder, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import BayesflexWarning, InputError
 
@@ -50,8 +50,7 @@ def command(
 
     if plot and out is None:
         raise InputError("--plot needs somewhere to write. Give a folder with --out.")
-    if out and (out.is_file() or out.suffix.lower() in (".csv", ".json", ".xlsx")):
-        raise InputError(f"--out takes a folder, for several files, and {out} names a file. Give a folder.")
+    check_folder(out)
     described = read_offer_file(file).changed(
         baseline=baseline, start=start, slots=slots, tz=tz, reliability=reliability, joint=joint
     )

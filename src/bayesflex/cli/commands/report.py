@@ -12,11 +12,11 @@ from bayesflex.cli.fitted import (
     HistoryFiles,
     load_fit,
     parse_horizon,
-    protect,
     read_outlook,
 )
 from bayesflex.cli.output import JsonFlag, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import protect
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesflex.cli.fitted import FitFile, protect, read_like
+from bayesflex.cli.fitted import FitFile, read_like
 from bayesflex.cli.output import JsonFlag, emit
 from bayesflex.cli.reading import Reading, with_reading
+from bayesflex.cli.targets import check_folder, protect
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,8 +48,7 @@ def command(
 
     from bayesflex.loading import load
 
-    if out and (out.is_file() or out.suffix.lower() in (".csv", ".json", ".xlsx", ".nc")):
-        raise InputError(f"--out takes a folder, for several files, and {out} names a file. Give a folder.")
+    check_folder(out)
     fit = load(file)
     tables = {"parameters": fit.summary(prob).dropna(axis=1, how="all")}
     headings = {"parameters": f"Parameters, with {100 * prob:g}% bands"}
