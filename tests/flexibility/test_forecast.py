@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,6 +139,24 @@ def learned_spread(errors):
     paths, lead = centre + rng.normal(size=(300, len(errors))), np.full(len(errors), 24.0)
     spread = Spread.learn(paths, centre + errors, lead, (-np.inf, np.inf), len(errors))
     return spread, np.quantile(spread.apply(paths, lead) - centre, [0.05, 0.5, 0.95])
+
+
+def test_weather_in_another_unit_brings_a_warning():
+    site = bf.fleet.simulated_sites(1, days=8, random_seed=0)[0]["site-0001"]
+    fit, future = bf.Baseline().fit(site.iloc[:-24], method="map", random_seed=0), site.iloc[-24:]
+    with warnings.catch_warnings(action="error"):
+        fit.forecast(future, draws=8)
+    with pytest.warns(bf.BayesflexWarning, match="future temperature lies well outside"):
+        fit.forecast(future.assign(temperature=32 + 1.8 * future["temperature"]), draws=8)
+
+
+def test_a_baseline_forecasts_under_weather_that_runs_past_the_meter(tmp_path):
+    site = bf.fleet.simulated_sites(1, days=8, random_seed=0)[0]["site-0001"]
+    site[["demand"]].iloc[:-24].to_csv(tmp_path / "meter.csv")
+    site[["temperature"]].to_csv(tmp_path / "weather.csv")
+    data = bf.read_data(tmp_path / "meter.csv", tmp_path / "weather.csv", tz="Europe/Copenhagen")
+    forecast = bf.Baseline().fit(data, method="map", random_seed=0).forecast(draws=8)
+    assert list(forecast.expected.index) == list(site.index[-24:])
 
 
 def test_the_spread_leaves_sound_forecasts_alone_and_mends_skewed_ones():

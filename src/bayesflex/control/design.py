@@ -14,6 +14,7 @@ from bayesflex.data.frames import regular_frame
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.predictive import by_sample_and_time
+from bayesflex.inference.result import tails
 
 _CHECKING_DRAWS = 400
 
@@ -50,10 +51,8 @@ class PriceDesign:
 
 def mean_and_band(draws: np.ndarray, prob: float) -> pd.DataFrame:
     """The mean and the equal-tailed band over the first axis."""
-    if not 0 < prob < 1:
-        raise InputError(f"prob must be between 0 and 1, such as 0.9, not {prob}.")
     draws = draws.reshape(len(draws), -1)
-    lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    lower, upper = np.quantile(draws, tails(prob), axis=0)
     return pd.DataFrame({"mean": draws.mean(axis=0), "lower": lower, "upper": upper})
 
 

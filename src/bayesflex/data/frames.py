@@ -1,5 +1,7 @@
 """Checks on a table that is already in memory."""
 
+from datetime import tzinfo
+
 import numpy as np
 import pandas as pd
 
@@ -40,6 +42,16 @@ def regular_frame(frame: pd.DataFrame) -> pd.DataFrame:
 def step_hours(index: pd.DatetimeIndex) -> float:
     """The length of one interval in hours; 24 for daily data, whatever the clock changes."""
     return float(usual_step(index) / pd.Timedelta(hours=1))
+
+
+def step_length(hours: float) -> pd.Timedelta:
+    """The inverse of `step_hours`, free of the rounding in a fraction of an hour."""
+    return pd.Timedelta(hours=hours).round("s")
+
+
+def in_zone(time: pd.Timestamp, zone: tzinfo | None) -> pd.Timestamp:
+    """A time with no zone is read on `zone`'s clock: a repeated hour's first, a skipped one's end."""
+    return time.tz_convert(zone) if time.tz else time.tz_localize(zone, True, "shift_forward")
 
 
 def usual_step(index: pd.DatetimeIndex) -> pd.Timedelta:

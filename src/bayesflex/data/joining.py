@@ -132,10 +132,15 @@ def _step(series: dict[str, Intervals], options: Options) -> int:
 
 
 def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Options) -> np.ndarray:
-    """Whole intervals from the first demand to the last demand or price, within `start` and `end`."""
+    """Whole intervals from the first demand to the last demand or price, within `start` and `end`.
+
+    With no price they run to the end of any series, since weather is then all that a forecast needs.
+    """
     leading = next(iter(series.values()))
     spanning = [series[name] for name in ("demand", "price") if name in series] or list(series.values())
     low, high = min(s.starts[0] for s in spanning), max(s.ends[-1] for s in spanning)
+    if "price" not in series:
+        high = max(s.ends[-1] for s in series.values())
     first, last = low, high
     if options.start is not None:
         first = max(low, _instant(options.start, zone))

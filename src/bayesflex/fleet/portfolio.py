@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.data.frames import step_length
 from bayesflex.data.wording import listing
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet import simulator as sums
@@ -205,7 +206,7 @@ class Fleet(Mapping[str, Fit]):
             with sums.naming(site):
                 last = max(last, sums.known_to(self[site], readings, None)["demand"].last_valid_index())
         hours = self._survey.step_hours
-        start = last + (pd.DateOffset(days=1) if hours == 24 else pd.Timedelta(hours=hours).round("s"))
+        start = last + (pd.DateOffset(days=1) if hours == 24 else step_length(hours))
         for table in future.values() if isinstance(future, Mapping) else [future]:
             index = getattr(table, "index", None)
             if (

@@ -2,10 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from bayesflex.errors import InputError
-from bayesflex.plants.signals import identification_signal
+from bayesflex.plants.signals import identification_signal, wander
 from bayesflex.plants.simulated import daily_bump
 
 _SUBSTEPS = 12
@@ -88,7 +87,5 @@ def _respond(
 
 
 def _wander(rng: np.random.Generator, steps: int, hours: float) -> np.ndarray:
-    """A stationary first-order autoregression of unit variance."""
-    memory = np.exp(-1 / hours)
-    start = [memory * rng.standard_normal()]
-    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(steps), zi=start)[0]
+    start = rng.standard_normal()
+    return wander(rng.standard_normal(steps), 1 / hours, start)

@@ -16,6 +16,7 @@ from bayesflex.fleet.coupling import PathCopula, SharedErrors
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.simulator import Outcome, Simulator
 from bayesflex.flexibility.timeline import Horizon, count_steps, following_times
+from bayesflex.flexibility.unseen import warn_of_unseen_inputs
 from bayesflex.flexibility.updating import merged
 
 if TYPE_CHECKING:
@@ -99,8 +100,7 @@ class FleetSimulator:
                 f"{site!r}. Give a horizon that all of them cover."
             )
         self.one_price &= np.array_equal(simulator.price[:steps], self.price[:steps])
-        if self._fits[site].price_range:
-            self._fits[site]._warn_of_unseen(pd.Series(simulator.price[:steps]))
+        warn_of_unseen_inputs(self._fits[site]._data, simulator.inputs)
         rng = np.random.default_rng([self._seeds[position], 1])
         if self._copula:
             return simulator, self._copula.order(position, self._as_given(simulator).demand, rng)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.frames import step_length
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.updating import predictive_errors
@@ -44,7 +45,7 @@ class Survey:
             counted = rows.fillna(0).join(rows.notna().astype(int).add_suffix(" count"))
             sums = counted if sums.empty else sums.add(counted, fill_value=0)
             ranges.append(fit.price_range)
-        step = pd.Timedelta(hours=hours).round("s")
+        step = step_length(hours)
         sums = sums.asfreq("D" if hours == 24 else step, fill_value=0)
         metered = sums["demand count"][sums["demand count"] > 0]
         recent = metered[metered.index > metered.index[-1] - window]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import regular_frame
+from bayesflex.data.frames import in_zone, regular_frame
 from bayesflex.data.options import Options
 from bayesflex.data.wording import moment
 from bayesflex.errors import BayesflexWarning, InputError
@@ -178,8 +178,7 @@ def _judged_rows(fit: "Fit", data: pd.DataFrame | None) -> tuple[pd.DataFrame, i
 def _first_origin(fit: "Fit", frame: pd.DataFrame, unseen: int, start: str | pd.Timestamp | None) -> int:
     if start is None:
         return unseen or len(frame)
-    time, zone = cast(pd.Timestamp, Options.parse(start=start).start), frame.index.tz
-    time = time.tz_convert(zone) if time.tz else time.tz_localize(zone, True, "shift_forward")
+    time = in_zone(cast(pd.Timestamp, Options.parse(start=start).start), frame.index.tz)
     if time <= frame.index[0]:
         raise InputError(f"start must lie after the first reading, at {moment(frame.index[0])}.")
     if time <= fit._time[-1]:

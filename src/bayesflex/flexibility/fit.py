@@ -19,6 +19,7 @@ from bayesflex.flexibility.simulator import Simulator
 from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.timeline import Horizon, checked_history, join_future
 from bayesflex.flexibility.tracking import Tracker
+from bayesflex.flexibility.unseen import warn_of_unseen_inputs
 from bayesflex.flexibility.updating import Drift, drift_problems, measure_drift, updated
 from bayesflex.inference.result import PosteriorFit
 from bayesflex.inference.stacks import Groups
@@ -116,10 +117,8 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             raise InputError(
                 "The forecast overflowed. Check that the future's columns are in the fitted units."
             )
-        price = None
-        if self.price_range:
-            price = pd.Series(simulator.price[: len(time)], time, name="price")
-            self._warn_of_unseen(price)
+        warn_of_unseen_inputs(self._data, simulator.inputs)
+        price = pd.Series(simulator.price[: len(time)], time, name="price") if self.price_range else None
         paths = {
             "demand": outcome.demand,
             "baseline": outcome.baseline,
@@ -243,16 +242,6 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
     @property
     def _time(self) -> pd.DatetimeIndex:
         return self._data.index[metered_rows(self._data)]
-
-    def _warn_of_unseen(self, price: pd.Series) -> None:
-        low, high = self._data["price"].min(), self._data["price"].max()
-        if price.min() < low - (high - low) / 4 or price.max() > high + (high - low) / 4:
-            warnings.warn(
-                f"The future prices ({price.min():g} to {price.max():g}) lie well outside those fitted "
-                f"({low:g} to {high:g}), where the response is unknown. Check their unit.",
-                BayesflexWarning,
-                stacklevel=3,
-            )
 
     def _headline_names(self) -> list[str]:
         noise = (

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from bayesflex.errors import InputError
 from bayesflex.flexibility.continuations import continuations
@@ -71,6 +72,11 @@ class Simulator:
         price = frame["price"].to_numpy() if "price" in frame else np.zeros(len(frame))
         self._earlier, self.price = price[: self._first], price[self._first :]
         self.time = following_times(site, frame.index[: self._first], len(self._rows))
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """The price, baseline and covariates of the intervals that are simulated."""
+        return self._rows[self._site.columns]
 
     def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
         """Simulate under `price`: one series or (scenario, time), at least as long as `time`.

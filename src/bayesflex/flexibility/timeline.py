@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import regular_frame, step_hours
+from bayesflex.data.frames import regular_frame, step_hours, step_length
 from bayesflex.data.wording import duration, moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.site import Site, metered_rows
@@ -30,7 +30,7 @@ def checked_history(site: Site, fitted: pd.DataFrame, history: pd.DataFrame | No
     """`history` in the fit's columns, behind the fitted rows that lead up to it."""
     if history is None:
         return fitted
-    history = _aligned(site, fitted, history, "history", ["demand", *site.columns])
+    history = aligned(site, fitted, history, "history", ["demand", *site.columns])
     if history["demand"].count() == 0 and history.index[0] > following_times(site, fitted.index, 1)[0]:
         raise InputError("The history has no reading of demand. Give recent meter data.")
     if fitted.index[0] < history.index[0] <= following_times(site, fitted.index, 1)[0]:
@@ -60,7 +60,7 @@ def join_future(
         raise InputError(
             f"There is nothing to forecast under. Give future prices, or a horizon, from {moment(first)} on."
         )
-    future = _aligned(site, history, future, "future", site.columns)
+    future = aligned(site, history, future, "future", site.columns)
     if future.index[-1] < first:
         raise InputError(
             f"The future ends at {moment(future.index[-1])}, but the forecast starts where the history "
@@ -97,7 +97,7 @@ def _known_prices(frame: pd.DataFrame, first: int) -> int:
 
 def following_times(site: Site, index: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
     """The `count` interval starts after `index`."""
-    step = pd.Timedelta(hours=site.step_hours).round("s")
+    step = step_length(site.step_hours)
     # Daily data keeps to the wall clock, unless it shows that it does not.
     on_wall_clock = site.step_hours == 24 and len(set(index[-400:].hour)) == 1
     frequency = pd.offsets.Day() if on_wall_clock else step
@@ -117,7 +117,7 @@ def count_steps(site: Site, horizon: Horizon, name: str = "The horizon") -> int:
     return round(steps)
 
 
-def _aligned(
+def aligned(
     site: Site, like: pd.DataFrame, frame: pd.DataFrame, role: str, needed: list[str]
 ) -> pd.DataFrame:
     """`frame` on the clock of `like` and in its columns, with NaN in those not `needed`."""

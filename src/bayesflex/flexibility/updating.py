@@ -10,7 +10,7 @@ from bayesflex.data.frames import regular_frame
 from bayesflex.data.wording import moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.site import metered_rows
-from bayesflex.flexibility.timeline import _aligned
+from bayesflex.flexibility.timeline import aligned
 from bayesflex.statespace.arguments import select_draws
 from bayesflex.statespace.estimates import one_step_errors
 
@@ -82,7 +82,7 @@ def updated(fit: "Fit", readings: pd.DataFrame) -> "Fit":
 def merged(fit: "Fit", known: pd.DataFrame, newer: pd.DataFrame, role: str) -> pd.DataFrame:
     """`known` with the values of `newer` laid over it and after it. A gap in `newer` erases nothing."""
     given = [name for name in known if name in map(str, getattr(newer, "columns", ()))]
-    newer = _aligned(fit._site, known, newer, role, given)
+    newer = aligned(fit._site, known, newer, role, given)
     try:
         joined = regular_frame(newer[newer.index >= known.index[0]].combine_first(known)[known.columns])
         on_grid = joined.index[: len(known)].equals(known.index)

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -119,8 +120,8 @@ def flatten(draws: xr.Dataset) -> dict[str, np.ndarray]:
 
 def tails(prob: float) -> list[float]:
     """The two quantiles that bound an equal-tailed band."""
-    if not 0 < prob < 1:
-        raise InputError(f"prob must lie between 0 and 1, such as 0.9, not {prob}.")
+    if not (isinstance(prob, Real) and 0 < prob < 1):
+        raise InputError(f"prob must lie between 0 and 1, such as 0.9, not {prob!r}.")
     return [(1 - prob) / 2, (1 + prob) / 2]
 
 

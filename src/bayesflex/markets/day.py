@@ -9,6 +9,7 @@ import pandas as pd
 from bayesflex.control.horizon import Horizon
 from bayesflex.control.predictor import Prediction, Predictor
 from bayesflex.control.translation import Translation
+from bayesflex.data.frames import step_length
 from bayesflex.markets.power import megawatts
 from bayesflex.markets.scenarios import CARRY_HOURS, slot_of_day
 
@@ -132,7 +133,7 @@ class BiddingDay:
     @cached_property
     def _next_day(self) -> np.ndarray:
         """The 24 hours after the day are expected to repeat it."""
-        step = pd.Timedelta(hours=self.translation.hours).round("s")
+        step = step_length(self.translation.hours)
         expected = pd.Series(self.scenarios.mean(axis=0)).groupby(slot_of_day(self.index, step)).mean()
         later = pd.date_range(self.index[-1] + step, periods=pd.Timedelta(days=1) // step, freq=step)
         return expected.reindex(slot_of_day(later, step), fill_value=expected.mean()).to_numpy()

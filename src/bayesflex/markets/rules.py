@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from bayesflex.data.frames import in_zone
 from bayesflex.errors import InputError
 
 
@@ -52,7 +53,7 @@ class MarketRules:
 def local_time(moment: pd.Timestamp, days: int = 0, hours: float = 0) -> pd.Timestamp:
     """`hours` on the wall clock, `days` after the day that holds `moment`."""
     wall = moment.tz_localize(None).normalize() + pd.Timedelta(days=days, hours=hours)
-    return wall.tz_localize(moment.tz, ambiguous=True, nonexistent="shift_forward")
+    return in_zone(wall, moment.tz)
 
 
 def intervals(start: pd.Timestamp, stop: pd.Timestamp, step: pd.Timedelta) -> pd.DatetimeIndex:

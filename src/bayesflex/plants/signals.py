@@ -60,7 +60,7 @@ def simulated_prices(index: pd.DatetimeIndex, random_seed: int | None = None) ->
     hours = step_hours(index)
     shocks = np.random.default_rng(random_seed).standard_normal((len(index), 4))
     wind, sun, ripple, system = (
-        _wander(shock, hours / memory) for shock, memory in zip(shocks.T, (30, 40, 3, 3), strict=True)
+        wander(shock, hours / memory) for shock, memory in zip(shocks.T, (30, 40, 3, 3), strict=True)
     )
     peaks = np.where(index.day_of_week < 5, 1, 0.55) * (
         22 * daily_bump(index, 8, 1.8) + 30 * daily_bump(index, 18.5, 2.2)
@@ -112,7 +112,7 @@ def experiment(
     return data.join(plant.covariates(run)) if hasattr(plant, "covariates") else data
 
 
-def _wander(shocks: np.ndarray, decay: float) -> np.ndarray:
-    """A first-order autoregression of unit variance."""
+def wander(shocks: np.ndarray, decay: float, start: float = 0.0) -> np.ndarray:
+    """A first-order autoregression of unit variance, which stood at `start` a step before."""
     memory = np.exp(-decay)
-    return signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks)
+    return signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks, zi=[memory * start])[0]

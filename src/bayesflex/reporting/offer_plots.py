@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesflex.errors import InputError
+from bayesflex.inference.result import tails
 from bayesflex.markets.offers import Flexibility, Offer
 
 _COLOURS = {"baseline": "#222222", "increase": "#0072B2", "decrease": "#D55E00"}
@@ -34,8 +35,6 @@ def flexplot(
     unit
         The unit of power, for the labels.
     """
-    if not 0 < prob < 1:
-        raise InputError(f"prob must be between 0 and 1, such as 0.9, not {prob}.")
     limits, edges = flexibility.limits(), flexibility.stored_energy().indexes["time"]
     stored = "capacity" in limits
     figure = Figure(figsize=(9, 9 if stored else 5.5), layout="constrained")
@@ -149,7 +148,7 @@ def _band(
     style: str = "-",
     step: Any = None,
 ) -> None:
-    median, lower, upper = np.quantile(values, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
+    median, lower, upper = np.quantile(values, [0.5, *tails(prob)], axis=0)
     axis.plot(times, median, style, color=colour, label=label, drawstyle="steps-post" if step else "default")
     if len(values) > 1:
         axis.fill_between(times, lower, upper, color=colour, alpha=0.18, linewidth=0, step=step)

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from bayesflex import __version__
 from bayesflex.data.atomic import write_text
+from bayesflex.data.frames import step_length
 from bayesflex.data.wording import duration
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.flexibility.fit import Fit
@@ -64,7 +65,7 @@ def write_report(
     order, volumes = (bid, None) if isinstance(bid, DayAheadBid) else (None, bid)
     _check_arguments(fit, forecast, volumes)
     fitted = fit.data["demand"].dropna()
-    step = pd.Timedelta(hours=fit._site.step_hours).round("s")
+    step = step_length(fit._site.step_hours)
     later = data if _has_enough_later(fit, data) else None
     diagnosis = fit.diagnose(later)
     context = {

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bayesflex.data.atomic import atomic_path
 from bayesflex.data.frames import usual_step
+from bayesflex.inference.result import tails
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, ORANGE, GREEN, GREY, BLACK = "#0072B2", "#D55E00", "#009E73", "#8A8A8A", "#222222"
@@ -54,7 +55,7 @@ def steps(panel: Axes, values: pd.Series, **style: Any) -> None:
 def fan(panel: Axes, time: pd.DatetimeIndex, draws: np.ndarray, probs: Sequence[float] = (0.9, 0.5)) -> None:
     """Equal-tailed bands of `draws` (sample, time), across each interval."""
     for rank, prob in enumerate(probs):
-        low, high = np.quantile(np.c_[draws, draws[:, -1]], [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+        low, high = np.quantile(np.c_[draws, draws[:, -1]], tails(prob), axis=0)
         shade: dict[str, Any] = {"color": BLUE, "alpha": 0.18 + 0.12 * rank, "linewidth": 0}
         panel.fill_between(_edges(time), low, high, step="post", label=f"{prob:.0%} band", **shade)
 

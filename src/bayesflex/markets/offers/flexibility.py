@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError
+from bayesflex.inference.result import tails
 from bayesflex.markets.offers import paths
 from bayesflex.markets.offers.dispatch import Group
 from bayesflex.markets.offers.offer import Offer, make_offer
 from bayesflex.markets.offers.physics import SIGNS
-from bayesflex.markets.offers.quantities import Range, require_choice, require_count
+from bayesflex.markets.offers.quantities import require_choice, require_count
 from bayesflex.markets.offers.slots import Slots
 from bayesflex.markets.offers.terms import make_terms
 
@@ -94,10 +95,9 @@ class Flexibility:
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """The median and the central `prob` band of the baseline, the increase and the decrease."""
-        Range(0, 1, above_low=True).require_number(prob, "prob")
         columns: dict[str, np.ndarray] = {}
         for array in (self.baseline, self.increase, self.decrease):
-            bands = np.quantile(np.atleast_2d(array), [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0)
+            bands = np.quantile(np.atleast_2d(array), [0.5, *tails(prob)], axis=0)
             names = [array.name, f"{array.name}_lower", f"{array.name}_upper"]
             columns.update(zip(names, bands, strict=True))
         return pd.DataFrame(columns, index=self._slots.index)
