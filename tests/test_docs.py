@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 
 import bayesflex as bf
+from bayesflex.cli.app import main
 
 ROOT = Path(__file__).parents[1]
 API = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
@@ -15,6 +16,18 @@ def test_the_reference_examples_run(tmp_path, monkeypatch):
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", API, flags=re.DOTALL)), names)
     assert len(names["result"].ledger) == 48
+
+
+@pytest.mark.filterwarnings("ignore::bayesflex.errors.BayesflexWarning")
+def test_the_examples_of_bidding_run_in_order_commands_included(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page, names, statuses = (ROOT / "docs" / "bidding.md").read_text(encoding="utf-8"), {}, []
+    for language, code in re.findall(r"```(python|sh)\n(.*?)```", page, flags=re.DOTALL):
+        if language == "python":
+            exec(code.replace("days=7", "days=1"), names)
+        else:
+            statuses += [main(line.split()[1:]) for line in code.splitlines()]
+    assert statuses == [0] * 5
 
 
 @pytest.mark.parametrize("name", dir(bf))

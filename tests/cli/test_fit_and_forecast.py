@@ -99,7 +99,7 @@ def test_report_checks_later_readings_and_adds_the_bid(folder, tmp_path, capsys)
     [
         ("forecast site.nc", "nothing to forecast"),
         ("forecast export.csv export.csv", "not a saved bayesflex fit"),
-        ("forecast site.nc export.csv --horizon 60D", "cover 240 of"),
+        ("forecast site.nc export.csv --horizon 60D", "covers 240 of"),
         ("forecast site.nc export.csv --horizon soon", "horizon must be"),
         ("forecast site.nc export.csv --start 2026-01-01", "--start must lie within"),
         ("forecast site.nc export.csv --out export.csv", "would overwrite"),

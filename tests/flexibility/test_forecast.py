@@ -111,15 +111,20 @@ def test_the_gradient_by_price_is_exact_with_anticipation_and_delay(tower):
     [
         (
             lambda data: {"future": data.iloc[END : END + 10], "horizon": "24h"},
-            "cover 10 of the horizon's 24",
+            "covers 10 of the horizon's 24",
         ),
-        (lambda data: {"future": data.iloc[END + 5 :]}, "but the history ends at"),
+        (lambda data: {"future": data.iloc[END + 5 :]}, "but the readings end at"),
         (lambda data: {"future": data.iloc[:END]}, "Give later prices"),
         (lambda data: {"future": data.iloc[END:].drop(columns="price")}, "no column 'price'"),
         (lambda data: {"future": data.iloc[END:].drop(data.index[END + 3])}, "has no price at"),
         (lambda data: {"future": data.iloc[END::2]}, "steps of 2 h"),
         (lambda data: {"future": data.iloc[END:].tz_localize(None)}, "only one has a time zone"),
         (lambda data: {"future": data.iloc[END:], "horizon": 0}, "number of intervals"),
+        (lambda data: {"future": data.iloc[END:].shift(freq="-30min")}, "starts at .*00:30"),
+        (
+            lambda data: {"future": data.iloc[END:], "history": data.iloc[END : END + 6] * [1000, 1]},
+            "Give its unit",
+        ),
         (lambda data: {}, "nothing to forecast"),
     ],
 )
@@ -141,9 +146,33 @@ def learned_spread(errors):
     return spread, np.quantile(spread.apply(paths, lead) - centre, [0.05, 0.5, 0.95])
 
 
+@pytest.mark.parametrize(
+    ("factors", "message"), [([1e-3] * 6, "Check its unit"), ([1, 1, 1000, 1, 1, 1], "blank those readings")]
+)
+def test_strange_readings_bring_a_warning(store_fit, data, factors, message):
+    latest = data.iloc[END : END + 6].assign(demand=lambda rows: rows["demand"] * factors)
+    with pytest.warns(bf.BayesflexWarning, match=message):
+        store_fit.forecast(data.iloc[END + 6 :], history=latest, horizon=2, draws=8)
+    with pytest.warns(bf.BayesflexWarning, match=message):
+        store_fit.update(latest)
+
+
+@pytest.mark.parametrize(("day", "hours"), [("2025-03-30", 23), ("2025-10-26", 25), ("2025-06-01", 24)])
+def test_a_horizon_in_days_follows_the_clocks(store_fit, data, day, hours):
+    midnight = pd.Timestamp(day, tz=data.index.tz)
+    later = data.iloc[:96].set_axis(pd.date_range(midnight - pd.Timedelta(hours=48), periods=96, freq="h"))
+    forecast = store_fit.forecast(later.iloc[48:], history=later.iloc[:48], horizon="1D", draws=8)
+    assert len(forecast.expected) == hours
+
+
 def test_weather_in_another_unit_brings_a_warning():
     site = bf.fleet.simulated_sites(1, days=8, random_seed=0)[0]["site-0001"]
+    site.attrs["units"] = {"temperature": "°C"}
     fit, future = bf.Baseline().fit(site.iloc[:-24], method="map", random_seed=0), site.iloc[-24:]
+    future.attrs["units"] = {"temperature": "°F"}
+    with pytest.warns(bf.BayesflexWarning, match="temperature in °F, and the fit in °C"):
+        fit.forecast(future, draws=8)
+    future.attrs["units"] = {"temperature": "degC"}
     with warnings.catch_warnings(action="error"):
         fit.forecast(future, draws=8)
     with pytest.warns(bf.BayesflexWarning, match="future temperature lies well outside"):

@@ -24,6 +24,7 @@ from bayesflex.markets import (
     order_table,
 )
 from bayesflex.markets.orders import Order
+from bayesflex.markets.prices import complete
 
 Result = tuple[str, dict[str, Any]]
 
@@ -113,7 +114,9 @@ def day_ahead_result(
     )
     frontier = bid.frontier() if show_frontier else None
     order = bid.order.rounded(export.rules) if export.rounding or export.nordpool else bid.order
-    design = None if cleared is None else bid.signal(cleared, order.clear(cleared))
+    design = None
+    if cleared is not None:
+        design = bid.signal(cleared, order.clear(complete(cleared, order.index, "--cleared")))
 
     def draw(plots: Any) -> dict[str, Any]:
         figures = {"": plots.order_plot(bid)}

@@ -113,6 +113,8 @@ def read_outlook(
         attrs, history = history.attrs, history.join(future[shared])
         history.attrs = {"units": future.attrs["units"] | attrs["units"]}
     if start is None:
+        if future is None and history is None and fit.data["demand"].isna().iloc[-1]:
+            progress("No future was given, so using the rows that followed the last reading at the fit")
         return future, history
     history = fit.data if history is None else history
     start = in_zone(start, history.index.tz)

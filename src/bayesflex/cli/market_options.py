@@ -1,6 +1,5 @@
 """What `bid` and `backtest` share: the day-ahead options, and reading market prices."""
 
-import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -39,7 +38,7 @@ Bounds = Annotated[
 Scheme = Annotated[
     str, typer.Option("--settlement", metavar="single|two-price", help="How imbalance is priced.")
 ]
-Fee = Annotated[float, typer.Option(min=0, help="The fee per MWh of imbalance.")]
+Fee = Annotated[float, typer.Option(min=0, help="The fee per MWh of imbalance; the default is in EUR.")]
 MarketZone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of the delivery days; by default the fit's.")
 ]
@@ -69,20 +68,31 @@ def read_market(
     files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading
 ) -> dict[str, "pd.Series | None"]:
     """Prices per MWh in one currency, by role, from each role's file and column."""
+    from bayesflex.markets.price_checks import currency_clash, stated_unit
+
     prices: dict[str, pd.Series | None] = dict.fromkeys(files)
-    currencies = {}
     for role, (path, column) in files.items():
         if path is None:
             continue
         flag = "--imbalance-column" if role == "imbalance" else "--spot-column"
-        frame = _read_price(path, column, flag, zone, reading)
-        currency, _, energy = re.sub(r"\s", "", frame.attrs["units"].get("price", "")).partition("/")
-        prices[role] = frame["price"] * _PER_MWH.get(energy.lower(), 1.0)
-        currencies[role] = currency
-    if len(set(currencies.values()) - {""}) > 1:
-        found = " and ".join(f"{role} in {currency}" for role, currency in currencies.items() if currency)
-        raise InputError(f"The currencies differ: {found}. Choose with --spot-column or --imbalance-column.")
+        price = _read_price(path, column, flag, zone, reading)["price"]
+        currency, energy = stated_unit(price)
+        prices[role] = price = price * _PER_MWH.get(energy.lower(), 1.0)
+        price.attrs = {"units": {"price": f"{currency}/MWh"}}
+    if clash := currency_clash(prices):
+        raise InputError(f"{clash} Choose with --spot-column or --imbalance-column.")
     return prices
+
+
+def warn_of_euro_limits(spot: "pd.Series | None") -> None:
+    from bayesflex.data.wording import flag
+    from bayesflex.markets.price_checks import stated_unit
+
+    if (currency := stated_unit(spot)[0]) not in ("", "EUR"):
+        flag(
+            f"The order's prices are in {currency}, but the default price limits are in EUR, and the request "
+            "names no currency. Check your portfolio's, or give the spot prices in EUR."
+        )
 
 
 def _read_price(path: Path, column: str | None, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":

@@ -1,6 +1,6 @@
 """Checks on where a command is asked to write, made before the slow work begins."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from bayesflex.errors import InputError
@@ -15,6 +15,16 @@ def protect(out: Path | None, inputs: Iterable[Path | None]) -> None:
         raise InputError(f"Cannot write {out}: it is a folder. Give a file name.")
     if out and out.exists() and any(file and file.exists() and out.samefile(file) for file in inputs):
         raise InputError(f"--out would overwrite {out}, which is being read. Choose another name.")
+
+
+def protect_all(outs: Iterable[Path | None], inputs: Sequence[Path | None]) -> None:
+    """Also refuse two outputs with one name."""
+    taken = set()
+    for out in filter(None, outs):
+        protect(out, inputs)
+        if out.resolve() in taken:
+            raise InputError(f"Two results would both be written to {out}. Give each a name of its own.")
+        taken.add(out.resolve())
 
 
 def check_folder(out: Path | None) -> None:

@@ -9,6 +9,7 @@ from bayesflex.data.frames import regular_frame, step_hours, usual_step
 from bayesflex.data.wording import moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.plausibility import check_units
 from bayesflex.flexibility.simulator import Simulator
 
 
@@ -151,7 +152,5 @@ def on_fitted_clock(frame: pd.DataFrame, fitted: pd.DataFrame, name: str) -> pd.
         raise InputError(
             f"The {name} is not on the fitted data's intervals. Resample it with step= (--step)."
         )
-    for column, unit in frame.attrs.get("units", {}).items():
-        if fitted.attrs.get("units", {}).get(column, unit) != unit:
-            raise InputError(f"The {name} has {column} in {unit}, unlike the fitted data. Convert it.")
+    check_units(fitted, frame, name)
     return frame

@@ -14,9 +14,9 @@ from bayesflex.data.wording import listing
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet.coupling import PathCopula, SharedErrors
 from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.plausibility import warn_of_unseen_inputs
 from bayesflex.flexibility.simulator import Outcome, Simulator
 from bayesflex.flexibility.timeline import Horizon, count_steps, following_times
-from bayesflex.flexibility.unseen import warn_of_unseen_inputs
 from bayesflex.flexibility.updating import merged
 
 if TYPE_CHECKING:
@@ -211,7 +211,7 @@ def parted(
     """The future from `start` on, and the history. A site whose readings end earlier is filtered up to it."""
     if horizon is not None and not fit._site.columns:
         behind = max(0, round((start - known.index[-1]) / pd.Timedelta(hours=fit._site.step_hours)))
-        later = following_times(fit._site, known.index, behind + count_steps(fit._site, horizon))
+        later = following_times(fit._site, known.index, behind + count_steps(fit._site, horizon, start=start))
         known = known.reindex(known.index.append(later))
     return known[known.index >= start], known[known.index < start]
 

@@ -14,12 +14,12 @@ from bayesflex.flexibility.analysis import FlexibilityAnalysis
 from bayesflex.flexibility.checking import FitChecks
 from bayesflex.flexibility.excitation import excitation_problems
 from bayesflex.flexibility.forecast import Forecast
+from bayesflex.flexibility.plausibility import warn_of_unseen_inputs
 from bayesflex.flexibility.predictive import by_sample_and_time, replicate
 from bayesflex.flexibility.simulator import Simulator
 from bayesflex.flexibility.site import Site, metered_rows
 from bayesflex.flexibility.timeline import Horizon, checked_history, join_future
 from bayesflex.flexibility.tracking import Tracker
-from bayesflex.flexibility.unseen import warn_of_unseen_inputs
 from bayesflex.flexibility.updating import Drift, drift_problems, measure_drift, updated
 from bayesflex.inference.result import PosteriorFit
 from bayesflex.inference.stacks import Groups

@@ -1,14 +1,16 @@
 """Joining the past and the future of a forecast on one clock."""
 
+import re
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import regular_frame, step_hours, step_length
-from bayesflex.data.wording import duration, moment, spans
+from bayesflex.data.frames import in_zone, regular_frame, step_hours, step_length
+from bayesflex.data.wording import duration, listing, moment, option, spans
 from bayesflex.errors import InputError
+from bayesflex.flexibility.plausibility import check_readings, check_units
 from bayesflex.flexibility.site import Site, metered_rows
 
 Horizon: TypeAlias = int | str | pd.Timedelta | None
@@ -31,6 +33,7 @@ def checked_history(site: Site, fitted: pd.DataFrame, history: pd.DataFrame | No
     if history is None:
         return fitted
     history = aligned(site, fitted, history, "history", ["demand", *site.columns])
+    check_readings(fitted, history, "history")
     if history["demand"].count() == 0 and history.index[0] > following_times(site, fitted.index, 1)[0]:
         raise InputError("The history has no reading of demand. Give recent meter data.")
     if fitted.index[0] < history.index[0] <= following_times(site, fitted.index, 1)[0]:
@@ -47,19 +50,17 @@ def join_future(
     """The forecast starts after the last reading, or later if the history runs up to the future."""
     start = metered_rows(history).stop
     first = following_times(site, history.index[:start], 1)[0]
-    if future is None:
-        steps = count_steps(site, horizon) if horizon is not None and not site.columns else 0
-        future = (
-            history.iloc[start:]
-            if site.columns
-            else pd.DataFrame(index=following_times(site, history.index[:start], steps))
-        )
+    source = "The future covers"
+    if future is None and site.columns:
+        future, source = history.iloc[start:], "The rows that follow the last reading cover"
+    elif future is None:
+        steps = 0 if horizon is None else count_steps(site, horizon, start=first)
+        future = pd.DataFrame(index=following_times(site, history.index[:start], steps))
     if isinstance(future, pd.Series):
         future = future.to_frame("price")
     if isinstance(future, pd.DataFrame) and not len(future):
-        raise InputError(
-            f"There is nothing to forecast under. Give future prices, or a horizon, from {moment(first)} on."
-        )
+        wanted = f"the future {' and '.join(site.columns)}" if site.columns else "a horizon"
+        raise InputError(f"There is nothing to forecast under. Give {wanted}, from {moment(first)} on.")
     future = aligned(site, history, future, "future", site.columns)
     if future.index[-1] < first:
         raise InputError(
@@ -69,17 +70,18 @@ def join_future(
     future = future[future.index >= first]
     past = history[history.index < future.index[0]]
     expected = following_times(site, past.index, 1)[0]
-    if future.index[0] != expected:
+    if future.index[0] > expected:
+        until = f", and its {' and '.join(site.columns)} at {moment(expected)}" if expected > first else ""
         raise InputError(
-            f"The future starts at {moment(future.index[0])}, but the history ends at {moment(expected)}. "
-            "Give future prices from there on, or a history that runs up to the forecast."
+            f"The future starts at {moment(future.index[0])}, but the readings end at {moment(first)}"
+            f"{until}. Give a future from there on, or a history that runs up to the forecast."
         )
     frame = _join(site, past, future, "future")
-    steps = len(future) if horizon is None else count_steps(site, horizon)
+    steps = len(future) if horizon is None else count_steps(site, horizon, start=future.index[0])
     if steps > len(future):
         raise InputError(
-            f"The future prices cover {len(future)} of the horizon's {steps} intervals. "
-            f"Give prices up to {moment(following_times(site, past.index, steps)[-1])}, or shorten it."
+            f"{source} {len(future)} of the horizon's {steps} intervals. "
+            f"Give a future up to {moment(following_times(site, past.index, steps)[-1])}, or shorten it."
         )
     rows = slice(len(past), len(past) + steps)
     _check_complete(frame.iloc[start : rows.stop], site.columns, "future")
@@ -104,7 +106,12 @@ def following_times(site: Site, index: pd.DatetimeIndex, count: int) -> pd.Datet
     return pd.date_range(index[-1], periods=count + 1, freq=frequency, name="time", unit=index.unit)[1:]
 
 
-def count_steps(site: Site, horizon: Horizon, name: str = "The horizon") -> int:
+def count_steps(
+    site: Site, horizon: Horizon, name: str = "The horizon", start: pd.Timestamp | None = None
+) -> int:
+    """From a `start`, "1D" is a day on the wall clock, however long that is."""
+    if start is not None and site.step_hours <= 1 and re.fullmatch(r"[1-9]\d*D", str(horizon)):
+        horizon = in_zone(start.tz_localize(None) + pd.Timedelta(horizon), start.tz) - start
     try:
         whole = isinstance(horizon, int | np.integer)
         steps = float(horizon if whole else pd.Timedelta(horizon) / pd.Timedelta(hours=site.step_hours))  # type: ignore[arg-type]
@@ -126,7 +133,7 @@ def aligned(
         if missing := [name for name in needed if name not in frame]:
             raise InputError(
                 f"The {role} has no column {missing[0]!r}, which the model was fitted with. "
-                f"It needs: {', '.join(needed)}."
+                f"It has {listing(frame) or 'no columns'}, and needs {listing(needed)}. Add or rename it."
             )
         frame = frame[needed]
     frame = regular_frame(frame)
@@ -139,18 +146,10 @@ def aligned(
             duration(pd.Timedelta(hours=hours)) for hours in (step_hours(frame.index), site.step_hours)
         )
         raise InputError(
-            f"The {role} has steps of {theirs}, and the fit of {ours}. Resample it with read_data's step."
+            f"The {role} has steps of {theirs}, and the fit of {ours}. "
+            f"Read it with {option('step')} set to the fit's."
         )
-    for name, unit in frame.attrs.get("units", {}).items():
-        fitted_unit = like.attrs.get("units", {}).get(name)
-        if (
-            name in needed
-            and name in ("demand", "price", "baseline")
-            and unit
-            and fitted_unit
-            and unit != fitted_unit
-        ):
-            raise InputError(f"The {role} has {name} in {unit}, and the fit in {fitted_unit}. Convert it.")
+    check_units(like, frame, role)
     if like.index.tz is not None:
         frame = frame.tz_convert(like.index.tz)
     frame = frame.reindex(columns=like.columns).rename_axis("time")

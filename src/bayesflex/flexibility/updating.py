@@ -9,6 +9,7 @@ import pandas as pd
 from bayesflex.data.frames import regular_frame
 from bayesflex.data.wording import moment, spans
 from bayesflex.errors import InputError
+from bayesflex.flexibility.plausibility import check_readings
 from bayesflex.flexibility.site import metered_rows
 from bayesflex.flexibility.timeline import aligned
 from bayesflex.statespace.arguments import select_draws
@@ -65,6 +66,7 @@ def updated(fit: "Fit", readings: pd.DataFrame) -> "Fit":
         raise InputError(
             f"The update ends before the fitted data starts, at {moment(data.index[0])}. Give newer readings."
         )
+    check_readings(fit._data, data, "update")
     metered = data.iloc[metered_rows(data)]
     for name in fit._site.columns:
         if (missing := metered[name].isna().to_numpy()).any():

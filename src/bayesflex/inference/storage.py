@@ -81,6 +81,11 @@ def write_fit(path: str | os.PathLike[str], kind: str, settings: Mapping[str, An
 
 def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]:
     """The kind of fit, its settings and its groups. The classes it names must be imported already."""
+    if Path(path).is_dir():
+        raise InputError(
+            f"{path} is a folder. Give one site's file, or for a fleet use bayesflex.Fleet or "
+            "`bayesflex fleet --forecast`."
+        )
     if not Path(path).is_file():
         raise InputError(f"There is no file {path}. Give the path of a saved fit.")
     try:

@@ -21,6 +21,7 @@ from bayesflex.markets.comparison import (
     run_references,
 )
 from bayesflex.markets.metering import meter
+from bayesflex.markets.price_checks import warn_of_units
 from bayesflex.markets.prices import complete, price_series
 from bayesflex.markets.rules import intervals, local_time
 from bayesflex.markets.settings import BidOptions
@@ -81,6 +82,7 @@ def backtest_bids(
     index = _intervals(fit.data, days, settings)
     market = Market(price_series(spot, "spot"), imbalance, settings.settlement, fit.unit)
     market.check(index)
+    warn_of_units({"spot": market.spot, "imbalance": imbalance})
     loop = _Loop(
         thinned(fit, settings.draws), plant, _with_future(fit, plant, future, index), market, settings, index
     )

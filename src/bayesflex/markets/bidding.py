@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayesflex.control.horizon import Horizon, SeenPrices, known_data
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
 from bayesflex.control.translation import Translation
-from bayesflex.data.frames import step_hours, usual_step
+from bayesflex.data.frames import in_zone, step_hours, usual_step
 from bayesflex.data.wording import duration
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
@@ -22,6 +22,7 @@ from bayesflex.markets.day import BiddingDay
 from bayesflex.markets.exclusive import Exclusive
 from bayesflex.markets.orders import Order
 from bayesflex.markets.plans import Plan
+from bayesflex.markets.price_checks import warn_of_other_scale, warn_of_units
 from bayesflex.markets.prices import complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.rules import intervals, local_time
@@ -93,7 +94,8 @@ class DayAheadBid:
         bought : pandas.Series, optional
             The power that was bought, in the site's unit. By default what the order buys at `spot`.
         """
-        spot = complete(price_series(spot, "spot"), self._day.index, "spot")
+        spot = complete(price_series(spot, "spot"), self._day.index, "The cleared price")
+        warn_of_other_scale(spot, self._day.scenarios)
         bought = self.order.clear(spot) if bought is None else complete(bought, self._day.index, "bought")
         return checked_design(
             self._day.predictor, self._prices(spot, bought), bought, self.options.random_seed + 1
@@ -161,6 +163,7 @@ def bid_day_ahead(
     start = local_time(now - step, days=1) if day is None else _midnight(day, now)
     delivery = intervals(start, local_time(start, days=1), step)
     spot = None if spot is None else price_series(spot, "spot")
+    warn_of_units({"spot": spot, "imbalance": imbalance, "The table of scenarios": settings.scenarios})
     return make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
 
 
@@ -213,10 +216,10 @@ def _plan(day: BiddingDay, options: BidOptions) -> Plan:
 
 def _midnight(day: str | date, now: pd.Timestamp) -> pd.Timestamp:
     try:
-        return local_time(
-            pd.Timestamp(day).tz_localize(None).normalize().replace(hour=12).tz_localize(now.tz)
-        )
-    except (ValueError, AttributeError) as error:
+        # Only ISO, since 02/01/2025 is in January to some and in February to others.
+        chosen = day if isinstance(day, date) else datetime.fromisoformat(str(day))
+        return in_zone(pd.Timestamp(chosen.year, chosen.month, chosen.day), now.tz)
+    except (ValueError, TypeError) as error:
         raise InputError(f"The delivery day must be a date such as 2025-03-30, not {day!r}.") from error
 
 

@@ -57,11 +57,14 @@ def _mark(axes: Axes, median: Characteristics, edges: np.ndarray) -> None:
         return
     sign, curve = -np.sign(median.curve.attrs["step"]), median.curve.to_numpy()[0]
     depth, start = sign * value["largest_change"], value["delay"]
-    for name, part, colour in (("energy_moved", 1, BLUE), ("rebound", -1, ORANGE)):
+    for name, label, part, colour in (
+        ("energy_moved", "energy moved", 1, BLUE),
+        ("rebound", "rebound, before or after", -1, ORANGE),
+    ):
         if not np.isnan(value[name]):
             area = np.where(part * sign * curve > 0, curve, 0)
             hatch: dict[str, Any] = {"hatch": "////", "edgecolor": colour, "linewidth": 0, "alpha": 0.5}
-            axes.stairs(area, edges, fill=True, facecolor="none", label=name.replace("_", " "), **hatch)
+            axes.stairs(area, edges, fill=True, facecolor="none", label=label, **hatch)
     peak = start + value["time_to_largest"]
     axes.plot(peak + (edges[1] - edges[0]) / 2, depth, "o", color=BLACK, label="largest change")
     for name, span, height, colour in (

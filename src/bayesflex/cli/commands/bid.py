@@ -18,7 +18,7 @@ from bayesflex.cli.fitted import (
 )
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import TABLES, check_suffix, protect
+from bayesflex.cli.targets import TABLES, check_suffix, protect_all
 from bayesflex.errors import BayesflexWarning, InputError
 
 
@@ -82,8 +82,10 @@ def command(
     from bayesflex.markets import bid_day_ahead, bid_volume
 
     market_files = (spot, imbalance, scenarios, cleared, committed, auction)
-    for target in (out, plot, signal, nordpool):
-        protect(target, [fit_file, *(future_files or ()), *(history_files or ()), *market_files])
+    protect_all(
+        [out, plot, signal, nordpool],
+        [fit_file, *(future_files or ()), *(history_files or ()), *market_files],
+    )
     check_suffix(signal, TABLES)
     if spot or scenarios:
         _refuse(
@@ -144,11 +146,13 @@ def command(
         "cleared": (cleared, spot_column),
     }
     prices = market.read_market(files, zone, reading)
+    if nordpool:
+        market.warn_of_euro_limits(prices["spot"])
     options |= {"tz": market_tz, "bounds": bounds, "random_seed": seed, **risk}
     options["scenarios"] = market.read_plain(scenarios, zone, reading) if scenarios else None
     if committed:
         options["committed"] = market.read_plain(
-            committed, zone, reading, demand="target", power_unit=fit.unit
+            committed, zone, reading, demand="target", covariates=[], power_unit=fit.unit
         )["demand"]
     progress("Choosing the order")
     bid = bid_day_ahead(

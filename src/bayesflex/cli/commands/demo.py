@@ -100,13 +100,15 @@ def _write_results(
 def _write_plots(
     out: Path, fit: "Fit", forecast: "Forecast", bid: "VolumeBid", metered: "pd.Series"
 ) -> list[Path]:
+    from bayesflex.reporting.findings import turns
     from bayesflex.reporting.forecast_plots import forecast_plot
     from bayesflex.reporting.response_plots import curves_plot, step_response_plot
     from bayesflex.reporting.style import save_figure
 
+    rise = turns(fit, 0.9)[0]
     figures = {
         out / "forecast.png": forecast_plot(forecast, metered, bid.volume),
-        out / "response.png": step_response_plot(fit),
+        out / "response.png": step_response_plot(fit, rise.step, from_price=rise.usual),
         out / "curves.png": curves_plot(fit),
     }
     for path, figure in figures.items():

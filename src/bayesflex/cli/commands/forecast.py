@@ -17,7 +17,7 @@ from bayesflex.cli.fitted import (
 )
 from bayesflex.cli.output import JsonFlag, emit
 from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import protect
+from bayesflex.cli.targets import protect_all
 from bayesflex.errors import BayesflexWarning
 
 _MOST_ROWS_SHOWN = 100
@@ -50,8 +50,7 @@ def command(
     """
     from bayesflex.data.writer import write_table
 
-    for target in (out, paths):
-        protect(target, [fit_file, *(future_files or ()), *(history_files or ())])
+    protect_all([out, paths], [fit_file, *(future_files or ()), *(history_files or ())])
     fit = load_fit(fit_file)
     future, history = read_outlook(fit, future_files, history_files, reading)
     forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), draws=draws, random_seed=seed)
