@@ -8,14 +8,7 @@ import numpy as np
 import xarray as xr
 
 from bayesflex.errors import InputError
-from bayesflex.inference.convergence import (
-    MAX_DIVERGENT_SHARE,
-    MAX_R_HAT,
-    MIN_ESS,
-    convergence_table,
-    sampling_problems,
-)
-from bayesflex.inference.stacks import Groups, arviz, group_of
+from bayesflex.inference.stacks import Groups, arviz, group_of, labelled_draws
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -23,15 +16,7 @@ if TYPE_CHECKING:
     from bayesflex.inference.density import Density
     from bayesflex.inference.mode import Mode
 
-_DRAWS, _TUNE, _PILOT, _PRIOR_DRAWS = 500, 100, 80, 500
-_PILOT_DEPTH, _DEPTH = 4, 7
-# When the number of draws is left open, sampling goes on in runs of these lengths until it has converged.
-# Each comes with the r-hat beyond which another run is not worth the wait.
-_RUNS = ((_DRAWS, np.inf), (500, 1.2), (1000, 1.02), (1000, 0))
-# A near miss, as chance gives among a hundred parameters, is mended by a run of half the length.
-_NEAR_MISS = 1.015
-# Chains this far apart are not joined to later ones.
-_POOR_R_HAT = 1.03
+_DRAWS, _PRIOR_DRAWS = 500, 500
 
 
 @dataclass(frozen=True)
@@ -99,12 +84,15 @@ def draw_posterior(
 
     model = density.model
     if sampling.method == "nuts":
-        groups = _nutpie(density, mode, sampling, rng, strayed)
+        arviz()
+        from bayesflex.inference.runs import run_until_converged
+
+        groups = run_until_converged(density, mode, sampling, rng, strayed)
     else:
         count = sampling.chains * (sampling.draws or _DRAWS)
         laplace = sampling.method == "laplace"
         points, verdict = corrected_laplace(density, mode, count, rng) if laplace else (mode.point[None], {})
-        groups = {"posterior": _labelled(model, density.constrain(points[None])).assign_attrs(verdict)}
+        groups = {"posterior": labelled_draws(model, density.constrain(points[None])).assign_attrs(verdict)}
     groups["posterior"].attrs["method"] = sampling.method
     return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
 
@@ -143,67 +131,6 @@ def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Da
     variables = [*model.free_RVs, *model.deterministics]
     # Interpreting so small a graph is far quicker than compiling it.
     values = pm.draw(variables, draws=max(count, 2), random_seed=rng, mode=Mode("py", None))
-    return _labelled(model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)})
-
-
-def _nutpie(
-    density: "Density",
-    mode: "Mode",
-    sampling: Sampling,
-    rng: np.random.Generator,
-    strayed: Callable[[xr.Dataset], object],
-) -> Groups:
-    arviz()
-    from bayesflex.inference.laplace import laplace_draws
-    from bayesflex.inference.nuts import Chains, Frame, refit_frame, run_nuts
-
-    def run(frame: Frame, draws: int, tune: int, target_accept: float, pilot: bool = False) -> Chains:
-        return run_nuts(
-            density,
-            frame,
-            draws=draws,
-            tune=tune,
-            chains=sampling.chains,
-            target_accept=target_accept,
-            seed=int(rng.integers(2**31)),
-            max_depth=_PILOT_DEPTH if pilot else _DEPTH,
-            progressbar=sampling.progressbar and not pilot,
-        )
-
-    starts = laplace_draws(density, mode, 64, rng)
-    # The Gaussian's tails can reach where the posterior is all but zero.
-    frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
-    chains = run(frame, _PILOT, _PILOT, 0.75, pilot=True)
-    posterior = _labelled(density.model, density.constrain(chains.points))
-    target_accept, kept, share = sampling.target_accept, None, 1.0
-    for draws, hopeless in _RUNS if sampling.draws is None else [(sampling.draws, 0)]:
-        if strayed(posterior):
-            break
-        frame = refit_frame(density, frame, chains)
-        chains = run(frame, round(draws * share), sampling.tune or _TUNE, target_accept)
-        chains = kept.followed_by(chains) if kept else chains
-        posterior = _labelled(density.model, density.constrain(chains.points))
-        table = convergence_table(posterior)
-        if not sampling_problems(table, chains.statistics) or table["r_hat"].max() > hopeless:
-            break
-        # Trees this deep mean a jagged likelihood, on which another run takes minutes and rarely helps.
-        if chains.statistics["n_steps"].mean() > 0.75 * 2**_DEPTH:
-            break
-        # Divergences that outlast smaller steps will not go away with more draws.
-        mixed = table["r_hat"].max() <= MAX_R_HAT and table["ess_bulk"].min() >= MIN_ESS
-        if mixed and target_accept > sampling.target_accept:
-            break
-        diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
-        target_accept = (1 + target_accept) / 2 if diverged else target_accept
-        kept = None if diverged or table["r_hat"].max() > _POOR_R_HAT else chains
-        share = 0.5 if kept and table["r_hat"].max() < _NEAR_MISS else 1.0
-    return {"posterior": posterior, "sample_stats": chains.statistics}
-
-
-def _labelled(model: "pm.Model", values: dict[str, np.ndarray]) -> xr.Dataset:
-    """Arrays (chain, draw, ...) with the model's dimensions."""
-    dims = {name: ("chain", "draw", *model.named_vars_to_dims.get(name, ())) for name in values}
-    chains, draws = next(iter(values.values())).shape[:2]
-    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
-    coords |= {name: np.asarray(labels) for name, labels in model.coords.items()}
-    return xr.Dataset({name: (dims[name], value) for name, value in values.items()}, coords=coords)
+    return labelled_draws(
+        model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)}
+    )

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 Groups = dict[str, xr.Dataset]
@@ -28,3 +29,12 @@ def to_inference_data(groups: Mapping[str, xr.Dataset]) -> Any:
 def group_of(trace: Any, name: str) -> xr.Dataset:
     group = trace[name]
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
+
+
+def labelled_draws(model: Any, values: dict[str, np.ndarray]) -> xr.Dataset:
+    """Arrays (chain, draw, ...) with the model's dimensions."""
+    dims = {name: ("chain", "draw", *model.named_vars_to_dims.get(name, ())) for name in values}
+    chains, draws = next(iter(values.values())).shape[:2]
+    coords = {"chain": np.arange(chains), "draw": np.arange(draws)}
+    coords |= {name: np.asarray(labels) for name, labels in model.coords.items()}
+    return xr.Dataset({name: (dims[name], value) for name, value in values.items()}, coords=coords)

@@ -69,16 +69,8 @@ def fixed_average_bills(
         raise InputError(
             "Give demand for at least one site, and either one signal or one for each of those sites."
         )
-    if (
-        len(
-            {
-                getattr(demand[name], "attrs", {}).get("units")
-                for name in names
-                if isinstance(demand[name], xr.DataArray)
-            }
-        )
-        > 1
-    ):
+    labelled = [demand[name] for name in names if isinstance(demand[name], xr.DataArray)]
+    if len({array.attrs.get("units") for array in labelled}) > 1:
         raise InputError("The sites' demands are in different units. Convert them to one.")
     arrays = aligned(
         {f"demand of {name}": demand[name] for name in names}
