@@ -134,8 +134,9 @@ def test_a_future_that_does_not_fit_is_refused(store_fit, data, arguments, messa
 
 
 def test_prices_in_another_unit_bring_a_warning(store_fit, data):
-    with pytest.warns(bf.BayesflexWarning, match="Check their unit"):
+    with pytest.warns(bf.BayesflexWarning, match="Check their unit") as caught:
         store_fit.forecast(data["price"].iloc[END:] / 1000)
+    assert caught[0].filename == __file__
 
 
 def learned_spread(errors):

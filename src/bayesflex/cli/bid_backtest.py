@@ -1,7 +1,6 @@
 """The part of `bayesflex backtest` that sets up a plant to bid against, and reports how it went."""
 
 import runpy
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,7 +13,7 @@ from bayesflex.cli.reading import Reading
 from bayesflex.data.frames import usual_step
 from bayesflex.data.options import Options
 from bayesflex.data.writer import write_table
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.nonlinear import NonlinearFlexibility
 from bayesflex.markets import BidBacktest
@@ -125,9 +124,7 @@ def _catch_up(plant: SimulatedPlant, fit: Fit) -> None:
     data = fit.data.loc[fit.data["demand"].first_valid_index() : fit.data["demand"].last_valid_index()]
     replayed = plant(data["price"], len(data))
     if (replayed - data["demand"]).abs().mean() > _TOLERATED_MISMATCH * data["demand"].abs().mean():
-        warnings.warn(
+        warn(
             "Under the fitted prices this plant does not draw what the fitted site did, so the bids will be "
-            "for another site. Check --plant, and --seed, which sets a building's weather.",
-            BayesflexWarning,
-            stacklevel=2,
+            "for another site. Check --plant, and --seed, which sets a building's weather."
         )

@@ -11,7 +11,7 @@ import typer
 
 from bayesflex.cli.output import progress
 from bayesflex.cli.reading import Reading
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import BayesflexWarning, InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -141,9 +141,7 @@ def _say_how(
         progress(f"Read {names} as at the fit, with {', '.join(used)}")
     for name, value in absent.items():
         if name == "select" or name in frame:
-            warnings.warn(
+            warn(
                 f"The fit was read with --{name} {value!r}, which {names} lacks, so the series there were "
-                "chosen by their headers. `bayesflex check` shows which.",
-                BayesflexWarning,
-                stacklevel=3,
+                "chosen by their headers. `bayesflex check` shows which."
             )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesflex.cli.reading import Reading
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -85,11 +85,10 @@ def read_market(
 
 
 def warn_of_euro_limits(spot: "pd.Series | None") -> None:
-    from bayesflex.data.wording import flag
     from bayesflex.markets.price_checks import stated_unit
 
     if (currency := stated_unit(spot)[0]) not in ("", "EUR"):
-        flag(
+        warn(
             f"The order's prices are in {currency}, but the default price limits are in EUR, and the request "
             "names no currency. Check your portfolio's, or give the spot prices in EUR."
         )

@@ -10,8 +10,8 @@ import pandas as pd
 from bayesflex.data.options import Options
 from bayesflex.data.stamps import DAY, HOUR, MINUTE, SECOND, Stamps
 from bayesflex.data.timeline import Timeline
-from bayesflex.data.wording import flag, moment, option, runs
-from bayesflex.errors import InputError
+from bayesflex.data.wording import moment, option, runs
+from bayesflex.errors import InputError, warn
 
 UTC = ZoneInfo("UTC")
 _NEVER = np.iinfo(np.int64).min
@@ -87,7 +87,7 @@ def _zone(name: str, line: Timeline, starts: Stamps, values: np.ndarray, options
     if standard and line.marks != "end" and options.stamps != "end" and not line.period:
         skipped = localize(starts.wall, zone, skipped="NaT") == _NEVER
         if np.nan_to_num(values[skipped]).any():
-            flag(
+            warn(
                 f"{name} has values in the hour that {zone} skips, so it was read as standard time all year."
             )
             return ZoneInfo(standard)
@@ -158,7 +158,7 @@ def _flag_unrepeated_hours(name: str, stamps: Stamps, times: np.ndarray, zone: t
         n for n in change if 0 < stamps.wall[n + 1] - stamps.wall[n] <= HOUR and np.isnan(stamps.offset[n])
     ]
     if once:
-        flag(
+        warn(
             f"{name} has the hour that {zone} repeats on {pd.Timestamp(stamps.wall[once[0]]).date()} only "
             "once. It was read as the first of the two. If the file ignores summer time, give its clock "
             f"with {option('file_tz')}."

@@ -5,8 +5,8 @@ import numpy as np
 from bayesflex.data.clock import Readings, as_index
 from bayesflex.data.intervals import Intervals, from_readings, snapped
 from bayesflex.data.stamps import HOUR
-from bayesflex.data.wording import flag, option, spans
-from bayesflex.errors import InputError
+from bayesflex.data.wording import option, spans
+from bayesflex.errors import InputError, warn
 
 _LOOK_AHEAD = 2000
 _STEPS_TO_BRIDGE = 3
@@ -31,12 +31,12 @@ def counter_energy(name: str, readings: Readings, longest: int) -> Intervals:
     resets |= _leaps(times, mended)
     index = as_index(times, readings.zone)
     if (glitches := mended != levels).any():
-        flag(
+        warn(
             f"{name}: the counter dips or jumps for a moment at {spans(index, glitches)}. Those readings "
             "were ignored."
         )
     if resets.any():
-        flag(
+        warn(
             f"{name}: the counter was reset at {spans(index, resets)}. Demand just before is unknown, and "
             "left missing."
         )
@@ -103,13 +103,13 @@ def _without_outages(name: str, series: Intervals, readings: Readings, longest: 
     index = as_index(series.starts, readings.zone)
     if (spread := silent & ~outage & (np.abs(series.values) > 0)).any():
         share = series.values[spread].sum() / np.nansum(np.abs(series.values))
-        flag(
+        warn(
             f"{name}: the counter is silent and nearly idle {spread.sum()} time(s), for up to "
             f"{series.hours[spread].max():.0f} hours. The {share:.1%} "
             "of its energy that fell then was spread evenly."
         )
     if outage.any():
-        flag(
+        warn(
             f"{name}: the counter rose by {series.values[outage].sum():g} during long silences after "
             f"{spans(index, outage)}. They stay gaps; to spread that energy over them, use "
             f"{option('interpolate')}."

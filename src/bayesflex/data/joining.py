@@ -15,8 +15,8 @@ from bayesflex.data.quality import flag_gaps, flag_stuck_meter
 from bayesflex.data.quantities import Quantity
 from bayesflex.data.stamps import DAY, HOUR
 from bayesflex.data.units import find_power_unit, watts
-from bayesflex.data.wording import duration, flag, listing, moment, option, runs, spans
-from bayesflex.errors import InputError
+from bayesflex.data.wording import duration, listing, moment, option, runs, spans
+from bayesflex.errors import InputError, warn
 
 
 def join(quantities: list[Quantity], zone: tzinfo, options: Options) -> pd.DataFrame:
@@ -66,7 +66,7 @@ def _in_one_unit(parts: list[Quantity]) -> list[Quantity]:
         )
     sizes = [find_power_unit(part.unit) for part in parts]
     if parts[0].name != "price" or not all(sizes):
-        flag(f"The {parts[0].name} has {described}. They were joined as if the unit were the same.")
+        warn(f"The {parts[0].name} has {described}. They were joined as if the unit were the same.")
         return parts
     return [
         replace(
@@ -124,7 +124,7 @@ def _step(series: dict[str, Intervals], options: Options) -> int:
         )
     step = options.step.value if options.step else native
     if name == "demand" and leading.steps and step < native:
-        flag(
+        warn(
             f"Demand was measured over {duration(pd.Timedelta(native))} and is spread evenly over shorter "
             "steps. A fit would take the copies for separate readings."
         )

@@ -13,7 +13,8 @@ from bayesflex.data.sheet import Sheet, matches, present
 from bayesflex.data.stamps import CLOCKS, STAMP, is_dated
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions
-from bayesflex.data.wording import flag, runs
+from bayesflex.data.wording import runs
+from bayesflex.errors import warn
 
 HEAD_ROWS = 300
 
@@ -120,7 +121,7 @@ def data_rows(sheet: Sheet) -> Sheet:
     for row in last + np.flatnonzero(keep[last:] & (filled[last:] > 1)):
         cells = [str(cells[int(row)].as_py() or "") for cells in sheet.columns]
         if any(map(_NUMBER.match, cells)) and not mentions(" ".join(cells), "total"):
-            flag(f"{sheet.name}: the rows from {sheet.lines[row]} on have no time and were left out.")
+            warn(f"{sheet.name}: the rows from {sheet.lines[row]} on have no time and were left out.")
             break
     keep[last:] = False
     return sheet if keep.all() else sheet.take(np.flatnonzero(keep))

@@ -8,7 +8,8 @@ import pyarrow.compute as pc
 
 from bayesflex.data.sheet import Sheet, is_text, matches, mostly, present, sample
 from bayesflex.data.units import find_currency, find_power_unit
-from bayesflex.data.wording import flag, option
+from bayesflex.data.wording import option
+from bayesflex.errors import warn
 
 NUMBER = r"^[+-]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)?$"
 
@@ -88,5 +89,5 @@ def _customary_mark(sheet: Sheet, column: int, marked: np.ndarray) -> str:
     )
     if mark == "," or among_hundreds:
         raise doubt
-    flag(f"{doubt} It was read as a decimal point.")
+    warn(f"{doubt} It was read as a decimal point.")
     return mark

@@ -8,7 +8,8 @@ import pandas as pd
 from bayesflex.data.clock import as_index
 from bayesflex.data.intervals import Intervals
 from bayesflex.data.stamps import HOUR
-from bayesflex.data.wording import flag, runs, spans
+from bayesflex.data.wording import runs, spans
+from bayesflex.errors import warn
 
 _STUCK_HOURS = 6
 _STUCK_READINGS = 6
@@ -30,7 +31,7 @@ def flag_stuck_meter(demand: Intervals, start: int, end: int, zone: tzinfo) -> N
     )
     for where, symptom, cause in findings:
         if where.any():
-            flag(
+            warn(
                 f"Demand {symptom} for {demand.hours[where].sum():.0f} hours in all: "
                 f"{spans(as_index(demand.starts, zone), where)}. The values were kept; if {cause}, empty "
                 "them."
@@ -40,7 +41,7 @@ def flag_stuck_meter(demand: Intervals, start: int, end: int, zone: tzinfo) -> N
 def flag_gaps(frame: pd.DataFrame) -> None:
     """Warn of gaps in the price. Those in demand are ordinary."""
     if "price" in frame and (missing := frame["price"].isna().to_numpy()).any():
-        flag(
+        warn(
             f"The price has a gap: it is missing in {missing.sum()} interval(s), at "
             f"{spans(frame.index, missing)}."
         )

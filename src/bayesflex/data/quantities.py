@@ -17,8 +17,8 @@ from bayesflex.data.stamps import DAY, HOUR
 from bayesflex.data.timeline import Timeline
 from bayesflex.data.units import find_currency, watts
 from bayesflex.data.vocabulary import mentions, split_unit
-from bayesflex.data.wording import flag, moment, option, spans
-from bayesflex.errors import InputError
+from bayesflex.data.wording import moment, option, spans
+from bayesflex.errors import InputError, warn
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def read_quantity(
         # A table of the future may hold prices beside an empty column for demand.
         if name != "demand":
             raise InputError(f"{source} has no values. Export it again, or choose another column.")
-        flag(f"{source} has no values.")
+        warn(f"{source} has no values.")
     at_end = line.ends is None and (marks or line.marks) == "end" and not (line.period and line.marks)
     readings = place_in_time(sheet.name, line, candidate.rows, values, at_end, options)
     readings = _without_duplicates(source, readings)
@@ -78,7 +78,7 @@ def _without_absent(candidate: Candidate, values: np.ndarray) -> np.ndarray:
             )
             values = np.where(absent, np.nan, values)
             if count := estimated[candidate.rows].sum():
-                flag(
+                warn(
                     f"{sheet.name}: column {header!r} marks {count} reading(s) as estimated. They were kept."
                 )
     return values
@@ -120,11 +120,11 @@ def _mean_power(
     stated = candidate.power_unit or _unit_of_demand(candidate) * (name == "baseline")
     given = options.demand_unit if name == "demand" or not stated else None
     if given and stated and given != stated:
-        flag(f"{source} says {stated}, but was read as {given}, as {option('demand_unit')} asks.")
+        warn(f"{source} says {stated}, but was read as {given}, as {option('demand_unit')} asks.")
     unit = given or stated
     if name == "demand" and _is_counter(source, candidate, readings, unit, options):
         if not unit:
-            flag(f"{source} states no unit, and was read as kWh. If it is not, give {option('demand_unit')}.")
+            warn(f"{source} states no unit, and was read as kWh. If it is not, give {option('demand_unit')}.")
         series = counter_energy(source, readings, options.interpolate.value if options.interpolate else 0)
         unit, read_as = unit or "kWh", f"cumulative counter in {unit or 'kWh (assumed)'}"
     else:
@@ -155,7 +155,7 @@ def _assumed_unit(source: str, candidate: Candidate, series: Intervals) -> str:
     doubt = f"{source} states no unit, and could be power (kW) or energy per interval (kWh)."
     if mentions(candidate.header, "energy", "amount"):
         raise InputError(f"{doubt} Say which with {option('demand_unit')}.")
-    flag(f"{doubt} It was read as kW; if it is not, give {option('demand_unit')}.")
+    warn(f"{doubt} It was read as kW; if it is not, give {option('demand_unit')}.")
     return "kW"
 
 
@@ -175,19 +175,19 @@ def _is_counter(source: str, candidate: Candidate, readings: Readings, unit: str
     advice = f"Say whether it is a cumulative counter with {option('cumulative')}."
     if readings.ends is not None or (not unit and mentions(candidate.header, "power")):
         if rising > 0.98:
-            flag(f"{source} hardly ever falls, but was not read as a counter. {advice}")
+            warn(f"{source} hardly ever falls, but was not read as a counter. {advice}")
         return False
     often_falls = round((1 - rising) * changes) > max(1, changes / 50)
     if often_falls and np.nanmedian(readings.values) < 50 * np.nanmedian(np.abs(np.diff(readings.values))):
         raise InputError(f"{source} mostly rises, as a counter that is often reset would. {advice}")
-    flag(f"{source} hardly ever falls, so it was read as a counter. {advice}")
+    warn(f"{source} hardly ever falls, so it was read as a counter. {advice}")
     return True
 
 
 def _flag_likely_end_stamps(name: str, line: Timeline, series: Intervals) -> None:
     first, last = line.starts.wall.min(), line.starts.wall.max()
     if series.steps and first % DAY == series.steps[0] and last % DAY == 0:
-        flag(
+        warn(
             f"{name} runs from {moment(pd.Timestamp(first))} to midnight, as if its times marked the ends of "
             f"intervals. They were read as starts; say which they are with {option('stamps')}."
         )
@@ -197,7 +197,7 @@ def _price_unit(source: str, candidate: Candidate, options: Options) -> str:
     stated, given = candidate.price_unit, options.price_unit
     currencies = {find_currency(unit or "") for unit in (stated, given)} - {""}
     if given and (len(currencies) > 1 or ("/" in stated and stated.lower() != given.lower())):
-        flag(
+        warn(
             f"{source} says {stated}, but was labelled {given}, as {option('price_unit')} asks. No value "
             "was converted."
         )

@@ -18,8 +18,8 @@ from bayesflex.data.sheet import Sheet
 from bayesflex.data.sources import load_sheet
 from bayesflex.data.timeline import Timeline, find_timeline
 from bayesflex.data.vocabulary import squeezed
-from bayesflex.data.wording import flag, listing, option
-from bayesflex.errors import InputError
+from bayesflex.data.wording import listing, option
+from bayesflex.errors import InputError, warn
 
 
 def read_data(
@@ -158,7 +158,7 @@ def _own_zone(lines: list[Timeline], options: Options) -> tzinfo:
     """With no `tz`, the first zone that a source names, and else UTC: offsets alone name no zone."""
     zone = next((line.zone for line in lines if line.zone and str(line.zone) != "UTC"), options.file_tz)
     if zone is None and any(np.ptp(np.nan_to_num(line.starts.offset)) for line in lines):
-        flag(
+        warn(
             "The times follow summer time but name no zone, so the table is in UTC. For local days, in daily "
             f"profiles and bids, give {option('tz')}."
         )

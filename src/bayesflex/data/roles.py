@@ -11,8 +11,8 @@ from bayesflex.data.candidates import ROLES, Candidate
 from bayesflex.data.options import Options
 from bayesflex.data.units import find_currency
 from bayesflex.data.vocabulary import mentions, split_unit, squeezed, words
-from bayesflex.data.wording import flag, listing, option
-from bayesflex.errors import InputError
+from bayesflex.data.wording import listing, option
+from bayesflex.errors import InputError, warn
 
 _MAY_BE_RIVAL = "may be another meter or price"
 _REASONS = {
@@ -60,7 +60,7 @@ def choose(candidates: list[Candidate], options: Options) -> Choice:
         reasons = _reasons_to_leave(sheet_mates, kept, options)
         left |= reasons
         if unsure := [c.title for c in sheet_mates if reasons[c] == _MAY_BE_RIVAL]:
-            flag(
+            warn(
                 f"{sheet_mates[0].sheet.name}: left out {listing(unsure)}, which may be other meters or "
                 f"prices. Say what to keep with {option('covariates')}."
             )
@@ -147,7 +147,7 @@ def _by_looks(pool: list[Candidate], role: str, options: Options) -> list[Candid
         if role == "demand":
             others += [c.title for c in pool if c.sheet is best.sheet and mentions(c.title, "production")]
         if others and best.rank < 3:
-            flag(
+            warn(
                 f"{best.sheet.name}: took {best.title!r} as {role} and left {listing(others)}. "
                 f"To choose, use {option(role)}."
             )
@@ -185,7 +185,7 @@ def _in_one_currency(rivals: list[Candidate], options: Options) -> list[Candidat
     if len(stems) > 1 or len(found) != 1:
         return rivals
     if not options.price_unit:
-        flag(
+        warn(
             f"{found[0].sheet.name} has the price in several currencies: took {found[0].header!r} and left "
             f"{listing(c.header for c in rivals if c not in found)}. To choose, use {option('price')}."
         )
@@ -203,7 +203,7 @@ def _last_resort(pool: list[Candidate], kept: list[tuple[str, Candidate]]) -> li
     if len({(c.header, c.labels) for c in chosen}) > 1:
         return []
     for candidate in chosen:
-        flag(
+        warn(
             f"{candidate.sheet.name}: nothing is named as demand, so {candidate.title!r} was taken for it. "
             f"Confirm with {option('demand')}, or name it with {option('price')} or {option('covariates')}."
         )

@@ -14,8 +14,8 @@ from pyarrow import csv as arrow_csv
 from bayesflex.data import limits
 from bayesflex.data.layout import HEAD_ROWS, Layout, data_rows, distinct_headers, find_layout
 from bayesflex.data.sheet import Sheet, clean_text, matches, present
-from bayesflex.data.wording import flag, option
-from bayesflex.errors import InputError
+from bayesflex.data.wording import option
+from bayesflex.errors import InputError, warn
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
 _BYTE_ORDER_MARKS = {
@@ -161,7 +161,7 @@ def _check_ragged(name: str, rows: dict[int, list[str]], width: int, named: int)
             )
     short = [line for line, row in numeric.items() if len(row) < width and row[0].strip()[:1].isdigit()]
     if short:
-        flag(
+        warn(
             f"{name}: {len(short)} row(s), first row {short[0]}, have fewer cells than the rest. "
             "Their last cells count as missing; check that the file is not cut short."
         )

@@ -1,22 +1,15 @@
 """Phrases that the messages about data share."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-
-from bayesflex.errors import BayesflexWarning
 
 _FLAGS = {
     "covariates": "covariate",
     "dayfirst": "dayfirst/--monthfirst",
     "cumulative": "cumulative/--per-interval",
 }
-
-
-def flag(message: str) -> None:
-    warnings.warn(message, BayesflexWarning, stacklevel=2)
 
 
 def option(name: str) -> str:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import fft, linalg, special
 
-from bayesflex.data.wording import flag, listing
+from bayesflex.data.wording import listing
+from bayesflex.errors import warn
 
 # The shortest period in each band, in hours.
 BANDS = {"over a day": 24.0, "6 to 24 hours": 6.0, "under 6 hours": 0.0}
@@ -130,7 +131,7 @@ def _completed(errors: pd.DataFrame, bands: np.ndarray) -> np.ndarray:
             guess += slope * common + noise * (own - slope * common)[shared].std() / max(noise.std(), 1e-12)
         values[:, site] = np.where(here, values[:, site], guess * (count > 0))
     if unknown:
-        flag(
+        warn(
             f"{listing(unknown, 5)} have too few readings at the same times as the other sites to show what "
             "errors they share, so they are taken to err with the fleet. Update their fits."
         )

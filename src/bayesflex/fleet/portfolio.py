@@ -1,7 +1,6 @@
 """Fitted sites taken as one."""
 
 import os
-import warnings
 from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -13,7 +12,7 @@ import xarray as xr
 
 from bayesflex.data.frames import step_length
 from bayesflex.data.wording import listing
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.fleet import simulator as sums
 from bayesflex.fleet.coupling import EstimateCopula, SharedErrors
 from bayesflex.fleet.folder import DOUBTS, Folder
@@ -232,5 +231,5 @@ def _saved_in(folder: Folder) -> dict[str, Path]:
     for doubt, sites in doubts.items():
         if sites:
             message = f"{len(sites)} site(s) in {folder.path} {doubt}: {listing(sites, 5)}."
-            warnings.warn(message, BayesflexWarning, stacklevel=3)
+            warn(message)
     return files

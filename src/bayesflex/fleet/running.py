@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 
 from bayesflex import __version__
-from bayesflex.data.wording import flag, listing
+from bayesflex.data.wording import listing
 from bayesflex.data.writer import write_table
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import BayesflexWarning, InputError, warn
 from bayesflex.fleet import workers as pools
 from bayesflex.fleet.folder import DOUBTS, Folder, Record, checksum, claimed
 from bayesflex.fleet.jobs import Job, Recipe, Result, describe_error, take_in
@@ -184,7 +184,7 @@ def update_fleet(
     _check_apart(source, shared, out)
     sources = Sources.find(source, shared, site_column, reading or {}).only(sites)
     if sites is None and (behind := [site for site in fitted if site not in sources.tables]):
-        flag(f"{len(behind)} site(s) have no new readings, and stay as they were: {listing(behind, 5)}.")
+        warn(f"{len(behind)} site(s) have no new readings, and stay as they were: {listing(behind, 5)}.")
     return _run(sources, out, plan, workers, scheduler, progress, afresh=False)
 
 
@@ -213,7 +213,7 @@ def _run(
     failed = dict(sorted(tally.failed.items()))
     if failed:
         message = f"{len(failed)} site(s) failed: {listing(failed, 5)}. The summary's error column says why."
-        warnings.warn(message, BayesflexWarning, stacklevel=3)
+        warn(message)
     return FleetRun(folder.path, summary, tuple(sorted(tally.done)), tuple(tally.kept), failed, tally.seconds)
 
 

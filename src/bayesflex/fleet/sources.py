@@ -19,8 +19,8 @@ from bayesflex.data.reader import read_data
 from bayesflex.data.sheet import Sheet, encode
 from bayesflex.data.sources import load_sheet
 from bayesflex.data.vocabulary import mentions, squeezed
-from bayesflex.data.wording import flag, listing
-from bayesflex.errors import InputError
+from bayesflex.data.wording import listing
+from bayesflex.errors import InputError, warn
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
 
@@ -86,7 +86,7 @@ def _from_folder(folder: Path, shared: list[Any]) -> dict[str, Callable[[], Any]
     if not files:
         raise InputError(f"{folder} holds no site's file ({', '.join(_SUFFIXES)}). Give a folder that does.")
     if skipped := sorted(path.name for path in set(entries) - set(files)):
-        flag(f"{listing(skipped, 5)} in {folder} will not be read: sites end in {', '.join(_SUFFIXES)}.")
+        warn(f"{listing(skipped, 5)} in {folder} will not be read: sites end in {', '.join(_SUFFIXES)}.")
     if garbled := [path.name for path in files if re.search(r"[\ud800-\udfff]", path.name)]:
         raise InputError(f"The name of {listing(garbled, 5)} in {folder} is not UTF-8. Rename it.")
     if twice := [stem for stem, count in Counter(path.stem for path in files).items() if count > 1]:
@@ -129,7 +129,7 @@ def _rows_by_name(codes: np.ndarray, names: list[str], source: str) -> dict[str,
     if not groups:
         raise InputError(f"{source} names no site. Give a table with a site's name in each row.")
     if len(nameless):
-        flag(f"{source} has {len(nameless):,} row(s) that name no site, which were left out.")
+        warn(f"{source} has {len(nameless):,} row(s) that name no site, which were left out.")
     return groups
 
 

@@ -1,13 +1,12 @@
 """What a fit says about flexibility."""
 
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
 from bayesflex.data.wording import moment
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.fitted_reaction import Averages, reaction_of
 from bayesflex.flexibility.function import FlexibilityFunction
 from bayesflex.flexibility.linear_response import LinearResponse
@@ -64,10 +63,8 @@ def _covariate_value(response: LinearResponse, given: dict[str, float]) -> float
             raise InputError(f"The response does not vary with {name}. Fit with varies_with={name!r}.")
         check_number(name, value)
         if not covariate.low <= value <= covariate.high:
-            warnings.warn(
+            warn(
                 f"{name} ran from {covariate.low:g} to {covariate.high:g} in fitting, so the response at "
-                f"{value:g} is taken to be that at the nearer end.",
-                BayesflexWarning,
-                stacklevel=3,
+                f"{value:g} is taken to be that at the nearer end."
             )
     return next(iter(given.values()), None)

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesflex.data.frames import in_zone, regular_frame
 from bayesflex.data.options import Options
 from bayesflex.data.wording import moment
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import BayesflexWarning, InputError, warn
 from bayesflex.flexibility import demand_checks, rolling
 from bayesflex.flexibility.predictive import replicate
 from bayesflex.flexibility.site import metered_rows
@@ -183,7 +183,7 @@ def _first_origin(fit: "Fit", frame: pd.DataFrame, unseen: int, start: str | pd.
         raise InputError(f"start must lie after the first reading, at {moment(frame.index[0])}.")
     if time <= fit._time[-1]:
         message = "The backtest starts before the fitted readings end, so its scores flatter the model."
-        warnings.warn(message, BayesflexWarning, stacklevel=3)
+        warn(message)
     return int(frame.index.searchsorted(time))
 
 

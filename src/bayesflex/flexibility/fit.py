@@ -1,7 +1,6 @@
 """A fitted model of a site's demand."""
 
 import os
-import warnings
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis import FlexibilityAnalysis
 from bayesflex.flexibility.checking import FitChecks
 from bayesflex.flexibility.excitation import excitation_problems
@@ -193,7 +192,7 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         """
         newer = updated(self, readings)
         for problem in drift_problems(newer.drift):
-            warnings.warn(problem, BayesflexWarning, stacklevel=2)
+            warn(problem)
         return newer
 
     @cached_property

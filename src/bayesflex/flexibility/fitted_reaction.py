@@ -1,13 +1,12 @@
 """From a fit to its reaction: the response on its own, with the site's usual week."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.linear_response import GAIN, LinearResponse
 from bayesflex.flexibility.reaction import LinearReaction, Reaction
 from bayesflex.flexibility.storage_reaction import CHARGE, StorageReaction
@@ -76,11 +75,9 @@ def reaction_of(fit: "Fit", time: pd.Timestamp | None = None, value: float | Non
         )
     averages, price = fit._averages, fit._data.loc[fit._time, "price"]
     if averages.factor > _SKEWED:
-        warnings.warn(
+        warn(
             "Demand is so spiky that the model follows its median, far below its mean. The response "
-            f"is scaled by {averages.factor:.1f} to stand for the mean, and may still miss the bursts.",
-            BayesflexWarning,
-            stacklevel=5,
+            f"is scaled by {averages.factor:.1f} to stand for the mean, and may still miss the bursts."
         )
     shared: dict[str, Any] = {
         "step_hours": site.step_hours,

@@ -1,6 +1,5 @@
 """Flexibility indexes, and the labels that follow from them."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.reaction import Reaction
 from bayesflex.flexibility.scenario import Scenario
 from bayesflex.inference.result import describe
@@ -82,9 +81,7 @@ def _warn_of_negative_demand(reaction: Reaction, scenario: Scenario, name: str) 
     baseline, weights = scenario.baseline, np.abs(scenario.weights)
     demand = baseline + reaction.change(scenario.price, scenario.steady, baseline, rows).mean(axis=0)
     if baseline.min() >= 0 and weights @ demand.clip(max=0) < -0.02 * (weights @ baseline):
-        warnings.warn(
+        warn(
             f"Under the {name} penalty the model's demand falls below zero, so the index overstates what the "
-            "site can do. Give a narrower price_range, or use NonlinearFlexibility, which saturates.",
-            BayesflexWarning,
-            stacklevel=4,
+            "site can do. Give a narrower price_range, or use NonlinearFlexibility, which saturates."
         )

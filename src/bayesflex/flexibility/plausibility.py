@@ -4,8 +4,8 @@ import re
 
 import pandas as pd
 
-from bayesflex.data.wording import flag, option, spans
-from bayesflex.errors import InputError
+from bayesflex.data.wording import option, spans
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.baseline_terms import ROLES
 
 # Distances from the fitted range, in widths of that range.
@@ -22,7 +22,7 @@ def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
         if name in ROLES:
             raise InputError(message)
         if _bare(unit) != _bare(known):
-            flag(message)
+            warn(message)
 
 
 def check_readings(fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
@@ -37,12 +37,12 @@ def check_readings(fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None
             f"Give its unit with {option('demand_unit')} when reading."
         )
     if absurd.any():
-        flag(
+        warn(
             f"Demand in the {role} is far outside {against} at {spans(new.index, absurd.to_numpy())}. "
             "If the meter is at fault, blank those readings."
         )
     elif _outside(seen, new, _UNSEEN_DEMAND).mean() > 0.5 or _shrunk(seen, new):
-        flag(
+        warn(
             f"Demand in the {role} lies well outside {against}. Check its unit, or fit again on recent data."
         )
 
@@ -52,13 +52,13 @@ def warn_of_unseen_inputs(fitted: pd.DataFrame, future: pd.DataFrame) -> None:
         seen = fitted[name].dropna()
         outside, low, high = _outside(seen, values, _UNSEEN_INPUT), seen.min(), seen.max()
         if name == "price" and (outside.any() or _shrunk(seen, values)):
-            flag(
+            warn(
                 f"The future prices ({values.min():g} to {values.max():g}) lie well outside those fitted "
                 f"({low:g} to {high:g}), where the response is unknown. Check their unit."
             )
         # Weather passes its earlier extremes for some hours in every change of season.
         elif outside.mean() > 0.5:
-            flag(
+            warn(
                 f"Most of the future {name} lies well outside the fitted {low:g} to {high:g}, where its "
                 "effect is unknown. Check its unit, or fit again on recent data."
             )

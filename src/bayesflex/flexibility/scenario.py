@@ -1,6 +1,5 @@
 """A penalty turned into the prices that a site is shown, with the baseline to run them on."""
 
-import warnings
 from dataclasses import dataclass
 from numbers import Real
 from typing import TypeAlias
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.wording import option
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.penalties import on_step, reference, times_from
 from bayesflex.flexibility.reaction import Reaction
 from bayesflex.flexibility.scale import checked_range
@@ -110,11 +109,9 @@ def warn_of_unseen(reaction: Reaction, price: np.ndarray, mend: str) -> None:
         return
     leeway = _LEEWAY * (high - low)
     if price.min() < low - leeway or price.max() > high + leeway:
-        warnings.warn(
+        warn(
             f"The prices tried ({price.min():g} to {price.max():g}) lie outside those seen in fitting "
-            f"({low:g} to {high:g}), where the response is unknown. {mend}",
-            BayesflexWarning,
-            stacklevel=4,
+            f"({low:g} to {high:g}), where the response is unknown. {mend}"
         )
 
 
@@ -122,9 +119,7 @@ def _warn_of_other_unit(reaction: Reaction, penalty: pd.Series) -> None:
     units = penalty.attrs.get("units")
     unit = units.get(penalty.name) if isinstance(units, dict) else units
     if unit and reaction.price_unit and unit != reaction.price_unit:
-        warnings.warn(
+        warn(
             f"The penalty is in {unit}, and the site was fitted on {reaction.price_unit}. Convert it, or "
-            f"stretch it over the site's prices with {option('rescale')}.",
-            BayesflexWarning,
-            stacklevel=5,
+            f"stretch it over the site's prices with {option('rescale')}."
         )

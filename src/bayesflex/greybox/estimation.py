@@ -1,6 +1,5 @@
 """From a user's model and data to the solver's step and the posterior's mode."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.greybox.experiments import MOST_PIECES, steps_of, usual_step
 from bayesflex.greybox.failure import blame
 from bayesflex.greybox.likelihood import JointLikelihood, Tables, full_model, prior_model
@@ -96,7 +95,7 @@ def log_likelihood_at(spec: Specification, tables: Tables, values: Mapping[str, 
     if np.isnan(value):
         raise InputError(f"The likelihood is not finite at these values: {blame(finer, tables, values)}")
     if spec.needs_step:
-        warnings.warn(too_fast(finer.max_step), BayesflexWarning, stacklevel=3)
+        warn(too_fast(finer.max_step))
     return value
 
 

@@ -1,6 +1,5 @@
 """The interface for writing one's own model."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.greybox.experiments import Data, checked_experiments, checked_table, lay_out
 from bayesflex.greybox.likelihood import JointLikelihood, full_model, of_experiment, prior_model
 from bayesflex.greybox.paths import sample_paths, started_at, with_step_for_paths
@@ -137,7 +136,7 @@ class GreyBox:
         )
         if unused := [name for name in self._spec.unknowns if name not in self._spec.used]:
             message = f"No equation uses {', '.join(unused)}, so the data can say nothing about it."
-            warnings.warn(message, BayesflexWarning, stacklevel=2)
+            warn(message)
 
     @classmethod
     def _of(cls, spec: Specification) -> "GreyBox":

@@ -1,6 +1,5 @@
 """Sample paths of a user's model."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
@@ -8,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.greybox.experiments import MOST_PIECES, Grid, lay_out, usual_step
 from bayesflex.greybox.specification import Specification, output_label, state_label
 from bayesflex.greybox.trajectories import Trajectories, from_paths
@@ -38,7 +37,7 @@ def sample_paths(
     if failed.any():
         paths[:, failed] = np.nan
         message = f"{failed.sum()} of {len(failed)} paths did not stay finite, and are NaN. {advice}"
-        warnings.warn(message, BayesflexWarning, stacklevel=3)
+        warn(message)
     outputs, states = np.split(paths, [len(spec.outputs)])
     index = grid.index[first:]
     return from_paths(outputs, spec.outputs, index, from_paths(states, spec.states, index))
@@ -88,7 +87,7 @@ def with_step_for_paths(spec: Specification, table: pd.DataFrame, draws: Draws) 
         pieces, coarse = 2 * pieces, fine
     spec = replace(spec, max_step=usual / MOST_PIECES)
     if np.isfinite(fine).all():
-        warnings.warn(too_fast(spec.max_step), BayesflexWarning, stacklevel=3)
+        warn(too_fast(spec.max_step))
     return spec
 
 

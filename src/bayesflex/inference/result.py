@@ -1,6 +1,5 @@
 """What every fitted model offers: draws, a summary, warnings and ArviZ."""
 
-import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from numbers import Real
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.inference.checks import check_approximation, check_convergence, prior_against_posterior
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
 from bayesflex.inference.display import html_card
@@ -79,7 +78,7 @@ class PosteriorFit(ABC):
 
     def _warn(self) -> None:
         for message in self.warnings:
-            warnings.warn(message, BayesflexWarning, stacklevel=3)
+            warn(message)
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:

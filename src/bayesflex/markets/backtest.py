@@ -1,6 +1,5 @@
 """Bidding day after day against a plant, in closed loop."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 from bayesflex.control.correction import Learner
 from bayesflex.control.horizon import known_data, thinned
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.fit import Fit
 from bayesflex.markets.bidding import make_bid, market_step
 from bayesflex.markets.comparison import (
@@ -167,11 +166,9 @@ def _with_future(
     known.loc[index, ["demand", "price"]] = np.nan
     for name in known.columns.drop(["demand", "price"]):
         if known.loc[index, name].isna().any() and (future is None or name not in future):
-            warnings.warn(
+            warn(
                 f"The backtest was given no future {name}, so it repeats the last two fitted weeks' daily "
-                "profile. Pass a forecast in future= to do better.",
-                BayesflexWarning,
-                stacklevel=3,
+                "profile. Pass a forecast in future= to do better."
             )
             recent = known.loc[index[0] - pd.Timedelta(days=14) :, name]
             known[name] = known[name].fillna(day_type_profile(recent)[index])

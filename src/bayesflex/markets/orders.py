@@ -4,14 +4,13 @@ Volumes are mean power in the order's `unit`, and buying is positive. Prices are
 taken to be too small to move the price.
 """
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.data.frames import step_hours
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete
 from bayesflex.markets.rules import MarketRules
@@ -204,10 +203,8 @@ def _on_ticks(volumes: pd.DataFrame, unit: str, rules: MarketRules) -> pd.DataFr
         )
     change = np.abs(rounded - volumes).to_numpy().sum() / np.abs(volumes).to_numpy().sum()
     if change > _TOLERATED_ROUNDING:
-        warnings.warn(
+        warn(
             f"Rounding to steps of {rules.volume_tick:g} MW moves the volumes by {change:.0%}, which will be "
-            "imbalance. The site is small for this market: consider a larger portfolio.",
-            BayesflexWarning,
-            stacklevel=3,
+            "imbalance. The site is small for this market: consider a larger portfolio."
         )
     return rounded

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.wording import flag
+from bayesflex.errors import warn
 
 # No market has stayed under this price per MWh, in any currency, and few prices per kWh pass it.
 _LEAST_PER_MWH = 5
@@ -32,20 +32,20 @@ def currency_clash(prices: Mapping[str, Any]) -> str:
 def warn_of_units(prices: Mapping[str, Any]) -> None:
     """Labels outlive arithmetic on a Series, so they are reason to warn, but not to convert or refuse."""
     if clash := currency_clash(prices):
-        flag(f"{clash} Convert one, if you have not.")
+        warn(f"{clash} Convert one, if you have not.")
     for name, values in prices.items():
         numbers = pd.DataFrame(values).select_dtypes("number").abs() if hasattr(values, "attrs") else None
         energy = stated_unit(values)[1]
         if numbers is not None and 0 < numbers.max(axis=None) < _LEAST_PER_MWH:
-            flag(f"{name} never passes {_LEAST_PER_MWH}, like a price per kWh. Give it per MWh.")
+            warn(f"{name} never passes {_LEAST_PER_MWH}, like a price per kWh. Give it per MWh.")
         elif energy.lower() in ("wh", "kwh"):
-            flag(f"{name} was read per {energy}, but is taken as per MWh. Convert it, if you have not.")
+            warn(f"{name} was read per {energy}, but is taken as per MWh. Convert it, if you have not.")
 
 
 def warn_of_other_scale(cleared: pd.Series, scenarios: np.ndarray) -> None:
     ours, usual = cleared.abs().max(), np.median(np.abs(scenarios).max(axis=-1))
     if usual and not usual / _OTHER_SCALE < ours < usual * _OTHER_SCALE:
-        flag(
+        warn(
             f"The cleared prices reach {ours:.3g}, and those that the order was chosen on about {usual:.3g}. "
             "Check that both are per MWh."
         )

@@ -1,6 +1,5 @@
 """How much to buy in each interval, given a forecast and the costs of being short or long."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -11,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from bayesflex.data.frames import step_hours
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.power import megawatts
 from bayesflex.markets.risk import Risk
 
@@ -108,7 +107,7 @@ def bid_volume(
     mean = paths.mean(axis=0)
     if not allow_selling and (mean < -paths.std(axis=0)).any():
         message = "The site is forecast to export, but the bid only buys. Set allow_selling to sell as well."
-        warnings.warn(message, BayesflexWarning, stacklevel=2)
+        warn(message)
 
     volume = _best_volume(paths, short, long, risk, floor=-np.inf if allow_selling else 0.0)
     outcomes = np.array([_path_costs(paths, each, short, long) for each in (volume, mean)])
@@ -200,7 +199,7 @@ class _CuttingPlanes:
             gap = 1 - result.fun / values[chosen]
             if gap <= _GAP:
                 return best
-        warnings.warn(f"The bid may cost up to {gap:.2%} more than the best.", BayesflexWarning, stacklevel=4)
+        warn(f"The bid may cost up to {gap:.2%} more than the best.")
         return best
 
     def _objective(self, volume: np.ndarray) -> float:

@@ -1,6 +1,5 @@
 """`bayesflex bid`: how much to buy under given prices, or a day-ahead order that uses the flexibility."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -19,7 +18,7 @@ from bayesflex.cli.fitted import (
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.reading import Reading, with_reading
 from bayesflex.cli.targets import TABLES, check_suffix, protect_all
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 
 
 def _file(text: str) -> typer.models.OptionInfo:
@@ -130,7 +129,7 @@ def command(
 
     fit = load_fit(fit_file)
     for doubt in fit._sampling_problems():
-        warnings.warn(doubt, BayesflexWarning, stacklevel=1)
+        warn(doubt)
     future, history = read_outlook(fit, future_files, history_files, reading)
     if not (spot or scenarios):
         forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), random_seed=seed)

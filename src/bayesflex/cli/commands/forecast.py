@@ -1,6 +1,5 @@
 """`bayesflex forecast`: demand under given prices, with bands."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -18,7 +17,7 @@ from bayesflex.cli.fitted import (
 from bayesflex.cli.output import JsonFlag, emit
 from bayesflex.cli.reading import Reading, with_reading
 from bayesflex.cli.targets import protect_all
-from bayesflex.errors import BayesflexWarning
+from bayesflex.errors import warn
 
 _MOST_ROWS_SHOWN = 100
 
@@ -55,7 +54,7 @@ def command(
     future, history = read_outlook(fit, future_files, history_files, reading)
     forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), draws=draws, random_seed=seed)
     for doubt in fit._sampling_problems():
-        warnings.warn(doubt, BayesflexWarning, stacklevel=1)
+        warn(doubt)
     table = forecast.to_frame(sorted(set(levels))) if levels else forecast.to_frame()
     if out:
         write_table(table, out)

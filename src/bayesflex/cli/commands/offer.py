@@ -1,7 +1,6 @@
 """`bayesflex offer`: size a flexibility offer from a TOML file."""
 
 import json
-import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -11,7 +10,7 @@ import typer
 from bayesflex.cli.output import JsonFlag, Seed, emit, progress
 from bayesflex.cli.targets import check_folder, protect
 from bayesflex.data.atomic import write_text
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 
 if TYPE_CHECKING:
     from bayesflex.markets.offers import Flexibility, Offer, OfferFile
@@ -96,7 +95,5 @@ def _write(
             flexplot(flexibility, offer, unit=unit).savefig(scratch / "flexplot.png", dpi=120)
         written = [(scratch / name).replace(out / name) for name in _FILES if (scratch / name).exists()]
     if stale := [name for name in _FILES if (out / name).exists() and out / name not in written]:
-        warnings.warn(
-            f"{', '.join(stale)} in {out} belong to an earlier offer.", BayesflexWarning, stacklevel=1
-        )
+        warn(f"{', '.join(stale)} in {out} belong to an earlier offer.")
     return written

@@ -1,6 +1,5 @@
 """Penalties for ancillary services (Junker et al., 2018, section 3.3), chosen over the posterior."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.control.grid.search import Search
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.predictive import by_sample_and_time
 from bayesflex.flexibility.stepping import check_number
 
@@ -166,11 +165,9 @@ def keep_under(
     demand = search.checked(price)
     reached = chance(demand.to_numpy())
     if reached < probability - 4 * error:
-        warnings.warn(
+        warn(
             f"The best penalty found keeps the limit with probability {reached:.0%}, not {probability:.0%}. "
-            "The site cannot move that much load within the prices allowed.",
-            BayesflexWarning,
-            stacklevel=2,
+            "The site cannot move that much load within the prices allowed."
         )
     return GridSignal(pd.Series(price, search.time, name="price"), demand, demand, reached)
 

@@ -1,12 +1,11 @@
 """A flexible asset, described by its limits (Haug 2019, chapter 3)."""
 
-import warnings
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.offers.assessment import assess
 from bayesflex.markets.offers.flexibility import Flexibility
 from bayesflex.markets.offers.paths import planned
@@ -219,7 +218,7 @@ def _check_limits(low: np.ndarray, high: np.ndarray, baseline: np.ndarray, slots
         )
         if outside.all():
             raise InputError(f"{fact} Check the units, or make the limits relative to the baseline.")
-        warnings.warn(f"{fact} No room is counted on that side.", BayesflexWarning, stacklevel=6)
+        warn(f"{fact} No room is counted on that side.")
 
 
 def _check_steady_state(store: Store, low: np.ndarray, high: np.ndarray) -> None:
@@ -233,9 +232,7 @@ def _check_steady_state(store: Store, low: np.ndarray, high: np.ndarray) -> None
 def _check_plan(unit: Unit, slots: Slots) -> None:
     broken = ~np.isclose(planned(unit), unit.baseline, rtol=0, atol=1e-9 * np.abs(unit.high - unit.low).max())
     if (usually := broken.mean(axis=0) > 0.5).any():
-        warnings.warn(
+        warn(
             f"The baseline itself overfills or empties the store at {slots.name(int(usually.argmax()))}, "
-            "so it cannot be followed. Check it against state_of_charge and steady_state.",
-            BayesflexWarning,
-            stacklevel=6,
+            "so it cannot be followed. Check it against state_of_charge and steady_state."
         )

@@ -1,13 +1,12 @@
 """Request bodies for the NODES local flexibility market. Nothing is sent."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.offers.offer import Offer
 from bayesflex.markets.offers.quantities import NOT_NEGATIVE, POSITIVE, require_choice
 from bayesflex.markets.power import megawatts
@@ -63,11 +62,9 @@ class Nodes:
                 elif row[direction]:
                     dropped += 1
         if dropped:
-            _warn(
-                f"{dropped} order(s) under the least size, {max(self.min_mw, self.tick_mw):g} MW, left out."
-            )
+            warn(f"{dropped} order(s) under the least size, {max(self.min_mw, self.tick_mw):g} MW, left out.")
         if offer._rules and (table.columns.str.endswith("_quota").any() or offer._rules.limit_running):
-            _warn(
+            warn(
                 "NODES orders cannot carry an energy quota or a run time, so buyers can take more than "
                 "the asset can deliver. Withdraw orders as trades come in, or offer a block."
             )
@@ -120,7 +117,3 @@ def _period(offer: Offer, start: pd.Timestamp) -> dict[str, str]:
 
 def _utc(time: pd.Timestamp) -> str:
     return time.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, BayesflexWarning, stacklevel=3)

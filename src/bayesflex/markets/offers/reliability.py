@@ -4,13 +4,12 @@ A new draw falls below the k-th lowest of n with probability k/(n + 1). So a dra
 counts as a failure too, and the stated reliability holds for draws that were not seen.
 """
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
-from bayesflex.errors import BayesflexWarning
+from bayesflex.errors import warn
 from bayesflex.markets.offers.dispatch import Group
 from bayesflex.markets.offers.terms import Terms
 
@@ -69,11 +68,9 @@ def failures(sizes: np.ndarray, headroom: np.ndarray, tolerance: float) -> int:
 
 
 def warn_of_few_draws(draws: int, reliability: float) -> None:
-    warnings.warn(
+    warn(
         f"{draws} draws are too few to vouch for a reliability of {reliability:.1%} here, so the offer is "
-        "what the worst draw delivers, and may fail more often. Use more draws, or fewer slots.",
-        BayesflexWarning,
-        stacklevel=2,
+        "what the worst draw delivers, and may fail more often. Use more draws, or fewer slots."
     )
 
 

@@ -1,7 +1,6 @@
 """The slots of an offer, and a baseline in any of its forms as draws over them."""
 
 import numbers
-import warnings
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -12,7 +11,7 @@ import xarray as xr
 
 from bayesflex.data.frames import regular_frame, usual_step
 from bayesflex.data.wording import duration, listing, moment
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 
 HOUR = pd.Timedelta(hours=1)
 MARKET_STEP = pd.Timedelta(minutes=15)
@@ -120,11 +119,7 @@ def find_slots(baselines: list[Any], step: Any = None, count: int | None = None)
         if isinstance(index, pd.DatetimeIndex):
             return _timed_slots(index, length)
     if length is None:
-        warnings.warn(
-            "The baseline has no times, so each slot is taken to last 15 minutes. Say so with step='15min'.",
-            BayesflexWarning,
-            stacklevel=4,
-        )
+        warn("The baseline has no times, so each slot is taken to last 15 minutes. Say so with step='15min'.")
     return Slots(
         pd.RangeIndex(shapes[0][0].shape[1] if shapes else count, name="time"), length or MARKET_STEP
     )

@@ -1,7 +1,6 @@
 """Where the baselines named in an offer file come from: numbers, a table, a meter or a saved fit."""
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +13,7 @@ import pandas as pd
 from bayesflex.data.frames import usual_step
 from bayesflex.data.reader import read_data
 from bayesflex.data.wording import listing, moment
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.offers.assessment import DEFAULT_DRAWS
 from bayesflex.markets.offers.asset import Asset
 from bayesflex.markets.offers.fitted import FittedAsset
@@ -101,11 +100,9 @@ class Loader:
             except InputError as error:
                 raise InputError(f"Asset {name!r}: {error}") from None
         if len(modelled) > 1:
-            warnings.warn(
+            warn(
                 f"{listing(modelled)} are forecast apart, so their errors count as independent. That "
-                "flatters the offer if they are shared. Forecast their sum, or give paired draws.",
-                BayesflexWarning,
-                stacklevel=3,
+                "flatters the offer if they are shared. Forecast their sum, or give paired draws."
             )
         return members, baselines
 
