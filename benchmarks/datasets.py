@@ -78,3 +78,15 @@ def forecast_cases():
     cases["Office, spring"] = split(office(), "2009-01-05", 90, 57)
     cases["Office, autumn"] = split(office(), "2009-07-06", 90, 57)
     return cases
+
+
+def held_out_cases():
+    """Cases whose forecast days lie outside all of `forecast_cases`, on which the defaults were chosen."""
+    return {
+        "London, 49 homes, hourly, June": split(london(), "2013-03-03", 90, 30),
+        "London, all homes, hourly, June": split(london("all_homes_kw"), "2013-03-03", 90, 30),
+        "Boilers, early summer": split(boilers(), "2018-03-03", 90, 44),
+        "Boilers, December": split(boilers(), "2018-09-10", 90, 22),
+        "Office, early summer": split(office(), "2009-03-03", 90, 35),
+        "Office, December": split(office(), "2009-09-01", 90, 32),
+    }

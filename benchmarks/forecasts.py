@@ -11,7 +11,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from common import HERE, save_result
-from datasets import forecast_cases
+from datasets import forecast_cases, held_out_cases
 from peers import LEVELS, coverage, lightgbm_quantiles, quantile_crps
 
 import bayesflex as bf
@@ -44,15 +44,21 @@ def compare(case):
     }
 
 
+def run(study, cases, wanted):
+    """Each result is saved as it comes, among those of earlier runs."""
+    saved = HERE / "results" / f"{study}.json"
+    results = json.loads(saved.read_text()) if saved.exists() else {}
+    for name, case in cases.items():
+        if not wanted or any(part in name for part in wanted):
+            results[name] = row = compare(case)
+            print(name, {key: round(float(value), 3) for key, value in row.items()}, flush=True)
+            save_result(study, dict(sorted(results.items())))
+    if results:
+        table = pd.DataFrame(results).T.sort_index()
+        print(table.round(3).to_string(), f"\nMean CRPS ratio: {table['CRPS ratio'].mean():.3f}")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bf.BayesflexWarning)
-    saved = HERE / "results" / "forecasts.json"
-    results = {}
-    for name, case in forecast_cases().items():
-        if not sys.argv[1:] or any(part in name for part in sys.argv[1:]):
-            row = compare(case)
-            print(name, {key: round(float(value), 3) for key, value in row.items()}, flush=True)
-            results = (json.loads(saved.read_text()) if saved.exists() else {}) | {name: row}
-            save_result("forecasts", dict(sorted(results.items())))
-    table = pd.DataFrame(results).T.sort_index()
-    print(table.round(3).to_string(), f"\nMean CRPS ratio: {table['CRPS ratio'].mean():.3f}")
+    run("forecasts", forecast_cases(), sys.argv[1:])
+    run("forecasts_held_out", held_out_cases(), sys.argv[1:])
