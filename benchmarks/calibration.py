@@ -2,10 +2,12 @@
 
 The response's parameters come from the default priors, and the data from one-minute Euler steps.
 The baseline and the noise are fixed, and are estimated by the default adaptive model.
+With --plain the baseline is given and the noise is white, so that the fitted model is the true one.
 """
 
 import argparse
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,7 +27,7 @@ def prior_draws():
     return fit.idata.prior.isel(chain=0)
 
 
-def ranks(prior, number):
+def ranks(prior, number, plain):
     """The share of the posterior that lies below each true value."""
     drawn = prior.isel(draw=number)
     values = {name: float(drawn[name].values) for name in ("Delta", "k", "sigma_x")}
@@ -33,9 +35,12 @@ def ranks(prior, number):
         "alpha": tuple(float(drawn[f"alpha{i}"].values) for i in (1, 2, 3, 4)),
         "beta": tuple(drawn["beta"].values),
     }
-    truth = Truth(hours=float(drawn["hours_to_fill"].values), residual_sd=0.02, **values, **shapes)
-    data, _ = simulate(truth, DAYS, seed=[1, number])
-    fit = MODEL.fit(data, draws=DRAWS, random_seed=number, progressbar=False)
+    truth = Truth(
+        hours=float(drawn["hours_to_fill"].values), residual_sd=0 if plain else 0.02, **values, **shapes
+    )
+    data, hidden = simulate(truth, DAYS, seed=[1, number])
+    data = data.join(hidden["baseline"]) if plain else data
+    fit = replace(MODEL, adaptive=not plain).fit(data, draws=DRAWS, random_seed=number, progressbar=False)
 
     site = bf.StorageSite(C=truth.C, knots=knots_of(data["price"])[1][1:-1], **values, **shapes, **RANGES)
     middle = np.mean(DEMAND_RANGE)
@@ -60,9 +65,11 @@ def uniformity(shares):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--fits", type=int, default=300)
+    parser.add_argument("--plain", action="store_true")
+    given = parser.parse_args()
     warnings.simplefilter("ignore", bf.BayesflexWarning)
     prior = prior_draws()
-    table = pd.DataFrame([ranks(prior, number) for number in range(parser.parse_args().fits)])
+    table = pd.DataFrame([ranks(prior, number, given.plain) for number in range(given.fits)])
     result = {name: uniformity(table[name].to_numpy()) for name in table}
     print(pd.DataFrame(result).T.to_string())
-    save_result("calibration", {"fits": len(table)} | result)
+    save_result("calibration" + "_plain" * given.plain, {"fits": len(table)} | result)
