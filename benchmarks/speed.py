@@ -50,12 +50,14 @@ def imports(folder):
     }
 
 
-def london(folder):
-    with tempfile.TemporaryDirectory(dir=folder) as caches:
-        return {
-            when: _last_line([HERE / "speed_fit.py", "london", str(seed)], Path(caches))
-            for seed, when in enumerate(["first", "later"], start=1)
-        }
+def london(folder, repeats=3):
+    """The same two fits several times, since a shared machine's speed drifts."""
+    runs = {"first": [], "later": []}
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory(dir=folder) as caches:
+            for seed, results in enumerate(runs.values(), start=1):
+                results.append(_last_line([HERE / "speed_fit.py", "london", str(seed)], Path(caches)))
+    return runs
 
 
 def year(folder):
