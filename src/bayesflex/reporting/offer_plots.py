@@ -35,6 +35,7 @@ def flexplot(
     unit
         The unit of power, for the labels.
     """
+    tails(prob)  # checked also where nothing is uncertain
     limits, edges = flexibility.limits(), flexibility.stored_energy().indexes["time"]
     stored = "capacity" in limits
     figure = Figure(figsize=(9, 9 if stored else 5.5), layout="constrained")
@@ -148,9 +149,10 @@ def _band(
     style: str = "-",
     step: Any = None,
 ) -> None:
-    median, lower, upper = np.quantile(values, [0.5, *tails(prob)], axis=0)
+    median = np.median(values, axis=0)
     axis.plot(times, median, style, color=colour, label=label, drawstyle="steps-post" if step else "default")
     if len(values) > 1:
+        lower, upper = np.quantile(values, tails(prob), axis=0)
         axis.fill_between(times, lower, upper, color=colour, alpha=0.18, linewidth=0, step=step)
 
 
