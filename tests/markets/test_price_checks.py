@@ -1,7 +1,7 @@
 import warnings
 
 import pytest
-from bidding_cases import MARKET, towers_fit
+from bidding_cases import MARKET, quiet_fit, towers_fit
 
 import bayesflex as bf
 
@@ -38,3 +38,12 @@ def test_cleared_prices_are_set_against_the_scenarios():
         made.signal(MARKET["spot"])
     with pytest.warns(bf.BayesflexWarning, match="cleared prices reach"):
         made.signal(MARKET["spot"] / 1000)
+
+
+def test_a_bid_refuses_weather_in_another_unit():
+    site = bf.fleet.simulated_sites(1, days=8, random_seed=0)[0]["site-0001"]
+    site.attrs["units"] = {"temperature": "°C"}
+    fit, future = quiet_fit(bf.LinearFlexibility(memory=4, leads=0), site.iloc[:-24]), site.iloc[-24:]
+    future.attrs["units"] = {"temperature": "°F"}
+    with pytest.raises(bf.InputError, match="temperature in °F, and the fit in °C"):
+        bf.markets.bid_day_ahead(fit, spot=site["price"], future=future)

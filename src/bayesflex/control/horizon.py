@@ -152,5 +152,5 @@ def on_fitted_clock(frame: pd.DataFrame, fitted: pd.DataFrame, name: str) -> pd.
         raise InputError(
             f"The {name} is not on the fitted data's intervals. Resample it with step= (--step)."
         )
-    check_units(fitted, frame, name)
+    check_units(fitted, frame, name, strict=True)
     return frame

@@ -12,16 +12,17 @@ from bayesflex.flexibility.baseline_terms import ROLES
 _UNSEEN_INPUT, _UNSEEN_DEMAND, _ABSURD_DEMAND = 0.25, 1, 20
 
 
-def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
-    """Compare the units that both tables state. Those of covariates are free text, so they only warn."""
+def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str, *, strict: bool = False) -> None:
+    """Compare the units that both tables state. A covariate's, being free text, warns unless `strict`."""
     for name, unit in later.attrs.get("units", {}).items():
         known = fitted.attrs.get("units", {}).get(name)
         if not (name in later and unit and known and unit != known):
             continue
         message = f"The {role} has {name} in {unit}, and the fit in {known}. Convert it."
-        if name in ROLES:
+        differs = _bare(unit) != _bare(known)
+        if name in ROLES or (strict and differs):
             raise InputError(message)
-        if _bare(unit) != _bare(known):
+        if differs:
             warn(message)
 
 
