@@ -9,7 +9,7 @@ import typer
 from bayesflex.cli.fitted import parse_horizon, read_like
 from bayesflex.cli.output import emit, progress
 from bayesflex.cli.reading import Reading
-from bayesflex.cli.targets import check_folder, protect
+from bayesflex.cli.targets import check_folder, protect_all
 
 if TYPE_CHECKING:
     from bayesflex.flexibility.fit import Fit
@@ -43,8 +43,8 @@ def backtest_forecasts(
     from bayesflex.data.writer import write_table
 
     check_folder(out)
-    for name in _TABLES if out else ():
-        protect(out and out / f"{name}.csv", files)
+    paths = [out / f"{name}.csv" for name in _TABLES] if out else []
+    protect_all(paths, files)
     options = dict(reading.options)
     start = options.pop("start", None)
     backtest = fit.backtest(
@@ -56,14 +56,13 @@ def backtest_forecasts(
         random_seed=seed,
         progress=progress,
     )
-    summary, by_horizon, written = backtest.summary(), backtest.by_horizon(), []
+    summary, by_horizon, written = backtest.summary(), backtest.by_horizon(), list(paths)
     if out:
         from bayesflex.reporting.check_plots import backtest_plot
         from bayesflex.reporting.style import save_figure
 
-        for name, table in zip(_TABLES, (summary, by_horizon, backtest.forecasts), strict=True):
-            written.append(out / f"{name}.csv")
-            write_table(table, written[-1])
+        for table, path in zip((summary, by_horizon, backtest.forecasts), paths, strict=True):
+            write_table(table, path)
         written.append(out / "scores.png")
         save_figure(backtest_plot(backtest), written[-1])
     result = {

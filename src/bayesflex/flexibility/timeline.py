@@ -142,9 +142,7 @@ def aligned(
             f"Of the {role} and the fitted data, only one has a time zone. Give both one, or neither."
         )
     if len(frame) > 1 and step_hours(frame.index) != site.step_hours:
-        theirs, ours = (
-            duration(pd.Timedelta(hours=hours)) for hours in (step_hours(frame.index), site.step_hours)
-        )
+        theirs, ours = (duration(step_length(hours)) for hours in (step_hours(frame.index), site.step_hours))
         raise InputError(
             f"The {role} has steps of {theirs}, and the fit of {ours}. "
             f"Read it with {option('step')} set to the fit's."

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayesflex.flexibility.characteristics import Characteristics
 from bayesflex.flexibility.fit import Fit
+from bayesflex.inference.result import tails
 from bayesflex.reporting.wording import Estimate, number
 
 # A freak price would promise a response that the data has hardly seen.
@@ -59,7 +60,7 @@ class Turn:
     @property
     def is_clear(self) -> bool:
         """Whether the band of that energy lies clear of nothing."""
-        least = np.quantile(self._energies, (1 - self.prob) / 2)
+        least = np.quantile(self._energies, tails(self.prob)[0])
         return bool(least > _NEGLIGIBLE_SHARE * abs(self.mean_demand) * self.hours)
 
     @property

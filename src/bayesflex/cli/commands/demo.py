@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from bayesflex.flexibility.fit import Fit
     from bayesflex.flexibility.forecast import Forecast
     from bayesflex.markets.volume import VolumeBid
+    from bayesflex.reporting.findings import Turn
 
 _NAME = "Three water towers (simulated)"
 _DAYS = 28
@@ -42,19 +43,17 @@ def command(
     progress("Forecasting, bidding and checking")
     forecast = fit.forecast(future, horizon="24h")
     bid = bid_volume(forecast, short_cost=20, long_cost=15, risk_weight=0.5)
+    answers = turns(fit, 0.9)
     files = [
         *_write_results(out, fit, future, forecast, bid),
-        *_write_plots(out, fit, forecast, bid, metered),
+        *_write_plots(out, fit, answers[0], forecast, bid, metered),
     ]
     files.append(out / "report.html")
     diagnosis = write_report(
         fit, files[-1], name=_NAME, forecast=forecast, bid=bid, data=metered.to_frame().join(future)
     )
     lines = [
-        *(
-            f"When {turn.cause}, the towers turn {turn.direction} by up to {turn.power}."
-            for turn in turns(fit, 0.9)
-        ),
+        *(f"When {turn.cause}, the towers turn {turn.direction} by up to {turn.power}." for turn in answers),
         f"Tomorrow: {number(forecast.expected.sum())} kWh expected, {number(bid.volume.sum())} kWh bid, "
         f"and the simulated towers then drew {number(metered.sum())} kWh.",
         diagnosis.headline,
@@ -98,14 +97,12 @@ def _write_results(
 
 
 def _write_plots(
-    out: Path, fit: "Fit", forecast: "Forecast", bid: "VolumeBid", metered: "pd.Series"
+    out: Path, fit: "Fit", rise: "Turn", forecast: "Forecast", bid: "VolumeBid", metered: "pd.Series"
 ) -> list[Path]:
-    from bayesflex.reporting.findings import turns
     from bayesflex.reporting.forecast_plots import forecast_plot
     from bayesflex.reporting.response_plots import curves_plot, step_response_plot
     from bayesflex.reporting.style import save_figure
 
-    rise = turns(fit, 0.9)[0]
     figures = {
         out / "forecast.png": forecast_plot(forecast, metered, bid.volume),
         out / "response.png": step_response_plot(fit, rise.step, from_price=rise.usual),

@@ -8,7 +8,7 @@ import typer
 from bayesflex.cli.fitted import FitFile, read_like
 from bayesflex.cli.output import JsonFlag, emit
 from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import check_folder, protect
+from bayesflex.cli.targets import check_folder, protect_all
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
@@ -135,8 +135,7 @@ def _write(out: Path, tables: dict[str, "pd.DataFrame"], inputs: list[Path]) -> 
     from bayesflex.data.writer import write_table
 
     paths = [out / f"{name}.csv" for name in tables]
-    for path in paths:
-        protect(path, inputs)
+    protect_all(paths, inputs)
     out.mkdir(parents=True, exist_ok=True)
     for path, table in zip(paths, tables.values(), strict=True):
         write_table(table.rename_axis("name"), path)
