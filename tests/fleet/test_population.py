@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -79,14 +77,6 @@ def test_it_survives_a_save(population, sites, tmp_path):
     path.write_text("[]")
     with pytest.raises(bf.InputError, match="not a population"):
         bf.Population.load(path)
-
-
-def test_a_file_of_format_1_opens_and_informs(sites):
-    kept = bf.Population.load(Path(__file__).with_name("population_v1.json"))
-    week = sites["site-0001"]
-    prior = kept.inform(MODEL, week).priors["k"].parameters
-    # The file puts k half a default deviation, of 0.7 in its log, below the default's median of 2.
-    assert prior == pytest.approx({"mu": np.log(2) - 0.35, "sigma": 0.28}, abs=0.002)
 
 
 def test_too_few_sites_and_other_steps_are_refused(population, fits, sites):

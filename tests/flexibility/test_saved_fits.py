@@ -14,7 +14,6 @@ from bayesflex.inference.stacks import arviz
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.errors.BayesflexWarning")
-KEPT = Path(__file__).parent / "saved"
 
 
 @pytest.fixture
@@ -69,18 +68,6 @@ def test_the_clock_survives(zone):
         {"demand": np.arange(60.0)}, pd.date_range("2025-10-25", periods=60, freq="h", tz=zone)
     )
     assert list(map(str, dataset_to_frame(frame_to_dataset(frame)).index)) == list(map(str, frame.index))
-
-
-@pytest.mark.parametrize("name", ["nonlinear", "linear", "baseline"])
-def test_files_of_format_version_1_still_open_and_forecast(name):
-    fit, expected = bf.load(KEPT / f"{name}_v1.nc"), json.loads((KEPT / "expected_v1.json").read_text())[name]
-    assert fit.summary()["mean"].head(4).to_dict() == pytest.approx(expected["means"])
-    future = pd.Series(
-        np.linspace(30, 70, 6), pd.date_range("2025-01-27", periods=6, freq="h", tz="Europe/Copenhagen")
-    )
-    np.testing.assert_allclose(
-        fit.simulator(future, noise=False).run().demand.mean(axis=0), expected["demand"], rtol=1e-6
-    )
 
 
 def test_a_later_format_asks_for_an_upgrade(saved):

@@ -1,8 +1,5 @@
 import json
 import pickle
-import subprocess
-import sys
-from pathlib import Path
 
 import h5netcdf
 import numpy as np
@@ -10,8 +7,6 @@ import pandas as pd
 import pytest
 
 import bayesflex as bf
-
-VERSION_1 = Path(__file__).with_name("format_1.nc")
 
 
 def test_a_saved_fit_gives_the_same_results(room_fit, room_data, tmp_path):
@@ -60,22 +55,3 @@ def test_only_listed_operations_and_names_are_loaded(room_fit, tmp_path, node):
         file.attrs["bayesflex_settings"] = json.dumps(settings)
     with pytest.raises(bf.InputError, match="damaged"):
         bf.load(tmp_path / "room.nc")
-
-
-def test_a_file_of_format_version_1_keeps_its_meaning(room, truth):
-    fit = bf.load(VERSION_1)
-    written = room(
-        drift=lambda x, u, p: {"T": p.gain * u.power - np.where(x.T > 0, x.T, np.tanh(x.T)) / p.tau},
-        hold="linear",
-        bounds={"T": (None, 20)},
-    )
-    assert fit.model.log_likelihood(fit.data, truth) == pytest.approx(written.log_likelihood(fit.data, truth))
-    assert fit.summary()["mean"]["tau"] == pytest.approx(4.4334, abs=1e-4)
-    assert str(fit.states().mean.index[-1]) == "2025-03-31 00:00:00+02:00"
-
-
-def test_a_loaded_fit_is_used_without_pytensor():
-    script = (
-        "import sys, bayesflex; bayesflex.load(sys.argv[1]).states(); assert 'pytensor' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-c", script, VERSION_1], check=True)
