@@ -46,7 +46,7 @@ class MeanAlone:
 
     def __init__(self, fit):
         mean = fit.posterior.mean(("chain", "draw"), keepdims=True)
-        self._fit = type(fit)(fit.model, fit._site, fit.data, {"posterior": mean}, fit._seed)
+        self._fit = type(fit)(fit.model, fit.record.structure, fit.data, {"posterior": mean}, fit.record.seed)
         self.data, self.unit, self.price_range = fit.data, fit.unit, fit.price_range
 
     def simulator(self, future, **options):

@@ -6,7 +6,7 @@ from common import HERE
 from datasets import london, split
 
 import bayesflex as bf
-from bayesflex.flexibility.forecast import Forecast
+from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.reporting.forecast_plots import forecast_plot
 from bayesflex.reporting.style import save_figure
 

@@ -13,7 +13,7 @@ import pandas as pd
 import bayesflex as bf
 from bayesflex.inference.convergence import convergence_table
 from bayesflex.inference.density import Density
-from bayesflex.statespace.kernel import Kernel
+from bayesflex.statespace.compiler.kernel import Kernel
 
 seconds, calls = Counter(), Counter()
 

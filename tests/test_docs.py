@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,3 +44,8 @@ def test_every_public_name_exists_and_is_in_the_reference(name):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("name", ["offers", "penalties"])
+def test_a_nested_module_loads_in_a_new_process(name):
+    subprocess.run([sys.executable, "-c", f"import bayesflex; bayesflex.{name}.__all__"], check=True)

@@ -6,10 +6,10 @@ import numpy as np
 from serving import read_data, serve, splines_of
 from store_filter import START
 
-from bayesflex.statespace.expr import ONE, ZERO, constant
-from bayesflex.statespace.functions import log, sigmoid, sqrt
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import Output, Series, State, StateSpace, symbols
+from bayesflex.statespace.symbolic.expr import ONE, ZERO, constant
+from bayesflex.statespace.symbolic.functions import log, sigmoid, sqrt
 
 
 def store(data):

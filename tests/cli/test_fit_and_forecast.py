@@ -7,7 +7,7 @@ import pytest
 
 import bayesflex as bf
 from bayesflex.cli.app import main
-from bayesflex.cli.modelling import Modelling
+from bayesflex.cli.options.modelling import Modelling
 
 pytestmark = pytest.mark.filterwarnings("default::bayesflex.errors.BayesflexWarning")
 DATA = sites.site(2, days=24)

@@ -7,11 +7,12 @@ from scipy.optimize import minimize
 import bayesflex as bf
 from bayesflex.control import design_price
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import Horizon, SeenPrices, known_data
-from bayesflex.control.ideal_stores import ideal_demand
+from bayesflex.control.features import ideal_demand
+from bayesflex.control.horizon import Horizon, SeenPrices
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
 from bayesflex.control.translation import Translation
+from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.plants import identification_signal
 
 DAY = hours(START, 24)
@@ -20,7 +21,7 @@ WAVE = pd.Series(80 + 55 * np.sin(np.arange(24) * np.pi / 6), DAY)
 
 def predictor(correction=None, day=DAY, future=None):
     fit = towers_fit()
-    horizon = Horizon.until(fit, day, known_data(fit, future=future), cutoff=day[0])
+    horizon = Horizon.until(fit, day, known_data(fit.data, future=future), cutoff=day[0])
     return Predictor(horizon, horizon.simulator(16, 0), correction)
 
 

@@ -103,7 +103,15 @@ def test_every_value_lands_on_its_instant(public_data, name):
 
 def test_no_public_file_is_left_out(public_data):
     found = {f"{path.parent.name}/{path.name}" for path in public_data.glob("*/*.csv")}
-    assert {name for name in found if "greybox" not in name} == {*FILES, "exports/home_assistant.csv"}
+    others = ("greybox/", "stores/", "fleets/")
+    assert {name for name in found if not name.startswith(others)} == {*FILES, "exports/home_assistant.csv"}
+
+
+def test_the_stores_and_the_fleet_read_as_pandas_reads_them(public_data):
+    files = {path: "demand" for path in public_data.glob("stores/*.csv") if "_soc_" not in path.name}
+    for path, column in (files | {public_data / "fleets/cambridge_2019.csv": "b2"}).items():
+        demand = read_data(path, demand=column, covariates=[])["demand"]
+        np.testing.assert_allclose(demand, pd.read_csv(path)[column], err_msg=path.name)
 
 
 def test_the_home_assistant_counter(public_data):

@@ -185,7 +185,7 @@ def test_processes_that_start_together_compile_a_kernel_once(tmp_path):
     script = """
 import sys, time
 from pathlib import Path
-from bayesflex.statespace.machine_code import _built_once
+from bayesflex.statespace.compiler.machine_code import _built_once
 
 def build():
     print("built")

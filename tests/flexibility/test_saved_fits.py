@@ -57,7 +57,7 @@ def test_every_option_survives(store_data, tmp_path):
     fit = model.fit(data, method="map", random_seed=0)
     fit.save(tmp_path / "site.nc")
     loaded = bf.load(tmp_path / "site.nc")
-    assert (loaded.model, loaded._site, loaded.unit) == (model, fit._site, "MW")
+    assert (loaded.model, loaded.record.structure, loaded.unit) == (model, fit.record.structure, "MW")
     pd.testing.assert_frame_equal(loaded.data, fit.data, check_freq=False)
     pd.testing.assert_frame_equal(loaded.summary(everything=True), fit.summary(everything=True))
 

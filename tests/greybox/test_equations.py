@@ -10,10 +10,10 @@ import pytest
 from scipy import special
 
 import bayesflex as bf
-from bayesflex.greybox.guards import guarded
-from bayesflex.greybox.values import Value, expression_of
-from bayesflex.statespace.autodiff import pull_back
-from bayesflex.statespace.expr import evaluate, symbol
+from bayesflex.greybox.tracing import guarded
+from bayesflex.statespace.symbolic.autodiff import pull_back
+from bayesflex.statespace.symbolic.expr import evaluate, symbol
+from bayesflex.statespace.symbolic.values import Value, expression_of
 
 POINTS = [-1.3, 0.0, 0.4, 2.0]
 

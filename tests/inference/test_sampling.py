@@ -8,15 +8,16 @@ import pytest
 from pytensor.compile.mode import Mode
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.ridges import RIDGES
+from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS
 from bayesflex.inference.density import Density
 from bayesflex.inference.lockstep import Lockstep
 from bayesflex.inference.mode import find_mode, prior_mode
-from bayesflex.inference.priors import Prior, Unknown, add_variable
-from bayesflex.inference.sampling import Sampling, draw_posterior
-from bayesflex.statespace.expr import ZERO, symbol
+from bayesflex.inference.options import Sampling
+from bayesflex.inference.priors import Parameter, Prior, add_variable
+from bayesflex.inference.sampling import draw_posterior
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import Output, Series, State, StateSpace
+from bayesflex.statespace.symbolic.expr import ZERO, symbol
 
 RNG = np.random.default_rng(0)
 DESIGN = RNG.normal(size=(30, 3)) @ np.array([[1, 0.9, 0], [0, 0.2, 0], [0, 0, 5]])
@@ -34,7 +35,7 @@ MEAN = COVARIANCE @ DESIGN.T @ Y
 
 def model_with(**unknowns):
     with pm.Model() as model:
-        add_variable("weights", Unknown(Prior("Normal", mu=0, sigma=2), "term", ("a", "b", "c")))
+        add_variable("weights", Parameter(Prior("Normal", mu=0, sigma=2), "term", ("a", "b", "c")))
         for name, unknown in unknowns.items():
             add_variable(name, unknown)
     return model
@@ -71,7 +72,9 @@ def test_straightening_ridges_leaves_the_distribution_as_it_was():
     priors = {"Delta": Prior("Beta", alpha=2, beta=3), "k": Prior("LogNormal", mu=0.5, sigma=0.5)}
     priors |= {"sigma_y": Prior("Gamma", alpha=4, beta=2), "residual_sd": Prior("Gamma", alpha=9, beta=3)}
     density = Density(
-        model_with(**{name: Unknown(prior) for name, prior in priors.items()}), LIKELIHOOD, RIDGES
+        model_with(**{name: Parameter(prior) for name, prior in priors.items()}),
+        LIKELIHOOD,
+        REPARAMETERISATIONS,
     )
     posterior = sample(density, draws=1000)[1]["posterior"]
     means = [float(posterior[name].mean()) for name in priors]
@@ -98,8 +101,8 @@ PRIORS = [
 
 
 def test_the_compiled_priors_equal_pymcs():
-    unknowns = {f"p{i}": Unknown(prior) for i, prior in enumerate(PRIORS)}
-    model = model_with(**unknowns, shares=Unknown(Prior("Dirichlet", a=[1, 2, 3]), "share", (1, 2, 3)))
+    unknowns = {f"p{i}": Parameter(prior) for i, prior in enumerate(PRIORS)}
+    model = model_with(**unknowns, shares=Parameter(Prior("Dirichlet", a=[1, 2, 3]), "share", (1, 2, 3)))
     density = Density(model, LIKELIHOOD)
     point = np.random.default_rng(2).normal(size=density.size)
     given = {
@@ -123,17 +126,17 @@ def test_the_compiled_priors_equal_pymcs():
 )
 def test_an_unfit_prior_is_refused(prior, message):
     with pytest.raises(InputError, match=message):
-        model_with(share=Unknown(prior, limits=(0, 1)))
+        model_with(share=Parameter(prior, limits=(0, 1)))
 
 
 def test_a_normal_prior_is_cut_at_the_limits():
-    model = model_with(size=Unknown(Prior("Normal", mu=0, sigma=1), limits=(0, np.inf)))
+    model = model_with(size=Parameter(Prior("Normal", mu=0, sigma=1), limits=(0, np.inf)))
     assert Density(model, LIKELIHOOD).constrain(np.full(4, -5.0))["size"] > 0
 
 
 def test_a_negative_scale_is_refused():
     with pytest.raises(InputError, match="impossible parameters"):
-        prior_mode(Density(model_with(size=Unknown(Prior("LogNormal", mu=0, sigma=-1))), LIKELIHOOD))
+        prior_mode(Density(model_with(size=Parameter(Prior("LogNormal", mu=0, sigma=-1))), LIKELIHOOD))
 
 
 def test_an_error_in_a_shared_evaluation_reaches_every_thread():

@@ -8,10 +8,10 @@ from pytensor.compile.mode import Mode
 from scipy import stats
 
 from bayesflex.errors import InputError
-from bayesflex.statespace.expr import ZERO
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import Output, Series, State, StateSpace, symbols
 from bayesflex.statespace.op import FilterLikelihood, log_likelihood
+from bayesflex.statespace.symbolic.expr import ZERO
 
 level, u, spread, noise = symbols(["level", "u", "spread", "noise"])
 RNG = np.random.default_rng(0)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesflex.cli.options.reading import Reading
 from bayesflex.cli.output import progress
-from bayesflex.cli.reading import Reading
 from bayesflex.errors import BayesflexWarning, InputError, warn
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFr
     data = fit.data
     implied = {
         "tz": data.index.tz or "UTC",
-        "step": step_length(fit._site.step_hours),
+        "step": step_length(fit.record.structure.step_hours),
         "power_unit": fit.unit,
     }
     hints = json.loads(fit.posterior.attrs.get(_REMEMBERED, "{}"))

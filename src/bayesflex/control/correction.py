@@ -13,9 +13,8 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import nnls
 
 from bayesflex.control.features import Describer
-from bayesflex.control.horizon import SeenPrices, thinned
+from bayesflex.control.horizon import Biddable, SeenPrices, thinned
 from bayesflex.data.frames import usual_step
-from bayesflex.flexibility.fit import Fit
 
 _FEWEST_DAYS, _MOST_DAYS, _REFIT_DAYS = 7, 84, 3
 _MOST_POINTS = 2000
@@ -24,13 +23,13 @@ _DOUBT_NOISE_SHARE = 0.5
 _NEEDED_GAIN = 0.1
 _HINDCAST_DRAWS = 32
 
-# The model's expected demand (day, time), and the yardsticks and the context (day, time, feature).
+# The model's expected demand (day, time), and the references and the context (day, time, feature).
 _Days = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
 class Correction:
-    """Demand is a `blend` of yardsticks + `trust` × the model's departure from it + the process."""
+    """Demand is a `blend` of references + `trust` × the model's departure from it + the process."""
 
     describe: Describer
     blend: np.ndarray
@@ -44,12 +43,12 @@ class Correction:
         self, modelled: np.ndarray, price: np.ndarray, frame: pd.DataFrame
     ) -> tuple[np.ndarray, np.ndarray]:
         """Expected demand and its expected absolute error, each (series, time). See `Describer`."""
-        size, (yardsticks, context) = self.describe.size, self.describe(price, frame)
-        inputs = _inputs(yardsticks, context, self.blend) / self.length
+        size, (references, context) = self.describe.size, self.describe(price, frame)
+        inputs = _inputs(references, context, self.blend) / self.length
         shift, doubt = np.array([_kernel(each, self.points) @ self.weights for each in inputs]).transpose(
             2, 0, 1
         )
-        blended = yardsticks @ self.blend * size
+        blended = references @ self.blend * size
         error = np.maximum(self.usual_error + doubt, 0.2 * self.usual_error)
         return blended + self.trust * (modelled - blended) + shift * size, error * size
 
@@ -57,7 +56,7 @@ class Correction:
 class Learner:
     """Fits corrections to a history that grows at its end, and remembers the forecasts that it has made."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Biddable) -> None:
         self._fit = fit
         self._days: dict[int, _Days | None] = {}
         self._correction: Correction | None = None
@@ -85,7 +84,7 @@ class Learner:
         return self._correction
 
 
-def _hindcast(fit: Fit, describe: Describer, history: pd.DataFrame, start: int) -> _Days | None:
+def _hindcast(fit: Biddable, describe: Describer, history: pd.DataFrame, start: int) -> _Days | None:
     """The day from row `start`, as it was forecast twelve hours earlier. None if the meter was silent."""
     half_day, demand = describe.margin, history["demand"]
     origin, stop = start - half_day, start + 2 * half_day
@@ -97,23 +96,23 @@ def _hindcast(fit: Fit, describe: Describer, history: pd.DataFrame, start: int) 
         future, history=known, horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=start
     )
     price = history["price"].to_numpy()[None, origin - half_day : stop + half_day]
-    yardsticks, context = describe(price, history.iloc[origin:stop])
+    references, context = describe(price, history.iloc[origin:stop])
     modelled = simulator.run().demand.mean(axis=0, keepdims=True)
-    return modelled[:, half_day:], yardsticks[:, half_day:], context[:, half_day:]
+    return modelled[:, half_day:], references[:, half_day:], context[:, half_day:]
 
 
 def _learn(
     describe: Describer,
     readings: np.ndarray,
     modelled: np.ndarray,
-    yardsticks: np.ndarray,
+    references: np.ndarray,
     context: np.ndarray,
 ) -> Correction | None:
     metered = np.random.default_rng(0).permutation(np.flatnonzero(np.isfinite(readings)))
     kept = np.unravel_index(np.sort(metered[:_MOST_POINTS]), readings.shape)
     demand, modelled = readings[kept] / describe.size, modelled[kept] / describe.size
-    blend = nnls(yardsticks[kept], demand)[0]
-    blended, inputs = yardsticks[kept] @ blend, _inputs(yardsticks, context, blend)[kept]
+    blend = nnls(references[kept], demand)[0]
+    blended, inputs = references[kept] @ blend, _inputs(references, context, blend)[kept]
     length = 2 * float(np.sqrt(inputs.var(axis=0).sum()))
     points = inputs / length
     kernel, departure = _kernel(points, points).astype(float), modelled - blended
@@ -141,10 +140,10 @@ def _regress(
     return weights, np.abs(np.concatenate(held_out))
 
 
-def _inputs(yardsticks: np.ndarray, context: np.ndarray, blend: np.ndarray) -> np.ndarray:
-    blended = yardsticks @ blend
+def _inputs(references: np.ndarray, context: np.ndarray, blend: np.ndarray) -> np.ndarray:
+    blended = references @ blend
     earlier = np.hstack([blended[:, :1], blended[:, :-1]])
-    return np.dstack([context, 2 * blended, earlier, 0.35 * yardsticks[..., 1:]])
+    return np.dstack([context, 2 * blended, earlier, 0.35 * references[..., 1:]])
 
 
 def _kernel(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -7,14 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import Horizon, SeenPrices, known_data, on_fitted_clock
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, on_fitted_clock
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import CAUTION, Tracking
-from bayesflex.data.frames import regular_frame
 from bayesflex.errors import InputError
-from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.predictive import by_sample_and_time
-from bayesflex.inference.result import tails
+from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.inference.result import by_sample_and_time, tails
 
 _CHECKING_DRAWS = 400
 
@@ -57,7 +55,7 @@ def mean_and_band(draws: np.ndarray, prob: float) -> pd.DataFrame:
 
 
 def design_price(
-    fit: Fit,
+    fit: Biddable,
     target: pd.Series,
     *,
     future: pd.DataFrame | pd.Series | None = None,
@@ -98,7 +96,7 @@ def design_price(
         Posterior draws to optimise over.
     random_seed : int
     """
-    seen, known = SeenPrices.of(fit).within(bounds), known_data(fit, history, future)
+    seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.data, history, future)
     target = _checked(target, known, "target")
     horizon = Horizon.until(fit, target.index, known, cutoff=target.index[0])
     simulator = horizon.simulator(draws, random_seed)
@@ -128,7 +126,7 @@ def checked_design(
 def _checked(values: pd.Series, known: pd.DataFrame, name: str, index: pd.Index | None = None) -> pd.Series:
     if not isinstance(values, pd.Series):
         raise InputError(f"The {name} must be a Series on a DatetimeIndex.")
-    values = on_fitted_clock(regular_frame(values.to_frame(name)), known, name)[name]
+    values = on_fitted_clock(values, known, name)
     values = values if index is None else values.reindex(index)
     if values.isna().any():
         raise InputError(f"The {name} has gaps. Give a value for every interval of the target.")

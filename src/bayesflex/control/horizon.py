@@ -1,16 +1,38 @@
 """Setting a fit up to try prices over a stretch that lies ahead."""
 
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import regular_frame, step_hours, usual_step
+from bayesflex.data.frames import step_hours, usual_step
 from bayesflex.data.wording import moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.plausibility import check_units
-from bayesflex.flexibility.simulator import Simulator
+from bayesflex.flexibility.forecasting.simulator import Simulator
+from bayesflex.flexibility.forecasting.timeline import aligned, joined
+
+
+class Biddable(Protocol):
+    """All that price design, bids and offers need from a fit. A fleet provides it too."""
+
+    @property
+    def unit(self) -> str: ...
+    @property
+    def price_range(self) -> tuple[float, float] | None: ...
+    @property
+    def data(self) -> pd.DataFrame: ...
+    def simulator(
+        self,
+        future: Any = ...,
+        history: Any = ...,
+        *,
+        horizon: Any = ...,
+        draws: int | None = ...,
+        random_seed: int | None = ...,
+        announced: bool = ...,
+    ) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -23,7 +45,7 @@ class SeenPrices:
     spread: float
 
     @classmethod
-    def of(cls, fit: Fit) -> "SeenPrices":
+    def of(cls, fit: Biddable) -> "SeenPrices":
         if fit.price_range is None:
             raise InputError(
                 "This model has no response to price. Fit NonlinearFlexibility or LinearFlexibility."
@@ -58,14 +80,14 @@ class Horizon:
         The rows of the open stretch, which are the last.
     """
 
-    fit: Fit
+    fit: Biddable
     history: pd.DataFrame
     frame: pd.DataFrame
     open: slice
 
     @classmethod
     def until(
-        cls, fit: Fit, stretch: pd.DatetimeIndex, known: pd.DataFrame, cutoff: pd.Timestamp
+        cls, fit: Biddable, stretch: pd.DatetimeIndex, known: pd.DataFrame, cutoff: pd.Timestamp
     ) -> "Horizon":
         """`known` is from `known_data`. Its readings from `cutoff` on are not looked at."""
         step = usual_step(known.index)
@@ -110,47 +132,14 @@ class Horizon:
         )
 
 
-def thinned(fit: Fit, draws: int) -> Fit:
+def thinned(fit: Biddable, draws: int) -> Biddable:
     """The fit with only `draws` posterior draws, which is far quicker to filter. A fleet stays whole."""
     return fit._thinned(draws) if isinstance(fit, Fit) else fit
 
 
-def known_data(
-    fit: Fit, history: pd.DataFrame | None = None, future: pd.DataFrame | pd.Series | None = None
-) -> pd.DataFrame:
-    """The fitted data, a later history and what is known of the future, as one table in the fit's columns."""
-    fitted = known = fit.data
-    if isinstance(future, pd.Series):
-        future = future.to_frame("price")
-    for name, frame in (("future", future), ("history", history)):
-        if frame is None:
-            continue
-        frame = on_fitted_clock(regular_frame(frame), fitted, name)
-        if name == "history":
-            if "demand" not in frame:
-                raise InputError("The history has no demand column. Give recent meter data.")
-            # A history that ends inside the fitted data asks what was known back then.
-            known = known.assign(demand=known["demand"].where(known.index < frame.index[0]))
-        wanted = fitted.columns if name == "history" else fitted.columns.drop("demand")
-        known = frame.reindex(columns=wanted).combine_first(known)[fitted.columns]
-    known = regular_frame(known)
-    if history is not None:
-        # If the history does not join the fitted data, the filter starts afresh with it.
-        gaps = known.drop(columns="demand").isna().any(axis="columns") & (known.index < history.index[0])
-        known = known[~gaps[::-1].cummax()[::-1]]
-    known.attrs = fitted.attrs
-    return known
-
-
-def on_fitted_clock(frame: pd.DataFrame, fitted: pd.DataFrame, name: str) -> pd.DataFrame:
-    """`frame` in the fitted data's time zone, checked to have its step and units."""
-    if (frame.index.tz is None) != (fitted.index.tz is None):
-        raise InputError(f"Of the {name} and the fitted data, only one has a time zone. Give both one.")
-    step = usual_step(fitted.index)
-    frame = frame.tz_convert(fitted.index.tz) if fitted.index.tz else frame
-    if (len(frame) > 1 and usual_step(frame.index) != step) or (frame.index[0] - fitted.index[0]) % step:
-        raise InputError(
-            f"The {name} is not on the fitted data's intervals. Resample it with step= (--step)."
-        )
-    check_units(fitted, frame, name, strict=True)
-    return frame
+def on_fitted_clock(values: pd.Series, known: pd.DataFrame, name: str) -> pd.Series:
+    """`values` in the time zone of `known`, checked to lie on its grid."""
+    like = known[["demand"]].set_axis([name], axis="columns")
+    frame = aligned(like, values.to_frame(name), name)
+    joined(like, frame, name)
+    return frame[name]

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesflex.control.correction import Correction
 from bayesflex.control.horizon import Horizon
-from bayesflex.flexibility.simulator import Simulator
+from bayesflex.flexibility.forecasting.simulator import Simulator
 
 
 @dataclass(frozen=True)

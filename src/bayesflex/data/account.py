@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.clock import as_index
-from bayesflex.data.quantities import Quantity
-from bayesflex.data.roles import Choice
-from bayesflex.data.sheet import Sheet
-from bayesflex.data.timeline import Timeline
+from bayesflex.data.cells.sheet import Sheet
+from bayesflex.data.series.quantities import Quantity
+from bayesflex.data.series.roles import Choice
+from bayesflex.data.times.clock import as_index
+from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.wording import duration
 
 

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.account import Account, account_for
-from bayesflex.data.candidates import find_candidates
-from bayesflex.data.clock import UTC
-from bayesflex.data.joining import join
+from bayesflex.data.cells.sheet import Sheet
+from bayesflex.data.files.sources import load_sheet
 from bayesflex.data.options import Options
-from bayesflex.data.quantities import read_quantity
-from bayesflex.data.roles import Choice, choose
-from bayesflex.data.sheet import Sheet
-from bayesflex.data.sources import load_sheet
-from bayesflex.data.timeline import Timeline, find_timeline
+from bayesflex.data.series.candidates import find_candidates
+from bayesflex.data.series.joining import join
+from bayesflex.data.series.quantities import read_quantity
+from bayesflex.data.series.roles import Choice, choose
+from bayesflex.data.times.clock import UTC
+from bayesflex.data.times.time_columns import Timeline, find_timeline
 from bayesflex.data.vocabulary import squeezed
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import InputError, warn

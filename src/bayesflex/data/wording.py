@@ -1,6 +1,7 @@
 """Phrases that the messages about data share."""
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -47,3 +48,11 @@ def spans(index: pd.DatetimeIndex, flags: np.ndarray, most: int = 3) -> str:
         for first, stop in zip(firsts[:most], stops[:most], strict=True)
     ]
     return ", ".join(parts) + (f" and {len(firsts) - most} more" if len(firsts) > most else "")
+
+
+def unknown_name(name: object, kind: str, known: Collection[object]) -> str:
+    spellings = {str(other).lower(): other for other in known}
+    close = difflib.get_close_matches(str(name).lower(), spellings, n=1)
+    hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
+    choices = f" Choose from {', '.join(map(str, known))}." if spellings else ""
+    return f"there is no {kind} {name!r}.{hint}{choices}"

@@ -14,9 +14,8 @@ from threadpoolctl import threadpool_limits
 
 from bayesflex.errors import InputError
 from bayesflex.fleet.population import Population
-from bayesflex.flexibility.base import DemandModel
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.updating import fitted_until
+from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.inference.laplace import laplace_problems
 from bayesflex.loading import load
 
@@ -104,7 +103,7 @@ def _row(fit: Fit, doubts: tuple[str, ...]) -> dict[str, Any]:
         "unconverged": fit.method == "nuts" and bool(fit._sampling_problems()),
         "needs_refit": fit.drift.needs_refit,
         "readings": len(readings),
-        "fitted_until": fitted_until(fit).isoformat(),
+        "fitted_until": fit.record.last_fitted.isoformat(),
         "last_reading": readings.index[-1].isoformat(),
         "unit": fit.unit,
         "mean_demand": float(readings.mean()),

@@ -23,11 +23,11 @@ from scipy import special, stats
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError
 from bayesflex.fleet.portfolio import Fleet
-from bayesflex.flexibility.base import DemandModel
+from bayesflex.flexibility.components.structure import ModelStructure
+from bayesflex.flexibility.diagnostics.drift import predictive_errors
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.site import Site
-from bayesflex.flexibility.updating import predictive_errors
-from bayesflex.inference.priors import Prior, Unknown
+from bayesflex.flexibility.models.base import DemandModel
+from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.storage import naive_utc
 
 _FORMAT_VERSION = 1
@@ -87,7 +87,7 @@ class Population:
             if not isinstance(fit, Fit) or fit.method == "map":
                 raise InputError("A population is learned from fits with bands. Use 'laplace' or 'nuts'.")
             errors.append(_daily_errors(fit))
-            steps.add(fit._site.step_hours)
+            steps.add(fit.record.structure.step_hours)
             for name, *numbers in _evidence(fit):
                 evidence[name].append(numbers)
         if (count := len(errors)) < _FEWEST_SITES:
@@ -107,20 +107,20 @@ class Population:
     def inform(self, model: _Model, data: pd.DataFrame) -> _Model:
         """`model` with the population's priors, scaled to the site in `data`. Priors set by hand stay."""
         frame = model._fitted_frame(data)
-        site = model._candidates(frame)[0]
-        if site.step_hours != self.step_hours:
+        structure = model._candidates(frame)[0]
+        if structure.step_hours != self.step_hours:
             raise InputError(
                 f"The population was learned on steps of {self.step_hours:g} h, and this site has "
-                f"{site.step_hours:g} h. Resample it with read_data's step."
+                f"{structure.step_hours:g} h. Resample it with read_data's step."
             )
         priors = {}
-        for name, unknown, middle, width in _poolable(site, frame):
-            known = self.table.reindex(_elements(name, unknown))
+        for name, parameter, middle, width in _poolable(structure, frame):
+            known = self.table.reindex(_elements(name, parameter))
             # Where the sites showed nothing, the default prior says it best.
             telling = ((known["sd"] < 1) | (known["mean"].abs() > 0.5)).to_numpy()
             if telling.any():
                 mean = middle + width * np.where(telling, known["mean"], 0)
-                priors[name] = _as_prior(mean, width * np.where(telling, known["sd"], 1), unknown)
+                priors[name] = _as_prior(mean, width * np.where(telling, known["sd"], 1), parameter)
         return replace(model, priors=priors | dict(model.priors))
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -168,7 +168,7 @@ def predictive_normal(precisions: np.ndarray, pulls: np.ndarray, *, shared: floa
 
 def _daily_errors(fit: Fit) -> pd.Series:
     """Scaled to unit length. Estimates rest on slow errors, which sites share the most."""
-    errors = predictive_errors(fit)
+    errors = predictive_errors(fit.record)
     daily = errors.groupby(naive_utc(errors.index).astype("datetime64[D]")).sum()
     return daily / max(float(np.linalg.norm(daily)), 1e-12)
 
@@ -181,58 +181,60 @@ def _mean_correlation(errors: list[pd.Series]) -> float:
 
 def _evidence(fit: Fit) -> Iterator[tuple[str, float, float]]:
     """Each element's precision and pull: the Gaussian likelihood that leads from prior to posterior."""
-    for name, unknown, middle, width in _poolable(fit._site, fit._data):
-        own = _moments(fit.model.priors.get(name, unknown.prior), unknown)
-        if own is None or name not in fit._draws:
+    for name, parameter, middle, width in _poolable(fit.record.structure, fit.record.data):
+        own = _moments(fit.model.priors.get(name, parameter.prior), parameter)
+        if own is None or name not in fit.record.draws:
             continue
-        draws = (_unbounded(fit._draws[name].reshape(len(fit._draws[name]), -1), unknown) - middle) / width
+        draws = (
+            _unbounded(fit.record.draws[name].reshape(len(fit.record.draws[name]), -1), parameter) - middle
+        ) / width
         prior_mean, prior_variance = (own[0] - middle) / width, (own[1] / width) ** 2
         # A likelihood that is far from Gaussian can leave the posterior wider than the prior.
         variance = np.minimum(draws.var(axis=0), 0.95 * prior_variance)
         precisions = 1 / variance - 1 / prior_variance
         pulls = draws.mean(axis=0) / variance - prior_mean / prior_variance
-        yield from zip(_elements(name, unknown), precisions, pulls, strict=True)
+        yield from zip(_elements(name, parameter), precisions, pulls, strict=True)
 
 
-def _poolable(site: Site, frame: pd.DataFrame) -> Iterator[tuple[str, Unknown, Any, Any]]:
+def _poolable(structure: ModelStructure, frame: pd.DataFrame) -> Iterator[tuple[str, Parameter, Any, Any]]:
     """The parameters with a plain default prior, and that prior's mean and sd on the unbounded scale."""
-    for name, unknown in site.unknowns(frame).items():
+    for name, parameter in structure.parameters(frame).items():
         # A linear response's weights belong to a basis that each site chooses for itself.
-        comparable = not unknown.factor and name != site.response.coefficients
-        if comparable and (moments := _moments(unknown.prior, unknown)):
-            yield name, unknown, *moments
+        comparable = not parameter.factor and name != structure.response.coefficients
+        if comparable and (moments := _moments(parameter.prior, parameter)):
+            yield name, parameter, *moments
 
 
-def _elements(name: str, unknown: Unknown) -> list[str]:
-    return [f"{name}[{label}]" for label in unknown.labels] or [name]
+def _elements(name: str, parameter: Parameter) -> list[str]:
+    return [f"{name}[{label}]" for label in parameter.labels] or [name]
 
 
-def _moments(prior: Prior, unknown: Unknown) -> tuple[np.ndarray, np.ndarray] | None:
+def _moments(prior: Prior, parameter: Parameter) -> tuple[np.ndarray, np.ndarray] | None:
     try:
         family = _FAMILIES[prior.distribution](**{k: np.asarray(v) for k, v in prior.parameters.items()})
     except (KeyError, TypeError):
         return None
-    ends = family.cdf(unknown.limits[0]), family.cdf(unknown.limits[1])
-    values = _unbounded(family.ppf(ends[0] + _LEVELS[:, None] * (ends[1] - ends[0])), unknown)
+    ends = family.cdf(parameter.limits[0]), family.cdf(parameter.limits[1])
+    values = _unbounded(family.ppf(ends[0] + _LEVELS[:, None] * (ends[1] - ends[0])), parameter)
     return values.mean(axis=0), values.std(axis=0)
 
 
-def _unbounded(values: np.ndarray, unknown: Unknown) -> np.ndarray:
-    if unknown.limits == _SHARE:
+def _unbounded(values: np.ndarray, parameter: Parameter) -> np.ndarray:
+    if parameter.limits == _SHARE:
         return special.logit(values.clip(1e-12, 1 - 1e-12))
-    return np.log(values) if unknown.limits == _POSITIVE else values
+    return np.log(values) if parameter.limits == _POSITIVE else values
 
 
-def _as_prior(mean: np.ndarray, deviation: np.ndarray, unknown: Unknown) -> Prior:
+def _as_prior(mean: np.ndarray, deviation: np.ndarray, parameter: Parameter) -> Prior:
     """A Normal is cut to the parameter's limits when the model is built."""
-    if unknown.limits == _SHARE:
+    if parameter.limits == _SHARE:
         shares = special.expit(mean + deviation * special.ndtri(_LEVELS)[:, None])
         centre = shares.mean(axis=0)
         weight = centre * (1 - centre) / shares.var(axis=0) - 1
         family, parameters = "Beta", {"alpha": centre * weight, "beta": (1 - centre) * weight}
     else:
-        family = "LogNormal" if unknown.limits == _POSITIVE else "Normal"
+        family = "LogNormal" if parameter.limits == _POSITIVE else "Normal"
         parameters = {"mu": mean, "sigma": deviation}
     return Prior(
-        family, **{key: value if unknown.labels else value.item() for key, value in parameters.items()}
+        family, **{key: value if parameter.labels else value.item() for key, value in parameters.items()}
     )

@@ -18,11 +18,10 @@ from bayesflex.fleet.coupling import EstimateCopula, SharedErrors
 from bayesflex.fleet.folder import DOUBTS, Folder
 from bayesflex.fleet.simulator import AsOneSite, FleetSimulator, PerSite
 from bayesflex.fleet.survey import Survey
+from bayesflex.flexibility.analysis.indexes import Indexes
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.forecast import Forecast
-from bayesflex.flexibility.indexes import Indexes
-from bayesflex.flexibility.predictive import by_sample_and_time
-from bayesflex.flexibility.timeline import Horizon
+from bayesflex.flexibility.forecasting.forecast import Forecast, labelled_forecast
+from bayesflex.flexibility.forecasting.timeline import Horizon
 from bayesflex.loading import load
 
 if TYPE_CHECKING:
@@ -120,15 +119,9 @@ class Fleet(Mapping[str, Fit]):
 
         shared = None if independent else self._shared
         simulator = FleetSimulator(self, outlook, shared, horizon, draws, random_seed, forecasting=True)
-        outcome, time = simulator.run(), simulator.time
-        if not np.isfinite(outcome.demand).all():
-            raise InputError("The forecast overflowed. Check that the future is in the fitted units.")
-        paths = {"demand": outcome.demand, "baseline": outcome.baseline}
-        paths["response"] = outcome.modelled - outcome.baseline
-        demand, baseline, response = (by_sample_and_time(v, time, k, self.unit) for k, v in paths.items())
+        outcome = simulator.run()
         priced = simulator.one_price and all(self._survey.price_ranges)
-        price = pd.Series(simulator.price[: len(time)], time, name="price") if priced else None
-        return Forecast(demand, baseline, response, price)
+        return labelled_forecast(outcome, simulator.time, simulator.price if priced else None, self.unit)
 
     def flexibility_index(self, penalty: str | pd.Series, **options: Any) -> xr.DataArray:
         """Draws (sample,) of the share of a penalty that the whole fleet saves. See `indexes`."""
@@ -188,10 +181,10 @@ class Fleet(Mapping[str, Fit]):
     def _shared(self) -> SharedErrors:
         return SharedErrors.estimate(self._survey.errors, self._survey.step_hours)
 
-    def _as_one_site(self, future: PerSite, spare_day: bool = False) -> Any:
+    def _as_one_site(self, future: PerSite, spare_day: bool = False) -> AsOneSite:
         self._check_names(future)
         self._survey.common_prices()
-        return AsOneSite(self, future, spare_day)
+        return AsOneSite(self, self._survey, self._shared, future, spare_day)
 
     def _check_names(self, *tables: PerSite) -> None:
         for named in (each for each in tables if isinstance(each, Mapping)):

@@ -24,10 +24,10 @@ from bayesflex.fleet.population import Population
 from bayesflex.fleet.portfolio import Fleet
 from bayesflex.fleet.simulator import checked_seed
 from bayesflex.fleet.sources import Sources
-from bayesflex.flexibility.base import DemandModel
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.nonlinear import NonlinearFlexibility
-from bayesflex.inference.sampling import Sampling
+from bayesflex.flexibility.models.base import DemandModel
+from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
+from bayesflex.inference.options import Sampling
 from bayesflex.inference.storage import to_plain
 
 SUMMARY = "summary.csv"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,14 +13,11 @@ import pandas as pd
 from bayesflex.data.wording import listing
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet.coupling import PathCopula, SharedErrors
+from bayesflex.fleet.survey import Survey
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.plausibility import warn_of_unseen_inputs
-from bayesflex.flexibility.simulator import Outcome, Simulator
-from bayesflex.flexibility.timeline import Horizon, count_steps, following_times
-from bayesflex.flexibility.updating import merged
-
-if TYPE_CHECKING:
-    from bayesflex.fleet.portfolio import Fleet
+from bayesflex.flexibility.forecasting.plausibility import warn_of_unseen_inputs
+from bayesflex.flexibility.forecasting.simulator import Outcome, Simulator
+from bayesflex.flexibility.forecasting.timeline import Horizon, count_steps, following_times, merged
 
 # One table for all sites, or one for each.
 PerSite: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame | pd.Series] | None
@@ -100,7 +97,7 @@ class FleetSimulator:
                 f"{site!r}. Give a horizon that all of them cover."
             )
         self.one_price &= np.array_equal(simulator.price[:steps], self.price[:steps])
-        warn_of_unseen_inputs(self._fits[site]._data, simulator.inputs)
+        warn_of_unseen_inputs(self._fits[site].record.data, simulator.inputs)
         rng = np.random.default_rng([self._seeds[position], 1])
         if self._copula:
             return simulator, self._copula.order(position, self._as_given(simulator).demand, rng)
@@ -122,29 +119,31 @@ class FleetSimulator:
 
 @dataclass(frozen=True, eq=False)
 class AsOneSite:
-    """The part of a fit that bids and offers use. Their tables hold only total demand and the one price.
+    """A fleet as a `Biddable`. Its tables hold only total demand and the one price.
 
     `future` supplies each site's covariates. With `spare_day`, their last day may be repeated once.
     """
 
-    fleet: "Fleet"
+    fleet: Mapping[str, Fit]
+    survey: Survey
+    shared: SharedErrors
     future: PerSite
     spare_day: bool = False
 
     @property
     def unit(self) -> str:
-        return self.fleet.unit
+        return self.survey.unit
 
     @property
     def price_range(self) -> tuple[float, float]:
-        return self.fleet._survey.common_prices()
+        return self.survey.common_prices()
 
     @cached_property
     def data(self) -> pd.DataFrame:
         site = next(iter(self.fleet))
         with naming(site):
             coming = known_to(self.fleet[site], None, for_site(self.future, site))["price"]
-        past = self.fleet._survey.total
+        past = self.survey.total
         data = past.reindex(past.index.union(coming.index))
         data["price"] = data["price"].fillna(coming)
         data = data.loc[: data["price"].last_valid_index()].asfreq(past.index.freq)
@@ -161,24 +160,26 @@ class AsOneSite:
         random_seed: int | None = None,
         announced: bool = False,
     ) -> FleetSimulator:
-        last = self.fleet._survey.last if history is None else history["demand"].last_valid_index()
+        last = self.survey.last if history is None else history["demand"].last_valid_index()
         price = (self.data if future is None else future)[["price"]]
         price = price[price.index > last]
         if price.empty:
             raise InputError("There are no prices after the fleet's last reading. Give them in the future.")
 
         def outlook(site: str, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-            known = merged(fit, known_to(fit, None, for_site(self.future, site)), price, "future")
+            known = merged(known_to(fit, None, for_site(self.future, site)), price, "future")
             if self.spare_day:
-                known = known.fillna(known.drop(columns="demand").shift(round(24 / fit._site.step_hours)))
+                known = known.fillna(
+                    known.drop(columns="demand").shift(round(24 / fit.record.structure.step_hours))
+                )
             known["demand"] = known["demand"].where(known.index <= last)
             # The history keeps the prices that were announced, which an anticipating site has acted on.
-            last_announced = (fit._data if history is None else history)["price"].last_valid_index()
+            last_announced = (fit.record.data if history is None else history)["price"].last_valid_index()
             past = known[(known.index < price.index[0]) | (known.index <= last_announced)]
             return known.loc[price.index[0] : price.index[-1]], past
 
         return FleetSimulator(
-            self.fleet, outlook, self.fleet._shared, horizon, draws, random_seed, announced=announced
+            self.fleet, outlook, self.shared, horizon, draws, random_seed, announced=announced
         )
 
 
@@ -194,13 +195,13 @@ def for_site(tables: PerSite, site: str) -> pd.DataFrame | pd.Series | None:
 
 def known_to(fit: Fit, history: Any, future: Any) -> pd.DataFrame:
     """A site's data, later readings and future as one table. The future's own demand is not looked at."""
-    known = fit._data if history is None else merged(fit, fit._data, history, "history")
+    known = fit.record.data if history is None else merged(fit.record.data, history, "history")
     if future is None:
         return known
     future = future.to_frame("price") if isinstance(future, pd.Series) else future
     future = future.drop(columns="demand", errors="ignore") if isinstance(future, pd.DataFrame) else future
     past = known.loc[: known["demand"].last_valid_index()]
-    known = merged(fit, known, future, "future")
+    known = merged(known, future, "future")
     known.iloc[: len(past)] = past.to_numpy()
     return known.iloc[: max(len(past), known.index.searchsorted(future.index[-1], "right"))]
 
@@ -209,9 +210,15 @@ def parted(
     fit: Fit, known: pd.DataFrame, start: pd.Timestamp, horizon: Horizon
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The future from `start` on, and the history. A site whose readings end earlier is filtered up to it."""
-    if horizon is not None and not fit._site.columns:
-        behind = max(0, round((start - known.index[-1]) / pd.Timedelta(hours=fit._site.step_hours)))
-        later = following_times(fit._site, known.index, behind + count_steps(fit._site, horizon, start=start))
+    if horizon is not None and not fit.record.structure.columns:
+        behind = max(
+            0, round((start - known.index[-1]) / pd.Timedelta(hours=fit.record.structure.step_hours))
+        )
+        later = following_times(
+            fit.record.structure,
+            known.index,
+            behind + count_steps(fit.record.structure, horizon, start=start),
+        )
         known = known.reindex(known.index.append(later))
     return known[known.index >= start], known[known.index < start]
 

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.cells.sheet import Sheet, encode
+from bayesflex.data.files.sources import load_sheet
 from bayesflex.data.options import Options
 from bayesflex.data.reader import read_data
-from bayesflex.data.sheet import Sheet, encode
-from bayesflex.data.sources import load_sheet
 from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesflex.data.frames import step_length
 from bayesflex.errors import InputError
+from bayesflex.flexibility.diagnostics.drift import predictive_errors
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.updating import predictive_errors
 
 _RECENT = pd.Timedelta(days=56)
 _FEWEST_ROWS = 60
@@ -33,13 +33,15 @@ class Survey:
     @classmethod
     def of(cls, fits: Mapping[str, Fit]) -> "Survey":
         name, first = next(iter(fits.items()))
-        zone, hours = first._time.tz, first._site.step_hours
+        zone, hours = first.record.time.tz, first.record.structure.step_hours
         window = max(_RECENT, pd.Timedelta(hours=_FEWEST_ROWS * hours))
         errors, ranges, sums = {}, [], pd.DataFrame()
         for site, fit in fits.items():
             _check_alike(name, first, site, fit)
-            rows = fit._data.reindex(columns=["demand", "price"]).assign(error=predictive_errors(fit))
-            rows = rows[rows.index > fit._time[-1] - window]
+            rows = fit.record.data.reindex(columns=["demand", "price"]).assign(
+                error=predictive_errors(fit.record)
+            )
+            rows = rows[rows.index > fit.record.time[-1] - window]
             rows = rows.tz_convert(zone) if zone else rows
             errors[site] = rows.pop("error").dropna().astype(np.float32)
             counted = rows.fillna(0).join(rows.notna().astype(int).add_suffix(" count"))
@@ -57,7 +59,9 @@ class Survey:
                 "price": sums["price"] / sums["price count"].replace(0, np.nan),
             }
         )
-        total.attrs["units"] = {k: v for k, v in first._data.attrs.get("units", {}).items() if k in total}
+        total.attrs["units"] = {
+            k: v for k, v in first.record.data.attrs.get("units", {}).items() if k in total
+        }
         table = pd.DataFrame(errors, index=sums.loc[: busy[-1]].index)
         return cls(hours, first.unit, metered.index[-1], table, total, ranges)
 
@@ -77,7 +81,7 @@ class Survey:
 
 def _check_alike(name: str, first: Fit, site: str, fit: Fit) -> None:
     def traits(each: Fit) -> dict[str, object]:
-        time, hours = each._time[0], each._site.step_hours
+        time, hours = each.record.time[0], each.record.structure.step_hours
         offset = (time.hour, time.minute) if hours == 24 else time.value % round(hours * 3600e9)
         return {
             "their steps": hours,

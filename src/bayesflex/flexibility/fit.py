@@ -2,40 +2,36 @@
 
 import os
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.analysis import FlexibilityAnalysis
-from bayesflex.flexibility.checking import FitChecks
-from bayesflex.flexibility.excitation import excitation_problems
-from bayesflex.flexibility.forecast import Forecast
-from bayesflex.flexibility.plausibility import warn_of_unseen_inputs
-from bayesflex.flexibility.predictive import by_sample_and_time, replicate
-from bayesflex.flexibility.simulator import Simulator
-from bayesflex.flexibility.site import Site, metered_rows
-from bayesflex.flexibility.timeline import Horizon, checked_history, join_future
-from bayesflex.flexibility.tracking import Tracker
-from bayesflex.flexibility.updating import Drift, drift_problems, measure_drift, updated
-from bayesflex.inference.result import PosteriorFit
+from bayesflex.flexibility.analysis.fitted_response import linear_response_at, mean_response_of
+from bayesflex.flexibility.analysis.function import FlexibilityFunction
+from bayesflex.flexibility.analysis.mean_response import MeanResponse
+from bayesflex.flexibility.analysis.methods import FlexibilityMethods
+from bayesflex.flexibility.components.price_component import CHARGE
+from bayesflex.flexibility.components.structure import SCALES, ModelStructure
+from bayesflex.flexibility.diagnostics.demand_checks import excitation_problems
+from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
+from bayesflex.flexibility.diagnostics.fit_checks import FitChecks
+from bayesflex.flexibility.fitted import Fitted
+from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of, replicate
+from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
+from bayesflex.flexibility.forecasting.timeline import Horizon, updated
+from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, naive_utc, write_fit
-from bayesflex.statespace.arguments import select_draws
 from bayesflex.statespace.estimates import Kind, pointwise_log_likelihood, state_moments
-from bayesflex.statespace.model import Series
-from bayesflex.statespace.simulation import draw_noise
 
-if TYPE_CHECKING:
-    from bayesflex.flexibility.base import DemandModel
-
-# Forecasts repeat the parameter draws until they have at least this many paths.
-_FEWEST_PATHS = 1000
+# The attribute of the posterior that holds the last fitted reading's time, once there are later ones.
+_FITTED_UNTIL = "fitted_until"
 
 
-class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
+class Fit(FlexibilityMethods, FitChecks):
     """The posterior of a model of demand. Made by a model's `fit` or by `bayesflex.load`.
 
     Attributes
@@ -45,38 +41,40 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
     """
 
     def __init__(
-        self, model: "DemandModel", site: Site, data: pd.DataFrame, groups: Groups, seed: int
+        self, model: Any, structure: ModelStructure, data: pd.DataFrame, groups: Groups, seed: int
     ) -> None:
         super().__init__(groups)
-        self.model, self._site, self._data, self._seed = model, site, data, seed
+        until = self.posterior.attrs.get(_FITTED_UNTIL)
+        # The record is for the package's other layers, and no part of the public interface.
+        self.model, self.record = model, Fitted(structure, data, flatten(self.posterior), seed, until)
 
     @property
     def data(self) -> pd.DataFrame:
         """A copy of the fitted data, and of any readings that `update` has added."""
-        return self._data.copy()
+        return self.record.data.copy()
 
     @property
     def unit(self) -> str:
         """Demand's unit. C is in this unit times hours."""
-        return self._site.scale.unit
+        return self.record.structure.scale.unit
 
     @property
     def demand_range(self) -> tuple[float, float]:
-        return self._site.scale.low, self._site.scale.high
+        return self.record.structure.scale.low, self.record.structure.scale.high
 
     @property
     def price_range(self) -> tuple[float, float] | None:
-        return self._site.price_range
+        return self.record.structure.price_range
 
     @property
     def anticipation(self) -> float | None:
         """The weight γ, per hour ahead, with which the site compares prices; None if it does not."""
-        return getattr(self._site.response, "anticipation", None)
+        return getattr(self.record.structure.response, "anticipation", None)
 
     @property
     def notes(self) -> list[str]:
         """What was chosen from the data, in plain words."""
-        return self._site.response.notes()
+        return self.record.structure.response.notes()
 
     def forecast(
         self,
@@ -108,25 +106,8 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             already knew in its last hours, which sharpens its starting state. Pass False to compare
             made-up price scenarios from one starting state.
         """
-        simulator = self.simulator(
-            future, history, horizon=horizon, draws=draws, random_seed=random_seed, announced=announced
-        )
-        outcome, time = simulator.run_open_ended(), simulator.time
-        if not np.isfinite(outcome.demand).all():
-            raise InputError(
-                "The forecast overflowed. Check that the future's columns are in the fitted units."
-            )
-        warn_of_unseen_inputs(self._data, simulator.inputs)
-        price = pd.Series(simulator.price[: len(time)], time, name="price") if self.price_range else None
-        paths = {
-            "demand": outcome.demand,
-            "baseline": outcome.baseline,
-            "response": outcome.modelled - outcome.baseline,
-        }
-        demand, baseline, response = (
-            by_sample_and_time(v, time, name, self.unit) for name, v in paths.items()
-        )
-        return Forecast(demand, baseline, response, price)
+        options = {"horizon": horizon, "draws": draws, "random_seed": random_seed, "announced": announced}
+        return forecast_of(self.record, future, history, **options)
 
     def simulator(
         self,
@@ -140,23 +121,15 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         announced: bool = False,
     ) -> Simulator:
         """What `forecast` runs, for many prices. `noise=False` leaves only the parameters uncertain."""
-        timeline = join_future(self._site, checked_history(self._site, self._data, history), future, horizon)
-        picked = self._pick(max(len(self._pick(None)), _FEWEST_PATHS) if draws is None else draws)
-        told = announced and len(timeline.history) < timeline.rows.start + self._site.response.ahead
-        known = max(timeline.frame, timeline.history, key=len) if told else timeline.history
-        belief, spread = self._tracker.follow(known, timeline.rows.start)
-        belief = belief.select(picked)
-        start, shocks = belief.mean, None
-        if noise:
-            origin = int(timeline.frame.index[timeline.rows.start].timestamp()) % 2**40
-            rng = np.random.default_rng([self._seed, origin] if random_seed is None else random_seed)
-            start = belief.sample(rng)
-            shocks = draw_noise(
-                self._site.equations, timeline.rows.stop - timeline.rows.start, len(picked), rng
-            )
-        return Simulator(
-            self._site, timeline, select_draws(self._draws, picked), start, shocks, spread if noise else None
-        )
+        options: dict[str, Any] = {"horizon": horizon, "draws": draws, "random_seed": random_seed}
+        return simulator_of(self.record, future, history, noise=noise, announced=announced, **options)
+
+    def response_at(self, time: str | pd.Timestamp | None = None, **covariate: float) -> FlexibilityFunction:
+        """The response of a linear fit that drifts or varies, as in `response_at(temperature=-5)`.
+
+        `time` lies within the fitted data. The defaults are the data's end and the covariate's mean.
+        """
+        return FlexibilityFunction._around(linear_response_at(self.record, time, covariate))
 
     def state_of_charge(self, kind: Kind = "smoothed", *, draws: int = 400) -> xr.DataArray:
         """Draws (sample, time) of the store's level, from 0 to 1, at the start of each fitted interval.
@@ -164,20 +137,18 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
         `kind` is "smoothed" (given all readings), "filtered" or "predicted". Each time is drawn on its own,
         so use the draws for bands, not as paths.
         """
-        names = self._site.equations.state_names
-        if "state_of_charge" not in names:
+        fit, model = self.record, self.record.structure.equations
+        if not fit.structure.has_store:
             raise InputError("Only NonlinearFlexibility has a state of charge. Fit that model.")
-        moments = state_moments(
-            self._site.equations, self._series, select_draws(self._draws, self._pick(draws)), kind
-        )
-        mean, deviation = (moment[names.index("state_of_charge")] for moment in moments)
-        levels = np.random.default_rng(self._seed).normal(mean, deviation).clip(0, 1)
-        return by_sample_and_time(levels, self._time, "state_of_charge", "1")
+        moments = state_moments(model, fit.series, fit.some_draws(draws), kind)
+        mean, deviation = (moment[model.state_names.index(CHARGE)] for moment in moments)
+        levels = np.random.default_rng(fit.seed).normal(mean, deviation).clip(0, 1)
+        return by_sample_and_time(levels, fit.time, CHARGE, "1")
 
     def posterior_predictive(self, draws: int = 200, random_seed: int | None = None) -> xr.DataArray:
         """Demand (sample, time) simulated afresh over the fitted period, to set beside the readings."""
-        rng = np.random.default_rng(self._seed if random_seed is None else random_seed)
-        return replicate(self._site, self._data, select_draws(self._draws, self._pick(draws)), rng)
+        rng = np.random.default_rng(self.record.seed if random_seed is None else random_seed)
+        return replicate(self.record.structure, self.record.data, self.record.some_draws(draws), rng)
 
     def update(self, readings: pd.DataFrame) -> "Fit":
         """A fit that has taken in new readings, with no refit. It warns if `drift` calls for one.
@@ -190,7 +161,9 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
             Demand, and the price and covariates of every interval since the last reading. Values for
             times already known replace the old ones, and later rows may announce prices.
         """
-        newer = updated(self, readings)
+        record = self.record
+        posterior = self.posterior.assign_attrs({_FITTED_UNTIL: record.last_fitted.isoformat()})
+        newer = self._with(posterior, updated(record.structure, record.data, readings))
         for problem in drift_problems(newer.drift):
             warn(problem)
         return newer
@@ -198,23 +171,25 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
     @cached_property
     def drift(self) -> Drift:
         """Whether the readings that `update` has added call for a refit, and why."""
-        return measure_drift(self)
+        return measure_drift(self.record)
 
     def _thinned(self, draws: int) -> "Fit":
         """The same fit with fewer draws, which is quicker to carry through many histories."""
-        kept = self.posterior.stack(sample=("chain", "draw")).isel(sample=self._pick(draws))
-        kept = (
-            kept.drop_vars(["sample", "chain", "draw"])
-            .rename(sample="draw")
-            .transpose("draw", ...)
-            .expand_dims("chain")
+        rows = np.unravel_index(pick(self.record.draws, draws), self.posterior["sigma_y"].shape)
+        chain, draw = (xr.DataArray(values[None], dims=("chain", "draw")) for values in rows)
+        return self._with(
+            self.posterior.drop_vars(["chain", "draw"], errors="ignore").isel(chain=chain, draw=draw),
+            self.record.data,
         )
-        return Fit(self.model, self._site, self._data, self._groups | {"posterior": kept}, self._seed)
+
+    def _with(self, posterior: xr.Dataset, data: pd.DataFrame) -> "Fit":
+        groups = self._groups | {"posterior": posterior}
+        return Fit(self.model, self.record.structure, data, groups, self.record.seed)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesflex.load` and ArviZ read."""
-        settings = {"model": self.model, "site": self._site, "seed": self._seed}
-        stored = {"observed_data": self._observed(), "constant_data": frame_to_dataset(self._data)}
+        settings = {"model": self.model, "site": self.record.structure, "seed": self.record.seed}
+        stored = {"observed_data": self._observed(), "constant_data": frame_to_dataset(self.record.data)}
         write_fit(path, "demand", settings, self._groups | stored)
 
     @classmethod
@@ -225,52 +200,33 @@ class Fit(FlexibilityAnalysis, FitChecks, PosteriorFit):
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
-        heading = (
-            f"{type(self.model).__name__} fitted to {self._data['demand'].count():,} readings in {self.unit}"
-        )
+        count = self.record.data["demand"].count()
+        heading = f"{type(self.model).__name__} fitted to {count:,} readings in {self.unit}"
         return "\n".join([heading, table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
 
     @cached_property
-    def _tracker(self) -> Tracker:
-        return Tracker(self._site, self._draws)
-
-    @cached_property
-    def _series(self) -> Series:
-        return self._site.series(self._data, metered_rows(self._data))
-
-    @property
-    def _time(self) -> pd.DatetimeIndex:
-        return self._data.index[metered_rows(self._data)]
+    def _mean_response(self) -> MeanResponse:
+        return mean_response_of(self.record)
 
     def _headline_names(self) -> list[str]:
-        noise = (
-            "sigma_y",
-            "residual_sd",
-            "residual_hours",
-            "quiet_share",
-            "level_drift",
-            "shape_drift",
-            "activity_drift",
-        )
-        return [name for name in (*self._site.response.headline_names(), *noise) if name in self.posterior]
+        names = (*self.record.structure.response.headline_names(), *SCALES)
+        return [name for name in names if name in self.posterior]
 
     def _model_problems(self) -> list[str]:
-        doubts = self._site.response.problems(self.posterior, self._groups["prior"])
-        return [*excitation_problems(self._site, self._data), *doubts, *drift_problems(self.drift)]
+        structure = self.record.structure
+        doubts = structure.response.problems(self.posterior, self._groups["prior"])
+        return [*excitation_problems(structure, self.record.data), *doubts, *drift_problems(self.drift)]
 
     def _observed(self) -> xr.Dataset:
-        readings = self._data["demand"].dropna()
-        return xr.Dataset(
-            {"demand": ("time", readings.to_numpy())}, coords={"time": naive_utc(readings.index)}
-        )
+        readings = self.record.data["demand"].dropna()
+        return xr.Dataset({"demand": ("time", readings.to_numpy())}, {"time": naive_utc(readings.index)})
 
     def _data_groups(self) -> Groups:
-        observed, present = self._observed(), ~np.isnan(self._series.readings["demand"])
-        scaled = pointwise_log_likelihood(self._site.equations, self._series, self._draws)
-        pointwise = (scaled if present.all() else scaled[:, present]).reshape(
-            self.posterior.sizes["chain"], -1, present.sum()
-        )
-        pointwise -= np.log(self._site.scale.span)
-        coords = {"chain": self.posterior["chain"], "draw": self.posterior["draw"], "time": observed["time"]}
-        log_likelihood = xr.Dataset({"demand": (("chain", "draw", "time"), pointwise)}, coords=coords)
-        return {"observed_data": observed, "log_likelihood": log_likelihood}
+        fit, observed, posterior = self.record, self._observed(), self.posterior
+        present = ~np.isnan(fit.series.readings["demand"])
+        scaled = pointwise_log_likelihood(fit.structure.equations, fit.series, fit.draws)
+        pointwise = scaled if present.all() else scaled[:, present]
+        pointwise -= np.log(fit.structure.scale.span)
+        coords = {"chain": posterior["chain"], "draw": posterior["draw"], "time": observed["time"]}
+        values = tuple(coords), pointwise.reshape(posterior.sizes["chain"], -1, present.sum())
+        return {"observed_data": observed, "log_likelihood": xr.Dataset({"demand": values}, coords)}

@@ -15,7 +15,8 @@ from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.wording import check_names, too_fast
 from bayesflex.inference.density import LANES, Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts
-from bayesflex.inference.sampling import Sampling, draw_posterior, draw_with_pymc
+from bayesflex.inference.options import Sampling
+from bayesflex.inference.sampling import draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
 
 # A step is short enough when half of it would move no parameter by more than this many standard deviations.

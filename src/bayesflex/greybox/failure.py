@@ -10,10 +10,10 @@ from bayesflex.greybox.experiments import ONLY, Grid, lay_out
 from bayesflex.greybox.likelihood import JointLikelihood, Tables, of_experiment
 from bayesflex.greybox.specification import Specification, input_label
 from bayesflex.statespace.arguments import Draws
-from bayesflex.statespace.autodiff import jacobian
-from bayesflex.statespace.estimates import Belief, beliefs_until_failure
-from bayesflex.statespace.expr import Expr, evaluate, symbols_in
+from bayesflex.statespace.estimates import FilteredState, states_until_failure
 from bayesflex.statespace.model import symbols
+from bayesflex.statespace.symbolic.autodiff import jacobian
+from bayesflex.statespace.symbolic.expr import Expr, evaluate, symbols_in
 
 _KINDS = ("initial", "initial_sd", "observation", "noise", "outliers", "drift", "diffusion")
 # A state this many times larger than every reading has run away.
@@ -28,17 +28,17 @@ def blame(spec: Specification, tables: Tables, values: Mapping[str, Any], updati
         if np.isnan(JointLikelihood(spec, {name: table}, updating).at(own)):
             break
     grid = lay_out(spec, table)
-    beliefs = beliefs_until_failure(replace(spec.state_space, updating=updating), grid.series, own)
-    return ("" if name == ONLY else f"in experiment {name!r}, ") + _Trace(spec, grid, own, beliefs).cause()
+    estimates = states_until_failure(replace(spec.state_space, updating=updating), grid.series, own)
+    return ("" if name == ONLY else f"in experiment {name!r}, ") + _Trace(spec, grid, own, estimates).cause()
 
 
 class _Trace:
     """What the equations were given in each row, up to the one at which the filter failed."""
 
-    def __init__(self, spec: Specification, grid: Grid, draws: Draws, beliefs: Belief) -> None:
-        self.spec, self.grid, self.beliefs, self.count = spec, grid, beliefs, beliefs.packed.shape[1]
+    def __init__(self, spec: Specification, grid: Grid, draws: Draws, estimates: FilteredState) -> None:
+        self.spec, self.grid, self.estimates, self.count = spec, grid, estimates, estimates.packed.shape[1]
         self.values = {**draws, **grid.series.constants, **grid.series[: self.count].inputs}
-        self.values |= dict(zip(spec.states, beliefs.mean, strict=True))
+        self.values |= dict(zip(spec.states, estimates.mean, strict=True))
 
     def cause(self) -> str:
         last, runaway = self.count - 1, self._runaway()
@@ -82,7 +82,9 @@ class _Trace:
 
     def _runaway(self) -> tuple[int, str] | None:
         """The first row at which a state or its uncertainty is absurdly large, and that state."""
-        sizes = np.maximum(np.abs(self.beliefs.mean.T), np.sqrt(self.beliefs.covariance.diagonal(0, 1, 2)))
+        sizes = np.maximum(
+            np.abs(self.estimates.mean.T), np.sqrt(self.estimates.covariance.diagonal(0, 1, 2))
+        )
         readings = np.abs(np.concatenate(list(self.grid.series.readings.values())))
         wild = np.argwhere(sizes > _RUNAWAY * np.nanmax([*sizes[0], np.nanmax(np.r_[readings, 1])]))
         return (wild[0, 0], self.spec.states[wild[0, 1]]) if len(wild) else None

@@ -1,38 +1,26 @@
-"""The posterior of a user's own model."""
+"""A user's fitted model, with its checks against the data."""
 
-import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from bayesflex.errors import InputError
-from bayesflex.greybox.checking import GreyBoxChecks
-from bayesflex.greybox.experiments import ONLY, checked_table, lay_out
-from bayesflex.greybox.likelihood import of_experiment
-from bayesflex.greybox.model import GreyBox
-from bayesflex.greybox.paths import sample_paths, started_at, with_step_for_paths
-from bayesflex.greybox.specification import Specification
-from bayesflex.greybox.tables import dataset_to_table, observed_rows, table_to_dataset, variable_name
-from bayesflex.greybox.trajectories import Trajectories
-from bayesflex.greybox.views import View, check_follows, join, lead_in
+from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.greybox.posterior import Experiment, GreyBoxPosterior
+from bayesflex.greybox.views import View, overlaps, sample_mixture
 from bayesflex.greybox.wording import check_count, check_names
-from bayesflex.inference.checks import check_prior_conflict
-from bayesflex.inference.result import PosteriorFit, flatten
-from bayesflex.inference.stacks import Groups
-from bayesflex.inference.storage import write_fit
-from bayesflex.statespace.arguments import select_draws
-from bayesflex.statespace.estimates import Kind
+from bayesflex.inference import checks
+from bayesflex.inference.residuals import FEWEST_RESIDUALS, Residuals
+from bayesflex.inference.scores import MODEL, ForecastBacktest, Forecasts, roll_origins
+from bayesflex.inference.verdicts import Diagnosis, Verdict
 
-Experiment: TypeAlias = str | int | None
-# A posterior this wide, against the prior, has learned little.
-_UNINFORMED_WIDTH = 0.7
+_RESIDUAL_DRAWS = 64
 
 
-class GreyBoxFit(GreyBoxChecks, PosteriorFit):
+class GreyBoxFit(GreyBoxPosterior):
     """Made by `GreyBox.fit` or by `bayesflex.load`.
 
     Methods work on the fitted rows, unless given `data`, which they filter with no refit. Data that overlaps
@@ -49,226 +37,142 @@ class GreyBoxFit(GreyBoxChecks, PosteriorFit):
         "likelihood" or "simulation".
     """
 
-    def __init__(
-        self,
-        model: GreyBox,
-        tables: dict[str, pd.DataFrame],
-        groups: Groups,
-        seed: int,
-        max_step: float | None,
-        objective: str,
-        problems: tuple[str, ...],
-    ) -> None:
-        super().__init__(groups)
-        self.model, self.max_step, self.objective = model, max_step, objective
-        self._tables, self._seed, self._problems = tables, seed, problems
-        self._spec = replace(model._spec, max_step=max_step)
+    def diagnose(self, data: pd.DataFrame | None = None, *, experiment: Experiment = None) -> Diagnosis:
+        """Check the fit, and say in plain words what is wrong and what to try.
 
-    @property
-    def data(self) -> pd.DataFrame | dict[str, pd.DataFrame]:
-        """A copy of the fitted columns; by name if there are several experiments."""
-        copies = {name: table.copy() for name, table in self._tables.items()}
-        return copies[ONLY] if list(copies) == [ONLY] else copies
+        Every output of every experiment is checked, unless `data` or `experiment` picks one table.
+        Columns of `data` that the model does not use are tried as missing inputs.
+        """
+        verdicts = [self._check_convergence(), checks.check_prior_conflict(self.prior_against_posterior())]
+        if self._problems:
+            verdicts.append(Verdict("search", "warn", " ".join(self._problems)))
+        experiments: list[Any] = list(self._tables) if data is None and experiment is None else [experiment]
+        for name in experiments:
+            for output, verdict in self._check_readings(data, name):
+                about = [output] * (len(self.model.outputs) > 1) + [name] * (len(experiments) > 1)
+                verdicts.append(replace(verdict, check=", ".join([verdict.check, *about])))
+        return Diagnosis(tuple(verdicts))
 
-    @property
-    def notes(self) -> list[str]:
-        """How the fit was computed, in plain words."""
-        spec = self._spec
-        solved = (
-            "exactly"
-            if spec.is_exact
-            else f"by the {spec.state_space.solver} rule, in steps of at most {self.max_step:.4g}"
+    def residuals(
+        self, data: pd.DataFrame | None = None, *, output: str | None = None, experiment: Experiment = None
+    ) -> Residuals:
+        """An output's standardised one-step errors, with their correlations, cumulative periodogram and PIT.
+
+        Each is given the earlier rows and the earlier outputs of its own row. Outliers are left out.
+        """
+        view = self._view(data, experiment, _RESIDUAL_DRAWS)
+        place = self._place_of(output)
+        errors = view.by_output("errors")[place]
+        errors[:, view.by_output("doubts")[place].mean(axis=0) > 0.5] = np.nan
+        inputs = view.shown[list(view.spec.inputs)]
+        if data is not None:
+            unused = data.select_dtypes(["number", "bool"]).drop(columns=list(view.table), errors="ignore")
+            inputs = inputs.join(unused.astype(float))
+        return Residuals.from_draws(errors, inputs)
+
+    def outliers(self, data: pd.DataFrame | None = None, *, experiment: Experiment = None) -> pd.DataFrame:
+        """Each reading's probability of being faulty, given the earlier ones, for a model with `outliers`."""
+        view = self._view(data, experiment, _RESIDUAL_DRAWS)
+        if all(share.label == 0 for share in view.spec.equations["outliers"].values()):
+            raise InputError("This model takes every reading as sound. Give it outliers=0.01, or so.")
+        return pd.DataFrame(
+            view.by_output("doubts").mean(axis=1).T, view.shown.index, list(view.spec.outputs)
         )
-        notes = [f"The equations are solved {solved}."]
-        if self.objective == "simulation":
-            notes.append("The estimates minimise the simulation objective.")
-        return notes
 
-    def states(
+    def predictive_check(
+        self, source: str = "posterior", *, output: str | None = None, experiment: Experiment = None
+    ) -> pd.DataFrame:
+        """The readings' statistics, beside their 99% bands in data simulated from "posterior" or "prior"."""
+        check_names([source], ("prior", "posterior"), "source", "predictive_check")
+        name = self.model.outputs[self._place_of(output)]
+        simulate = self.prior_predictive if source == "prior" else self.posterior_predictive
+        readings = self._tables[self._experiment(experiment)][name].to_numpy()
+        if np.isnan(readings).all():
+            raise InputError(f"This experiment has no reading of {name}. Choose another output.")
+        paths = simulate(experiment=experiment)[name].dropna("sample").to_numpy()
+        # Wide priors give paths so large that their squares overflow.
+        return checks.predictive_table(paths.clip(-1e100, 1e100), readings)
+
+    def backtest(
         self,
-        kind: Kind = "smoothed",
-        data: pd.DataFrame | None = None,
+        data: pd.DataFrame,
         *,
+        horizon: int = 1,
+        every: int | None = None,
+        refit: int | None = None,
+        output: str | None = None,
         experiment: Experiment = None,
         draws: int = 400,
         random_seed: int | None = None,
-    ) -> Trajectories:
-        """The states at each row's time.
+    ) -> ForecastBacktest:
+        """Forecast readings that the fit has not seen from rolling origins, and score the forecasts.
 
-        They are given all readings ("smoothed"), those so far ("filtered"), or earlier ones ("predicted").
+        `bayesflex.compare_forecasts` ranks models by these scores.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Rows after the fitted ones, with or without those; or a run of its own.
+        horizon, every : int
+            How many rows each forecast reaches, and how many lie between origins: by default as many.
+        refit : int, optional
+            Fit again on all earlier rows, after every so many. By default only the state follows them.
         """
-        return self._view(data, experiment, draws).states(kind, draws, self._rng(random_seed))
+        every = horizon if every is None else every
+        for name, count in (("horizon", horizon), ("every", every), ("refit", 1 if refit is None else refit)):
+            check_count(count, name)
+        view, place = self._view(data, experiment, draws), self._place_of(output)
+        name, table = self._experiment(experiment), view.table
+        extends = overlaps(self._tables[name], table)
+        first = int(table.index.searchsorted(self._tables[name].index[-1], "right")) if extends else horizon
+        origins = np.arange(first, len(table) - horizon + 1, every)
+        if not len(origins):
+            raise InputError("The data ends before one whole forecast does. Give rows after the fitted ones.")
+        if refit and not extends:
+            raise InputError("refit needs data that continues the fitted rows. Leave it out for another run.")
+        rng, readings = self._rng(random_seed), table[view.spec.outputs[place]]
 
-    def predict(
-        self,
-        data: pd.DataFrame | None = None,
-        *,
-        steps: int = 1,
-        experiment: Experiment = None,
-        draws: int = 400,
-        random_seed: int | None = None,
-    ) -> Trajectories:
-        """Each row's outputs and states, forecast from the readings up to `steps` rows earlier."""
-        check_count(steps, "steps")
-        return self._view(data, experiment, draws).predictions(steps, draws, self._rng(random_seed))
+        def forecast(seen: View, rows: np.ndarray) -> Forecasts:
+            starts = np.repeat(rows, horizon)
+            targets = starts + np.tile(np.arange(horizon), len(rows))
+            if (read := readings.notna().to_numpy()[targets]).any():
+                moments = seen.ahead(starts[read], targets[read])[:, place]
+                yield MODEL, starts[read], targets[read], sample_mixture(moments, draws, rng)
 
-    def forecast(
-        self,
-        future: pd.DataFrame,
-        history: pd.DataFrame | None = None,
-        *,
-        experiment: Experiment = None,
-        draws: int = 1000,
-        random_seed: int | None = None,
-    ) -> Trajectories:
-        """Paths at the times and inputs of `future`, from the state in which `history` ends.
+        def refitted(row: int) -> View:
+            return self._refitted(name, table.iloc[:row])._view(table, name, draws)
 
-        They include the uncertainty of the parameters, the present state, the process and the readings.
-        `history` is by default the fitted data. Readings in `future` are not used.
-        """
-        view = self._view(history, experiment, draws, repeat=True)
-        future = checked_table(self._spec, future, "the future", readings=False)
-        future[list(self._spec.outputs)] = np.nan
-        past = view.table
-        read = np.flatnonzero(past[list(self._spec.outputs)].notna().any(axis=1)).max(initial=0)
-        check_follows(past.index[: read + 1], future.index)
-        # Rows that follow the last reading still tell the inputs up to the future.
-        table = join(past[past.index < future.index[0]], future)
-        grid, first = lay_out(self._spec, table), len(table) - len(future)
-        return sample_paths(self._spec, grid, view.draws, self._rng(random_seed), first)
+        refits = np.diff((origins - first) // (refit or len(table)), prepend=0) > 0
+        return ForecastBacktest(roll_origins(view, origins, refits, refitted, forecast, readings, rng))
 
-    def simulate(
-        self,
-        data: pd.DataFrame | None = None,
-        *,
-        initial: Mapping[str, float] | None = None,
-        noise: bool = True,
-        experiment: Experiment = None,
-        draws: int = 200,
-        random_seed: int | None = None,
-    ) -> Trajectories:
-        """Paths driven by the inputs of `data`, which see none of its readings.
+    def _place_of(self, output: str | None) -> int:
+        outputs = self.model.outputs
+        if output is None and len(outputs) > 1:
+            raise InputError(f"The model has several outputs. Pass output=, one of {', '.join(outputs)}.")
+        check_names([output or outputs[0]], outputs, "output", "the model")
+        return outputs.index(output or outputs[0])
 
-        `initial` sets some states at the first row, and makes `data` a run of its own.
-        With `noise=False` only the parameters are uncertain.
-        """
-        view = self._view(data, experiment, draws, repeat=True, readings=False)
-        if initial:
-            view = View(started_at(view.spec, initial), view.shown, 0, view.draws)
-        return sample_paths(
-            view.spec, view.grid, view.draws, self._rng(random_seed) if noise else None, view.first
-        )
+    def _check_readings(
+        self, data: pd.DataFrame | None, experiment: Experiment
+    ) -> Iterator[tuple[str, Verdict]]:
+        table = self._view(data, experiment, 1).shown
+        for output in self.model.outputs:
+            if table[output].count() < FEWEST_RESIDUALS:
+                yield output, Verdict("residuals", "skipped", "There are too few readings to judge.")
+                continue
+            residuals = self.residuals(data, output=output, experiment=experiment)
+            yield output, checks.check_memory(residuals)
+            yield output, checks.check_inputs(residuals, "Add it to an equation, or a state that delays it.")
+            yield output, checks.check_noise(residuals)
+            for source in ("prior", "posterior") if data is None else ():
+                yield output, self._check_replicates(source, output, experiment)
 
-    def posterior_predictive(
-        self, draws: int = 200, random_seed: int | None = None, *, experiment: Experiment = None
-    ) -> Trajectories:
-        """Readings simulated afresh over the fitted rows, to set beside the real ones."""
-        return self.simulate(experiment=experiment, draws=draws, random_seed=random_seed)
-
-    def prior_predictive(
-        self, draws: int = 200, random_seed: int | None = None, *, experiment: Experiment = None
-    ) -> Trajectories:
-        """The same under the priors."""
-        check_count(draws, "draws")
-        name, picked = self._experiment(experiment), np.arange(draws) % self._groups["prior"].sizes["draw"]
-        values = select_draws(flatten(self._groups["prior"]), picked)
-        values = of_experiment(self._spec, values, list(self._tables).index(name))
-        spec = with_step_for_paths(self.model._spec, self._tables[name], values)
-        return sample_paths(spec, lay_out(spec, self._tables[name]), values, self._rng(random_seed))
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file for `bayesflex.load`. The equations are stored as data, not as code."""
-        settings = {
-            "model": self.model._spec.to_plain(),
-            "experiments": list(self._tables),
-            "seed": self._seed,
-            "max_step": self.max_step,
-            "objective": self.objective,
-            "problems": self._problems,
-        }
-        stored = {f"table_{i}": table_to_dataset(table) for i, table in enumerate(self._tables.values())}
-        write_fit(path, "greybox", settings, self._groups | stored)
-
-    @classmethod
-    def _restore(cls, settings: dict[str, Any], groups: Groups) -> "GreyBoxFit":
-        spec = Specification.from_plain(settings["model"])
-        tables = {
-            name: checked_table(spec, dataset_to_table(groups.pop(f"table_{i}")))
-            for i, name in enumerate(settings["experiments"])
-        }
-        rest = (settings[name] for name in ("seed", "max_step", "objective", "problems"))
-        return cls(GreyBox._of(spec), tables, groups, *rest)
-
-    def __repr__(self) -> str:
-        count = sum(int(table[list(self._spec.outputs)].count().sum()) for table in self._tables.values())
-        heading = (
-            f"Grey-box model of {', '.join(self._spec.states)}, fitted to {count:,} readings by {self.method}"
-        )
-        summary = self.summary()[["mean"]] if self.method == "map" else self.summary()
-        table = summary.dropna(axis=1, how="all").to_string(float_format="{:.5g}".format)
-        return "\n".join([heading, table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
-
-    def _rng(self, random_seed: int | None) -> np.random.Generator:
-        return np.random.default_rng(self._seed if random_seed is None else random_seed)
-
-    def _experiment(self, experiment: Experiment) -> str:
-        if experiment is None and len(self._tables) > 1:
-            raise InputError(
-                f"The fit has several experiments. Pass experiment=, one of {', '.join(self._tables)}."
-            )
-        name = next(iter(self._tables)) if experiment is None else str(experiment)
-        check_names([name], self._tables, "experiment", "the fit")
-        return name
-
-    def _view(
-        self,
-        data: pd.DataFrame | None,
-        experiment: Experiment,
-        draws: int | None,
-        repeat: bool = False,
-        readings: bool = True,
-    ) -> View:
-        """`draws` are spread over the posterior, and fewer than asked for unless they may `repeat`."""
-        spec, picked = self._spec, self._pick(draws)
-        values = select_draws(self._draws, picked if repeat else np.unique(picked))
-        table = None if data is None else checked_table(spec, data, readings=readings)
-        if table is not None and experiment is None and len(self._tables) > 1 and not spec.per_experiment:
-            return View(spec, table, 0, values)
-        name = self._experiment(experiment)
-        fitted, values = self._tables[name], of_experiment(spec, values, list(self._tables).index(name))
-        if table is None:
-            return View(spec, fitted, 0, values)
-        earlier = lead_in(spec, fitted, table)
-        return View(spec, join(earlier, table), len(earlier), values)
-
-    def _refitted(self, name: str, table: pd.DataFrame) -> "GreyBoxFit":
-        start = {name: np.median(values, axis=0) for name, values in self._draws.items()}
-        options = {"method": self.method, "progressbar": False, "random_seed": self._seed}
-        return self.model.fit(self._tables | {name: table}, start=start, objective=self.objective, **options)
-
-    def _headline_names(self) -> list[str]:
-        return self._spec.unknowns
-
-    def _model_problems(self) -> list[str]:
-        table = self.prior_against_posterior()
-        problems, conflict = list(self._problems), check_prior_conflict(table)
-        if conflict.status != "pass":
-            problems.append(f"{conflict.finding} {conflict.advice}")
-        # Draws that pile up against a limit are wide on the unbounded scale, but not on their own.
-        after, before = (table[f"{side}_upper"] - table[f"{side}_lower"] for side in ("posterior", "prior"))
-        vague = table.index[(table["width_ratio"] > _UNINFORMED_WIDTH) & (after > before / 4)]
-        if len(vague):
-            problems.append(f"The data says little about {', '.join(vague)}: the priors set these bands.")
-        return problems
-
-    def _data_groups(self) -> Groups:
-        outputs, parts = self._spec.outputs, []
-        for name, table in self._tables.items():
-            read = table[list(outputs)].notna().any(axis=1).to_numpy()
-            parts.append(self._view(None, name, None).record("log_likelihood")[0][:, read])
-        observed = observed_rows(self._tables, outputs)
-        pointwise = np.hstack(parts).reshape(self.posterior.sizes["chain"], self.posterior.sizes["draw"], -1)
-        coords = {"chain": self.posterior["chain"], "draw": self.posterior["draw"], **observed.coords}
-        name = variable_name(outputs[0]) if len(outputs) == 1 else "readings"
-        log_likelihood = xr.Dataset({name: (("chain", "draw", "row"), pointwise)}, coords=coords)
-        return {"observed_data": observed, "log_likelihood": log_likelihood}
+    def _check_replicates(self, source: str, output: str, experiment: Experiment) -> Verdict:
+        try:
+            with warnings.catch_warnings():
+                if source == "prior":
+                    warnings.simplefilter("ignore", BayesflexWarning)
+                table = self.predictive_check(source, output=output, experiment=experiment)
+        except InputError as error:
+            return Verdict(f"{source} predictive", "warn", str(error))
+        return checks.check_predictive(table, source)

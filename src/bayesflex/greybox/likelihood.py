@@ -10,7 +10,7 @@ import pandas as pd
 from bayesflex.errors import InputError
 from bayesflex.greybox.experiments import lay_out
 from bayesflex.greybox.specification import Specification
-from bayesflex.inference.priors import Prior, Unknown, add_variable
+from bayesflex.inference.priors import Parameter, Prior, add_variable
 from bayesflex.statespace.arguments import Layout
 from bayesflex.statespace.likelihood import Likelihood, Term
 
@@ -61,7 +61,7 @@ def prior_model(spec: Specification, experiments: list[str]) -> "pm.Model":
                 )
             separate = name in spec.per_experiment
             add_variable(
-                name, Unknown(prior, "experiment", tuple(experiments)) if separate else Unknown(prior)
+                name, Parameter(prior, "experiment", tuple(experiments)) if separate else Parameter(prior)
             )
     return model
 

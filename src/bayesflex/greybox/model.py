@@ -9,20 +9,21 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError, warn
-from bayesflex.greybox.experiments import Data, checked_experiments, checked_table, lay_out
+from bayesflex.greybox.experiments import Data, checked_experiments, checked_table, dataset_to_table, lay_out
+from bayesflex.greybox.fit import GreyBoxFit
 from bayesflex.greybox.likelihood import JointLikelihood, full_model, of_experiment, prior_model
 from bayesflex.greybox.paths import sample_paths, started_at, with_step_for_paths
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.trajectories import Trajectories
 from bayesflex.greybox.wording import check_count, check_names
+from bayesflex.inference.options import Sampling
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.result import flatten
-from bayesflex.inference.sampling import Sampling, draw_prior
+from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.stacks import Groups
 
 if TYPE_CHECKING:
     import pymc as pm
-
-    from bayesflex.greybox.fit import GreyBoxFit
 
 Equations: TypeAlias = Mapping[str, Any] | Callable[[Any, Any, Any], Mapping[str, Any]]
 _OPTIONS = ("hold", "filter", "solver", "max_step")
@@ -180,7 +181,7 @@ class GreyBox:
         start: Mapping[str, Any] | None = None,
         objective: str = "likelihood",
         **sampling: Any,
-    ) -> "GreyBoxFit":
+    ) -> GreyBoxFit:
         """Estimate the parameters.
 
         Parameters
@@ -196,7 +197,6 @@ class GreyBox:
             `method` ("nuts", "laplace" or "map"), `draws`, `random_seed` and the others of every model's fit.
         """
         from bayesflex.greybox.estimation import estimate
-        from bayesflex.greybox.fit import GreyBoxFit
 
         check_names([objective], ("likelihood", "simulation"), "objective", "fit")
         updating = objective == "likelihood"
@@ -345,3 +345,13 @@ def _limits(name: str, pair: Any) -> tuple[float, float]:
         return -np.inf if low is None else float(low), np.inf if high is None else float(high)
     except (TypeError, ValueError) as error:
         raise InputError(f"The bounds of {name} must be two numbers, (low, high), not {pair!r}.") from error
+
+
+def restore_fit(settings: dict[str, Any], groups: Groups) -> GreyBoxFit:
+    spec = Specification.from_plain(settings["model"])
+    tables = {
+        name: checked_table(spec, dataset_to_table(groups.pop(f"table_{i}")))
+        for i, name in enumerate(settings["experiments"])
+    }
+    rest = (settings[name] for name in ("seed", "max_step", "objective", "problems"))
+    return GreyBoxFit(GreyBox._of(spec), tables, groups, *rest)

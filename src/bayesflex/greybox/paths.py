@@ -13,9 +13,9 @@ from bayesflex.greybox.specification import Specification, output_label, state_l
 from bayesflex.greybox.trajectories import Trajectories, from_paths
 from bayesflex.greybox.wording import check_names, too_fast
 from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
-from bayesflex.statespace.estimates import final_belief, starting_belief
-from bayesflex.statespace.expr import constant
+from bayesflex.statespace.estimates import final_state, initial_state
 from bayesflex.statespace.simulation import draw_noise, simulate
+from bayesflex.statespace.symbolic.expr import constant
 
 _FEWEST_PIECES = 4
 # A step is short enough when half of it moves most paths by less than this share of their size.
@@ -50,13 +50,13 @@ def _run(
     model, origin = spec.state_space, grid.rows[first]
     record = [*map(output_label, spec.outputs), *map(state_label, spec.states)]
     series = grid.series[origin:]
-    belief = (
-        final_belief(model, grid.series[:origin], draws) if first else starting_belief(model, series, draws)
+    estimate = (
+        final_state(model, grid.series[:origin], draws) if first else initial_state(model, series, draws)
     )
-    sound = np.isfinite(belief.packed).all(axis=0)
-    start = np.where(sound, belief.mean, np.nan)
+    sound = np.isfinite(estimate.packed).all(axis=0)
+    start = np.where(sound, estimate.mean, np.nan)
     if rng:
-        start[:, sound] = belief.select(sound).sample(rng)
+        start[:, sound] = estimate.select(sound).sample(rng)
     paths = np.empty((len(record), count_draws(draws), len(grid.rows) - first))
     for batch in batches(count_draws(draws), 3 * len(record) * len(series)):
         noise = draw_noise(model, len(series), start[:, batch].shape[1], rng) if rng else None

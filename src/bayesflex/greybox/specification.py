@@ -1,7 +1,7 @@
 """A user's model as plain data, and the state-space model that it stands for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Real
@@ -10,17 +10,28 @@ from typing import Any, cast
 import pandas as pd
 
 from bayesflex.errors import InputError
-from bayesflex.greybox.graph import decode, encode
 from bayesflex.greybox.wording import check_names
 from bayesflex.inference.priors import Prior
-from bayesflex.statespace.exact import is_linear
-from bayesflex.statespace.expr import ZERO, Expr, substitute, symbol, symbols_in
+from bayesflex.statespace.filters.exact import is_linear
 from bayesflex.statespace.model import ELAPSED, Output, State, StateSpace
+from bayesflex.statespace.symbolic.expr import (
+    OPERATIONS,
+    ZERO,
+    Expr,
+    apply,
+    constant,
+    in_order,
+    substitute,
+    symbol,
+    symbols_in,
+)
 
 HOLD_DEGREES = {"zero": 0, "linear": 1, "cubic": 3}
 STATE_EQUATIONS = ("drift", "diffusion", "initial", "initial_sd")
 OUTPUT_EQUATIONS = ("observation", "noise", "outliers")
 _CHOICES = {"filter": ("extended", "sigma_point"), "solver": ("auto", "rk4", "implicit")}
+_ARGUMENTS = dict.fromkeys(OPERATIONS, 1) | {"where": 3}
+_ARGUMENTS |= dict.fromkeys(("add", "sub", "mul", "div", "pow", "less", "equal"), 2)
 
 
 def input_label(name: str, power: int = 0) -> str:
@@ -221,3 +232,23 @@ class Specification:
             raise InputError(
                 f"time_unit must be a length such as 's', 'min', 'h' or 'D', not {self.time_unit!r}."
             )
+
+
+def encode(expressions: Sequence[Expr]) -> tuple[list[list[Any]], dict[Expr, int]]:
+    """Each node as its operation, then its label or its arguments' places; and each node's place."""
+    places = {node: place for place, node in enumerate(in_order(expressions))}
+    return [[node.op, *([places[arg] for arg in node.args] or [node.label])] for node in places], places
+
+
+def decode(encoded: Sequence[Sequence[Any]]) -> dict[int, Expr]:
+    """The nodes by place. Only the listed operations, on earlier nodes, are accepted."""
+    nodes: dict[int, Expr] = {}
+    for place, (op, *rest) in enumerate(encoded):
+        if op in ("symbol", "constant"):
+            (label,) = rest
+            nodes[place] = symbol(str(label)) if op == "symbol" else constant(label)
+        elif _ARGUMENTS.get(op) == len(rest):
+            nodes[place] = apply(op, *(nodes[argument] for argument in rest))
+        else:
+            raise ValueError(f"There is no operation {op!r} with {len(rest)} arguments.")
+    return nodes

@@ -1,4 +1,4 @@
-"""Calling a user's functions once, to turn them into expressions."""
+"""Calling a user's functions once, to turn them into expressions with finite slopes."""
 
 import linecache
 import traceback
@@ -8,14 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from bayesflex.data.wording import unknown_name
 from bayesflex.errors import InputError
-from bayesflex.greybox.guards import guarded
 from bayesflex.greybox.specification import first_label, input_label
-from bayesflex.greybox.values import Names, expression_of
-from bayesflex.greybox.wording import unknown_name
-from bayesflex.statespace.expr import Expr, symbol
+from bayesflex.statespace.symbolic.expr import Expr, apply, in_order, symbol
+from bayesflex.statespace.symbolic.functions import less, where
+from bayesflex.statespace.symbolic.values import Names, expression_of
 
 _LIBRARIES = ("bayesflex", "numpy", "pandas", "pymc", "pytensor", "scipy", "functools")
+# For operations with a limited domain, the place of the argument that must stay inside it.
+_RISKY = {"sqrt": 0, "pow": 0, "log": 0, "log1p": 0, "div": 1}
 
 
 @dataclass(frozen=True)
@@ -116,3 +118,36 @@ def _failing_line(error: Exception) -> str:
 def _source(function: Any) -> str:
     code = getattr(function, "__code__", None)
     return f" ({Path(code.co_filename).name}, line {code.co_firstlineno})" if code else ""
+
+
+def guarded(equation: Expr) -> Expr:
+    """The same value, with slopes that ignore unused branches and are zero for a root of zero.
+
+    An unused slope is multiplied by zero, so `where(x > 0, log(x), 0)` would otherwise give NaN.
+    """
+    new: dict[Expr, Expr] = {}
+    for node in in_order([equation]):
+        args = [new[arg] for arg in node.args]
+        if node.op == "where":
+            test, if_true, if_false = args
+            new[node] = where(test, _shielded(if_true, test, True), _shielded(if_false, test, False))
+        elif node.op in ("sqrt", "pow"):
+            at_zero = apply("equal", args[0], 0)
+            if node.op == "pow":
+                at_zero = at_zero * less(0, args[1]) * less(args[1], 1)
+            new[node] = where(at_zero, 0, apply(node.op, where(at_zero, 1, args[0]), *args[1:]))
+        else:
+            new[node] = apply(node.op, *args) if args else node
+    return new[equation]
+
+
+def _shielded(branch: Expr, test: Expr, taken_when: bool) -> Expr:
+    """`branch`, with its risky operations given 1 whenever it is not taken."""
+    new = {node: node for node in in_order([test])}
+    for node in in_order([branch], known=new):
+        args = [new[arg] for arg in node.args]
+        if node.op in _RISKY:
+            risky = args[_RISKY[node.op]]
+            args[_RISKY[node.op]] = where(test, risky, 1) if taken_when else where(test, 1, risky)
+        new[node] = apply(node.op, *args) if args else node
+    return new[branch]

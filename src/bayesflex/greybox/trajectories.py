@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.data.wording import unknown_name
 from bayesflex.errors import InputError
-from bayesflex.greybox.wording import unknown_name
 from bayesflex.inference.result import tails
 
 

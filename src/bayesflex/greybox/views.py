@@ -13,8 +13,7 @@ from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.trajectories import Trajectories, from_moments
 from bayesflex.greybox.wording import check_count
 from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
-from bayesflex.statespace.estimates import Kind, recorded, state_moments
-from bayesflex.statespace.lookahead import moments_ahead
+from bayesflex.statespace.estimates import Kind, moments_ahead, recorded, state_moments
 
 # A table continues another if it starts within this many usual steps of its end.
 _TOUCHING = 1.5

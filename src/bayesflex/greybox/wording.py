@@ -1,17 +1,9 @@
 """Phrases that the messages about a user's model share."""
 
-import difflib
 from collections.abc import Collection
 
+from bayesflex.data.wording import unknown_name
 from bayesflex.errors import InputError
-
-
-def unknown_name(name: object, kind: str, known: Collection[object]) -> str:
-    spellings = {str(other).lower(): other for other in known}
-    close = difflib.get_close_matches(str(name).lower(), spellings, n=1)
-    hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
-    choices = f" Choose from {', '.join(map(str, known))}." if spellings else ""
-    return f"there is no {kind} {name!r}.{hint}{choices}"
 
 
 def check_names(names: Collection[object], known: Collection[object], kind: str, place: str) -> None:

@@ -37,7 +37,7 @@ def check_approximation(method: str, problems: Sequence[str]) -> Verdict:
         finding = "This is a single best estimate, so its bands leave out the doubt about the parameters."
         return Verdict("convergence", "warn", finding, advice)
     if problems:
-        finding = "The quick approximation of the posterior did not settle, so the bands may be off."
+        finding = "The chains of the quick approximation did not mix, so the bands may be off."
         return Verdict("convergence", "fail", finding, advice)
     finding = "The posterior is a quick approximation, with no long chains to compare."
     return Verdict("convergence", "skipped", finding, advice)

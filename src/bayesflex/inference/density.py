@@ -12,14 +12,14 @@ import numpy as np
 import pymc as pm
 
 from bayesflex.errors import InputError
-from bayesflex.statespace.autodiff import jacobian
-from bayesflex.statespace.expr import Expr, as_expr, evaluate
-from bayesflex.statespace.functions import absolute, log
-from bayesflex.statespace.kernel import Kernel
+from bayesflex.statespace.compiler.kernel import Kernel
+from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.likelihood import Likelihood
-from bayesflex.statespace.matrices import symbol_vector
-from bayesflex.statespace.recurrence import Recurrence
-from bayesflex.statespace.translation import UntranslatableError, translate
+from bayesflex.statespace.symbolic.autodiff import jacobian
+from bayesflex.statespace.symbolic.expr import Expr, as_expr, evaluate
+from bayesflex.statespace.symbolic.functions import absolute, log
+from bayesflex.statespace.symbolic.matrices import symbol_vector
+from bayesflex.statespace.symbolic.translation import UntranslatableError, translate
 
 # Points evaluated together: the chains of a sampler, or the starts of an optimiser.
 LANES = 4
@@ -27,7 +27,7 @@ _NO_SHARED = np.empty((1, 0))
 
 
 @dataclass(frozen=True)
-class Ridge:
+class Reparameterisation:
     """Coordinates in which a known curved ridge between two scalar variables is straight.
 
     Both functions map pairs of expressions, between the sampler's scale and PyMC's unconstrained one.
@@ -44,7 +44,9 @@ class Density:
     `likelihood` may be replaced by another with the same unknowns.
     """
 
-    def __init__(self, model: pm.Model, likelihood: Likelihood, ridges: Sequence[Ridge] = ()) -> None:
+    def __init__(
+        self, model: pm.Model, likelihood: Likelihood, ridges: Sequence[Reparameterisation] = ()
+    ) -> None:
         self.model, self.likelihood, self._ridges = model, likelihood, ridges
         self.slices: dict[str, slice] = {}
         self.size = 0
@@ -111,7 +113,7 @@ class Density:
                     point[self.slices[variable.name]] = moved
         return self._bend(point, undo=True)
 
-    def _pair(self, ridge: Ridge) -> list[int]:
+    def _pair(self, ridge: Reparameterisation) -> list[int]:
         return [self.slices[name].start for name in ridge.names]
 
     def _bend(self, point: np.ndarray, undo: bool = False) -> np.ndarray:

@@ -40,12 +40,14 @@ def corrected_laplace(
     if np.isfinite(log_weights).all() and log_weights.std() < _EXACT_ENOUGH:
         return laplace_draws(density, mode, count, rng), {"laplace_memory": 0.0}
 
-    from bayesflex.inference.nuts import Chains, Frame, refit_frame
+    from bayesflex.inference.nuts import Chains, Preconditioner, refit_preconditioner
 
     # The Gaussian's tails can reach where the posterior is all but zero.
     chains = _ShortChains(density, starts[np.argsort(-values)[:_CHAINS]], rng)
     early = chains.advance(mode.root, _SETTLING, tune=True)[_SETTLING // 4 :]
-    root = refit_frame(density, Frame(mode.point, mode.root, starts), Chains(early, None)).root
+    root = refit_preconditioner(
+        density, Preconditioner(mode.point, mode.root, starts), Chains(early, None)
+    ).root
     chains.advance(root, _RETUNING, tune=True)
     kept = chains.advance(root, max(_FEWEST_KEPT, -(-count // _CHAINS)), tune=False)
     memories = chain_memories(density.constrain(kept))
@@ -61,7 +63,7 @@ def laplace_problems(attributes: Mapping[str, Any]) -> list[str]:
         return []
     worst, memory = attributes["laplace_worst"], attributes["laplace_memory"]
     return [
-        f"The Laplace method is not accurate here, so this fit needs NUTS: its correction did not settle "
+        f"The Laplace method is not accurate here, so this fit needs NUTS: its correction did not mix "
         f"for {worst} (memory {memory:.2f}, above {_MOST_MEMORY}), "
         "and the bands may be off. Fit again with method='nuts' (--method nuts)."
     ]

@@ -27,7 +27,7 @@ _STATISTICS = {
 
 
 @dataclass(frozen=True)
-class Frame:
+class Preconditioner:
     """The coordinates w with point = centre + root @ w, and the points (n, size) that chains start from."""
 
     centre: np.ndarray
@@ -53,7 +53,7 @@ class Chains:
 
 def run_nuts(
     density: Density,
-    frame: Frame,
+    preconditioner: Preconditioner,
     *,
     draws: int,
     tune: int,
@@ -66,10 +66,10 @@ def run_nuts(
     """Run the chains in threads, every `LANES` of which share their evaluations of the density."""
 
     def whitened(moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, gradients = density(frame.centre + moves @ frame.root.T)
-        return values, gradients @ frame.root
+        values, gradients = density(preconditioner.centre + moves @ preconditioner.root.T)
+        return values, gradients @ preconditioner.root
 
-    size, starts = density.size, frame.whiten(frame.starts)
+    size, starts = density.size, preconditioner.whiten(preconditioner.starts)
     teams = [
         Lockstep(whitened, np.zeros((LANES, size)), members=min(LANES, chains - first))
         for first in range(0, chains, LANES)
@@ -126,10 +126,10 @@ def run_nuts(
     if moves.shape[:2] != (chains, draws) or np.isnan(moves).any():
         raise KeyboardInterrupt
     statistics = group_of(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS).drop_attrs()
-    return Chains(frame.centre + moves @ frame.root.T, statistics)
+    return Chains(preconditioner.centre + moves @ preconditioner.root.T, statistics)
 
 
-def refit_frame(density: Density, frame: Frame, chains: Chains) -> Frame:
+def refit_preconditioner(density: Density, preconditioner: Preconditioner, chains: Chains) -> Preconditioner:
     """Better coordinates, learned from draws and their gradients.
 
     The geometric mean of the draws' covariance and the inverse covariance of their gradients is exact for
@@ -141,11 +141,11 @@ def refit_frame(density: Density, frame: Frame, chains: Chains) -> Frame:
         [density(points[first : first + LANES])[1] for first in range(0, len(points), LANES)]
     )
     ridge = np.eye(density.size) * 0.2 * density.size / len(points)
-    spread = np.atleast_2d(np.cov(frame.whiten(points).T)) + ridge
-    steepness = np.atleast_2d(np.cov((gradients @ frame.root).T)) + ridge
+    spread = np.atleast_2d(np.cov(preconditioner.whiten(points).T)) + ridge
+    steepness = np.atleast_2d(np.cov((gradients @ preconditioner.root).T)) + ridge
     outer, inner = _power(steepness, -0.5), _power(steepness, 0.5)
     covariance = outer @ _power(inner @ spread @ inner, 0.5) @ outer
-    return Frame(points.mean(axis=0), frame.root @ _power(covariance, 0.5), points)
+    return Preconditioner(points.mean(axis=0), preconditioner.root @ _power(covariance, 0.5), points)
 
 
 def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:

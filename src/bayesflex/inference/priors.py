@@ -76,7 +76,7 @@ class FrozenPriors(Mapping[str, Prior]):
 
 
 @dataclass(frozen=True)
-class Unknown:
+class Parameter:
     """A parameter to estimate: its prior, the labels of its elements if it is a vector, and its limits.
 
     With a `factor`, a function of the earlier variables, the prior is that of the parameter over the factor.
@@ -104,24 +104,24 @@ def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
             )
 
 
-def with_priors(unknowns: Mapping[str, Unknown], priors: Mapping[str, Prior]) -> dict[str, Unknown]:
+def with_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, Prior]) -> dict[str, Parameter]:
     for name, prior in priors.items():
-        if name in unknowns and unknowns[name].prior.distribution == "Dirichlet" != prior.distribution:
+        if name in parameters and parameters[name].prior.distribution == "Dirichlet" != prior.distribution:
             raise InputError(f"The elements of {name} sum to one, so its prior must be a Dirichlet.")
     return {
-        name: replace(unknown, prior=priors[name], factor=None) if name in priors else unknown
-        for name, unknown in unknowns.items()
+        name: replace(parameter, prior=priors[name], factor=None) if name in priors else parameter
+        for name, parameter in parameters.items()
     }
 
 
-def add_variable(name: str, unknown: Unknown) -> Any:
+def add_variable(name: str, parameter: Parameter) -> Any:
     """Create the random variable in the current PyMC model."""
     import pymc as pm
 
-    if unknown.factor:
-        relative = add_variable(f"{name}_relative", replace(unknown, factor=None))
-        return pm.Deterministic(name, relative * unknown.factor(pm.modelcontext(None).named_vars))
-    prior = unknown.prior
+    if parameter.factor:
+        relative = add_variable(f"{name}_relative", replace(parameter, factor=None))
+        return pm.Deterministic(name, relative * parameter.factor(pm.modelcontext(None).named_vars))
+    prior = parameter.prior
     family: Any = getattr(pm, prior.distribution, None)
     if pm.Continuous not in getattr(family, "__mro__", ()):
         raise InputError(
@@ -129,22 +129,22 @@ def add_variable(name: str, unknown: Unknown) -> Any:
             "Use one such as 'Normal', 'LogNormal', 'Gamma' or 'Beta'."
         )
     arguments = {key: np.asarray(value) for key, value in prior.parameters.items()}
-    if any(value.shape not in ((), (len(unknown.labels),)) for value in arguments.values()):
-        raise InputError(f"{name} has {len(unknown.labels) or 1} element(s), which {prior} does not match.")
-    if unknown.dimension:
-        pm.modelcontext(None).add_coord(unknown.dimension, unknown.labels)
-    shape = (len(unknown.labels),) if unknown.dimension else ()
+    if any(value.shape not in ((), (len(parameter.labels),)) for value in arguments.values()):
+        raise InputError(f"{name} has {len(parameter.labels) or 1} element(s), which {prior} does not match.")
+    if parameter.dimension:
+        pm.modelcontext(None).add_coord(parameter.dimension, parameter.labels)
+    shape = (len(parameter.labels),) if parameter.dimension else ()
     try:
-        if _strays_past_limits(family.dist(**arguments, shape=shape), unknown.limits):
-            low, high = (None if np.isinf(limit) else float(limit) for limit in unknown.limits)
+        if _strays_past_limits(family.dist(**arguments, shape=shape), parameter.limits):
+            low, high = (None if np.isinf(limit) else float(limit) for limit in parameter.limits)
             if family is pm.Normal:
                 return pm.TruncatedNormal(
-                    name, **arguments, lower=low, upper=high, shape=shape, dims=unknown.dimension
+                    name, **arguments, lower=low, upper=high, shape=shape, dims=parameter.dimension
                 )
             raise InputError(
-                f"it allows values outside {unknown.limits}. Use a distribution within that range."
+                f"it allows values outside {parameter.limits}. Use a distribution within that range."
             )
-        return family(name, **arguments, shape=shape, dims=unknown.dimension)
+        return family(name, **arguments, shape=shape, dims=parameter.dimension)
     except (TypeError, ValueError) as error:
         raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
 
@@ -153,7 +153,7 @@ def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:
     """Whether the ends of the distribution's support lie outside `limits`."""
     from pymc.distributions.transforms import _default_transform
 
-    from bayesflex.statespace.translation import translate
+    from bayesflex.statespace.symbolic.translation import translate
 
     transform = _default_transform(variable.owner.op, variable)
     if transform is None or transform.name == "simplex":

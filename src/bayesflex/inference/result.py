@@ -16,6 +16,7 @@ from bayesflex.inference.display import html_card
 from bayesflex.inference.laplace import laplace_problems
 from bayesflex.inference.stacks import Groups, to_inference_data
 from bayesflex.inference.verdicts import Verdict
+from bayesflex.statespace.arguments import Draws, count_draws
 
 
 class PosteriorFit(ABC):
@@ -86,19 +87,6 @@ class PosteriorFit(ABC):
             return pd.DataFrame(columns=["ess_bulk", "r_hat"], dtype=float)
         return convergence_table(self.posterior)
 
-    @cached_property
-    def _draws(self) -> dict[str, np.ndarray]:
-        return flatten(self.posterior)
-
-    def _pick(self, count: int | None) -> np.ndarray:
-        """The positions of `count` draws spread evenly over the chains, repeated if there are too few."""
-        total = self.posterior.sizes["chain"] * self.posterior.sizes["draw"]
-        if count is None:
-            return np.arange(total)
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"draws must be a whole number of at least 1, not {count!r}.")
-        return np.arange(count) * total // count
-
     @abstractmethod
     def _headline_names(self) -> list[str]:
         """The variables that the summary shows."""
@@ -115,6 +103,19 @@ class PosteriorFit(ABC):
 def flatten(draws: xr.Dataset) -> dict[str, np.ndarray]:
     """Arrays with the chains laid end to end on the first axis."""
     return {str(name): v.to_numpy().reshape(-1, *v.shape[2:]) for name, v in draws.data_vars.items()}
+
+
+def pick(draws: Draws, count: int | None) -> np.ndarray:
+    """The positions of `count` draws spread evenly over the chains, repeated if there are too few."""
+    total = count_draws(draws)
+    if count is not None and not (isinstance(count, int | np.integer) and count >= 1):
+        raise InputError(f"draws must be a whole number of at least 1, not {count!r}.")
+    return np.arange(count or total) * total // (count or total)
+
+
+def by_sample_and_time(values: np.ndarray, time: pd.DatetimeIndex, name: str, unit: str) -> xr.DataArray:
+    coords = {"sample": np.arange(len(values)), "time": time.rename("time")}
+    return xr.DataArray(values, dims=("sample", "time"), coords=coords, name=name, attrs={"units": unit})
 
 
 def tails(prob: float) -> list[float]:

@@ -1,7 +1,6 @@
 """A pilot run of NUTS, and then as many runs as the chains need."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,9 @@ from bayesflex.inference.convergence import (
 from bayesflex.inference.density import Density
 from bayesflex.inference.laplace import laplace_draws
 from bayesflex.inference.mode import Mode
-from bayesflex.inference.nuts import Chains, Frame, refit_frame, run_nuts
+from bayesflex.inference.nuts import Chains, Preconditioner, refit_preconditioner, run_nuts
+from bayesflex.inference.options import Sampling
 from bayesflex.inference.stacks import Groups, labelled_draws
-
-if TYPE_CHECKING:
-    from bayesflex.inference.sampling import Sampling
 
 _TUNE, _DEPTH = 100, 7
 _PILOT_DRAWS, _PILOT_DEPTH, _PILOT_ACCEPT = 80, 4, 0.75
@@ -37,16 +34,18 @@ _POOR_R_HAT = 1.03
 def run_until_converged(
     density: Density,
     mode: Mode,
-    sampling: "Sampling",
+    sampling: Sampling,
     rng: np.random.Generator,
     strayed: Callable[[xr.Dataset], object],
 ) -> Groups:
     """The groups posterior and sample_stats. Each run learns its coordinates from the one before."""
 
-    def run(frame: Frame, draws: int, tune: int, target_accept: float, pilot: bool = False) -> Chains:
+    def run(
+        preconditioner: Preconditioner, draws: int, tune: int, target_accept: float, pilot: bool = False
+    ) -> Chains:
         return run_nuts(
             density,
-            frame,
+            preconditioner,
             draws=draws,
             tune=tune,
             chains=sampling.chains,
@@ -58,15 +57,15 @@ def run_until_converged(
 
     starts = laplace_draws(density, mode, 64, rng)
     # The Gaussian's tails can reach where the posterior is all but zero.
-    frame = Frame(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
-    chains = run(frame, _PILOT_DRAWS, _PILOT_DRAWS, _PILOT_ACCEPT, pilot=True)
+    preconditioner = Preconditioner(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
+    chains = run(preconditioner, _PILOT_DRAWS, _PILOT_DRAWS, _PILOT_ACCEPT, pilot=True)
     posterior = labelled_draws(density.model, density.constrain(chains.points))
     target_accept, kept, share = sampling.target_accept, None, 1.0
     for draws, hopeless in _RUNS if sampling.draws is None else [(sampling.draws, 0)]:
         if strayed(posterior):
             break
-        frame = refit_frame(density, frame, chains)
-        chains = run(frame, round(draws * share), sampling.tune or _TUNE, target_accept)
+        preconditioner = refit_preconditioner(density, preconditioner, chains)
+        chains = run(preconditioner, round(draws * share), sampling.tune or _TUNE, target_accept)
         chains = kept.followed_by(chains) if kept else chains
         posterior = labelled_draws(density.model, density.constrain(chains.points))
         table = convergence_table(posterior)

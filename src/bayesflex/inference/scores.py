@@ -1,7 +1,8 @@
 """Scores of probabilistic forecasts (Gneiting and Raftery, 2007), and their tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,33 @@ def crps(draws: np.ndarray, observed: np.ndarray) -> np.ndarray:
     count = len(draws)
     weights = (2 * np.arange(1, count + 1) - count - 1) / count**2
     return np.abs(draws - observed).mean(axis=0) - weights @ np.sort(draws, axis=0)
+
+
+_Fit = TypeVar("_Fit")
+# A forecaster's name, the rows of its origins and of their targets, and its draws (sample, target).
+Forecasts = Iterable[tuple[str, np.ndarray, np.ndarray, np.ndarray]]
+
+
+def roll_origins(
+    fit: _Fit,
+    origins: np.ndarray,
+    refits: np.ndarray,
+    refit: Callable[[int], _Fit],
+    forecast: Callable[[_Fit, np.ndarray], Forecasts],
+    readings: pd.Series,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """Score forecasts from rows `origins`, refitting at those where `refits` is true."""
+    tables, index = [], readings.index
+    for number, some in enumerate(np.split(origins, np.flatnonzero(refits))):
+        fit = refit(some[0]) if number else fit
+        for name, starts, targets, draws in forecast(fit, some):
+            labels = {"origin": index[starts], "horizon": targets - starts + 1, "time": index[targets]}
+            scores = score_draws(draws, readings.to_numpy()[targets], rng)
+            tables.append(pd.DataFrame({"forecaster": name, **labels}).join(scores).dropna(subset="observed"))
+    if not sum(map(len, tables)):
+        raise InputError(f"No reading of {readings.name} lies within the forecasts. Give more data.")
+    return pd.concat(tables, ignore_index=True)
 
 
 def score_draws(draws: np.ndarray, observed: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:

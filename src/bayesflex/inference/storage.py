@@ -20,14 +20,15 @@ from bayesflex.inference.stacks import Groups
 FORMAT_VERSION = 1
 
 _Class = TypeVar("_Class", bound=type)
-_CLASSES: dict[str, type] = {}
+# By tag: the class, and the names under which some of its fields are saved.
+_CLASSES: dict[str, tuple[type, dict[str, str]]] = {}
 
 
-def storable(tag: str) -> Callable[[_Class], _Class]:
-    """Let a dataclass be saved under `tag`. The tag and the fields' names are part of the file format."""
+def storable(tag: str, **saved_as: str) -> Callable[[_Class], _Class]:
+    """Let a dataclass be saved under `tag`. The tag and the fields' saved names are the file format."""
 
     def register(cls: _Class) -> _Class:
-        _CLASSES[tag] = cls
+        _CLASSES[tag] = cls, saved_as
         return cls
 
     return register
@@ -37,13 +38,16 @@ def to_plain(value: Any) -> Any:
     """Settings as JSON's types."""
     if isinstance(value, Prior):
         return {"prior": value.to_dict()}
-    # A user's subclass is saved as the nearest class that can be loaded.
-    for cls in type(value).__mro__:
-        for tag in (tag for tag, known in _CLASSES.items() if known is cls):
-            return {
-                "class": tag,
-                "fields": {f.name: to_plain(getattr(value, f.name)) for f in dataclasses.fields(cls)},
-            }
+    # A subclass that can only choose among storable parts loses nothing when saved as its parent.
+    kinds = type(value).__mro__ if getattr(value, "_saved_as_parent", False) else [type(value)]
+    for tag, (cls, saved_as) in (
+        entry for kind in kinds for entry in _CLASSES.items() if entry[1][0] is kind
+    ):
+        names = [field.name for field in dataclasses.fields(cls)]
+        return {
+            "class": tag,
+            "fields": {saved_as.get(name, name): to_plain(getattr(value, name)) for name in names},
+        }
     if isinstance(value, Mapping):
         return {"mapping": {key: to_plain(item) for key, item in value.items()}}
     if isinstance(value, tuple | list):
@@ -52,7 +56,10 @@ def to_plain(value: Any) -> Any:
         return value.item()
     if value is None or isinstance(value, str | int | float):
         return value
-    raise TypeError(f"A {type(value).__name__} cannot be saved.")
+    raise InputError(
+        f"A {type(value).__name__} cannot be saved, since no file could bring it back. A model of your own "
+        "must subclass ResponseModel, hold only numbers and text, and be the latest class of its name."
+    )
 
 
 def from_plain(value: Any) -> Any:
@@ -64,7 +71,15 @@ def from_plain(value: Any) -> Any:
         return Prior(**value["prior"])
     if "mapping" in value:
         return {key: from_plain(item) for key, item in value["mapping"].items()}
-    return _CLASSES[value["class"]](**{name: from_plain(item) for name, item in value["fields"].items()})
+    if value["class"] not in _CLASSES:
+        raise _UnknownClassError(value["class"])
+    cls, saved_as = _CLASSES[value["class"]]
+    names = {saved: name for name, saved in saved_as.items()}
+    return cls(**{names.get(name, name): from_plain(item) for name, item in value["fields"].items()})
+
+
+class _UnknownClassError(Exception):
+    pass
 
 
 def write_fit(path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], groups: Groups) -> None:
@@ -97,6 +112,11 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
         version = int(attrs["bayesflex_format_version"])
         if version <= FORMAT_VERSION:
             return attrs["bayesflex_kind"], from_plain(json.loads(attrs["bayesflex_settings"])), groups
+    except _UnknownClassError as error:
+        raise InputError(
+            f"{path} needs the class {str(error)[:80]!r}, which is unknown here. If it is a model of your "
+            "own, import or define it before loading. Otherwise the file is damaged."
+        ) from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
         raise damaged(path) from error
     raise InputError(

@@ -8,30 +8,30 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import known_data, thinned
+from bayesflex.control.horizon import Biddable, thinned
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.markets.bidding import make_bid, market_step
 from bayesflex.markets.comparison import (
     BidBacktest,
     Market,
     day_type_profile,
     estimated_references,
+    meter,
     run_references,
 )
-from bayesflex.markets.metering import meter
-from bayesflex.markets.price_checks import warn_of_units
 from bayesflex.markets.prices import complete, price_series
 from bayesflex.markets.rules import intervals, local_time
 from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
+from bayesflex.markets.units import warn_of_units
 from bayesflex.plants import Plant
 
 _CLEARING_TAKES = pd.Timedelta(hours=1)
 
 
 def backtest_bids(
-    fit: Fit,
+    fit: Biddable,
     plant: Plant,
     *,
     spot: pd.Series,
@@ -108,7 +108,7 @@ def backtest_bids(
 class _Loop:
     """A running backtest. `known` gains prices as they are announced and demand as it is read."""
 
-    fit: Fit
+    fit: Biddable
     plant: Plant
     known: pd.DataFrame
     market: Market
@@ -156,12 +156,12 @@ def _intervals(data: pd.DataFrame, days: int, options: BidOptions) -> pd.Datetim
 
 
 def _with_future(
-    fit: Fit, plant: Plant, future: pd.DataFrame | None, index: pd.DatetimeIndex
+    fit: Biddable, plant: Plant, future: pd.DataFrame | None, index: pd.DatetimeIndex
 ) -> pd.DataFrame:
     """The fitted data, then the covariates over `index`, with no price or demand yet."""
     if future is None and hasattr(plant, "covariates"):
         future = plant.covariates(index)
-    known = known_data(fit, future=future)
+    known = known_data(fit.data, future=future)
     known = known.reindex(known.index[known.index < index[0]].append(index))
     known.loc[index, ["demand", "price"]] = np.nan
     for name in known.columns.drop(["demand", "price"]):

@@ -10,19 +10,17 @@ import pandas as pd
 
 from bayesflex.control.correction import Learner
 from bayesflex.control.design import PriceDesign, checked_design
-from bayesflex.control.horizon import Horizon, SeenPrices, known_data
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import in_zone, step_hours, usual_step
 from bayesflex.data.wording import duration
 from bayesflex.errors import InputError
-from bayesflex.flexibility.fit import Fit
-from bayesflex.markets.day import BiddingDay
+from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.markets.day import BiddingDay, Plan
 from bayesflex.markets.exclusive import Exclusive
 from bayesflex.markets.orders import Order
-from bayesflex.markets.plans import Plan
-from bayesflex.markets.price_checks import warn_of_other_scale, warn_of_units
 from bayesflex.markets.prices import complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.rules import intervals, local_time
@@ -30,6 +28,7 @@ from bayesflex.markets.scenarios import price_scenarios
 from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
 from bayesflex.markets.strategies import BuyBaseline, named_strategy
+from bayesflex.markets.units import warn_of_other_scale, warn_of_units
 
 RECENT = pd.Timedelta(days=28)
 _DEVIATION_SHARE_OF_SPOT = 0.25
@@ -122,7 +121,7 @@ class DayAheadBid:
 
 
 def bid_day_ahead(
-    fit: Fit,
+    fit: Biddable,
     *,
     spot: pd.Series | None = None,
     imbalance: Prices | None = None,
@@ -157,7 +156,7 @@ def bid_day_ahead(
     **options
         See `BidOptions`.
     """
-    settings, known = BidOptions.from_keywords(options), known_data(fit, history, future)
+    settings, known = BidOptions.from_keywords(options), known_data(fit.data, history, future)
     step = market_step(known.index)
     now = settings.on_market_clock(known["demand"].last_valid_index() + step)
     start = local_time(now - step, days=1) if day is None else _midnight(day, now)
@@ -175,7 +174,7 @@ def market_step(index: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def make_bid(
-    fit: Fit,
+    fit: Biddable,
     known: pd.DataFrame,
     delivery: pd.DatetimeIndex,
     spot: pd.Series | None,

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.control.design import mean_and_band
-from bayesflex.control.horizon import Horizon, SeenPrices
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_hours, usual_step
-from bayesflex.flexibility.fit import Fit
+from bayesflex.data.wording import moment, spans
+from bayesflex.errors import InputError
 from bayesflex.markets.bidding import RECENT
-from bayesflex.markets.metering import meter
-from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete, on_intervals
 from bayesflex.markets.rules import intervals
 from bayesflex.markets.scenarios import slot_of_day
 from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices, Settlement
+from bayesflex.markets.units import megawatts
 from bayesflex.plants import Plant
 
 _RESAMPLES = 2000
@@ -126,7 +126,7 @@ class Market:
 
 
 def run_references(
-    twins: tuple[Plant, Plant], ledger: pd.DataFrame, market: Market, fit: Fit
+    twins: tuple[Plant, Plant], ledger: pd.DataFrame, market: Market, fit: Biddable
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     """Run one twin at a constant price, and the other on the spot price itself."""
     steps, step = len(ledger), usual_step(ledger.index)
@@ -141,7 +141,7 @@ def run_references(
 
 
 def estimated_references(
-    fit: Fit, known: pd.DataFrame, ledger: pd.DataFrame, market: Market, options: BidOptions
+    fit: Biddable, known: pd.DataFrame, ledger: pd.DataFrame, market: Market, options: BidOptions
 ) -> tuple[pd.DataFrame, pd.DataFrame, bool]:
     """Ask the model what a constant price, and the spot price itself, would have brought about."""
     index, seen = ledger.index, SeenPrices.of(fit)
@@ -188,3 +188,20 @@ def _with_band(row: pd.Series, style: str) -> str:
     if row.isna().any():
         return f"{row['value']:{style}} (too few days for a band)"
     return f"{row['value']:{style}} (90% band {row['lower']:{style}} to {row['upper']:{style}})"
+
+
+def meter(plant: Plant, price: pd.Series, steps: int) -> pd.Series:
+    """The plant's demand over the first `steps` intervals of `price`, checked."""
+    index = price.index[:steps]
+    demand = np.array(plant(price, steps), dtype=float)
+    if demand.shape != (steps,):
+        raise InputError(
+            f"The plant was asked to run {steps} steps from {moment(index[0])}, but returned "
+            f"{demand.size} values. It must return one reading for each step."
+        )
+    if not np.isfinite(demand).all():
+        raise InputError(
+            f"The plant returned no demand for {spans(index, ~np.isfinite(demand))}. "
+            "Every interval must be metered to be settled."
+        )
+    return pd.Series(demand, index, name="demand")

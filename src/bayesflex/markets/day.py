@@ -1,7 +1,9 @@
-"""One delivery day as it looks at gate closure: what the site can deliver, and at what cost."""
+"""One delivery day as it looks at gate closure, and what a strategy makes of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,10 @@ from bayesflex.control.horizon import Horizon
 from bayesflex.control.predictor import Prediction, Predictor
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_length
-from bayesflex.markets.power import megawatts
+from bayesflex.markets.orders import Order
+from bayesflex.markets.risk import Risk
 from bayesflex.markets.scenarios import CARRY_HOURS, slot_of_day
+from bayesflex.markets.units import megawatts
 
 
 @dataclass(frozen=True)
@@ -143,3 +147,20 @@ class BiddingDay:
         net = before.sum(axis=-1) - prediction.stored / self.translation.hours
         miss = np.nansum(np.abs(before - self.committed), axis=-1)
         return self.energy * (self.energy_value * net + self.deviation_cost * miss)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An order, its costs (scenario, draw), and how to deliver it.
+
+    `reference` maps the cleared prices and volumes to rows of prices. The design starts from the best of
+    their signals. It is None for a plan that holds the price constant.
+    """
+
+    order: Order
+    costs: np.ndarray
+    reference: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
+
+
+class Strategy(Protocol):
+    def plan(self, day: BiddingDay, risk: Risk) -> Plan: ...

@@ -7,9 +7,8 @@ import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from bayesflex.errors import InputError
-from bayesflex.markets.day import BiddingDay, Responses
+from bayesflex.markets.day import BiddingDay, Plan, Responses
 from bayesflex.markets.orders import ExclusiveGroup
-from bayesflex.markets.plans import Plan
 from bayesflex.markets.risk import Risk
 
 _SEARCH_WEIGHTS = (0, 0.3, 0.7, 1)

@@ -11,9 +11,9 @@ from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError
 from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder, Order
-from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete
 from bayesflex.markets.rules import MarketRules, local_time
+from bayesflex.markets.units import megawatts
 
 _QUARTER_HOUR_PRODUCT = "NOR_QH_DA_1"
 _DIGITS = 9  # enough for any tick, and few enough to drop the binary residue of multiplying by one

@@ -11,9 +11,9 @@ import pandas as pd
 
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError, warn
-from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete
 from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.units import megawatts
 
 _TOLERATED_ROUNDING = 0.1
 

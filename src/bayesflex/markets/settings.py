@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesflex.control.tracking import CAUTION
 from bayesflex.errors import InputError
-from bayesflex.markets.plans import Strategy
+from bayesflex.markets.day import Strategy
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.rules import MarketRules
 from bayesflex.markets.settlement import Settlement

@@ -8,8 +8,8 @@ import pandas as pd
 
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError
-from bayesflex.markets.power import megawatts
 from bayesflex.markets.prices import complete
+from bayesflex.markets.units import megawatts
 
 Prices: TypeAlias = pd.Series | pd.DataFrame
 

@@ -8,11 +8,10 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.predictive import by_sample_and_time
-from bayesflex.markets.day import BiddingDay
+from bayesflex.inference.result import by_sample_and_time
+from bayesflex.markets.day import BiddingDay, Plan, Strategy
 from bayesflex.markets.exclusive import Exclusive
 from bayesflex.markets.orders import CurveOrder, FlexiOrder, Order
-from bayesflex.markets.plans import Plan, Strategy
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.volume import bid_volume
 

@@ -11,8 +11,8 @@ from scipy.optimize import linprog
 
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError, warn
-from bayesflex.markets.power import megawatts
 from bayesflex.markets.risk import Risk
+from bayesflex.markets.units import megawatts
 
 Cost: TypeAlias = float | np.ndarray | pd.Series
 

@@ -23,7 +23,7 @@ from bayesflex.reporting.style import (
 )
 
 if TYPE_CHECKING:
-    from bayesflex.flexibility.forecast import Forecast
+    from bayesflex.flexibility.forecasting.forecast import Forecast
 
 _DETAIL = pd.Timedelta(days=7)
 

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.forecast import Forecast
+from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.reporting.style import (
     BLACK,
     BLUE,

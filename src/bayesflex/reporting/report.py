@@ -16,8 +16,8 @@ from bayesflex.data.frames import step_length
 from bayesflex.data.wording import duration
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.forecast import Forecast
-from bayesflex.flexibility.timeline import checked_history
+from bayesflex.flexibility.forecasting.forecast import Forecast
+from bayesflex.flexibility.forecasting.timeline import checked_history
 from bayesflex.inference.result import tails
 from bayesflex.inference.verdicts import Diagnosis
 from bayesflex.markets import DayAheadBid, VolumeBid
@@ -65,7 +65,7 @@ def write_report(
     order, volumes = (bid, None) if isinstance(bid, DayAheadBid) else (None, bid)
     _check_arguments(fit, forecast, volumes)
     fitted = fit.data["demand"].dropna()
-    step = step_length(fit._site.step_hours)
+    step = step_length(fit.record.structure.step_hours)
     later = data if _has_enough_later(fit, data) else None
     diagnosis = fit.diagnose(later)
     context = {
@@ -81,7 +81,7 @@ def write_report(
         "parameters": fit.summary(prob),
         "turns": turns(fit, prob),
         "indexes": _indexes(fit, prob),
-        "has_store": "state_of_charge" in fit._site.equations.state_names,
+        "has_store": fit.record.structure.has_store,
         "outlook": None if forecast is None else _outlook(fit, forecast, volumes, data, prob),
         "bid": volumes,
         "day_ahead": order,
@@ -102,9 +102,9 @@ def _check_arguments(fit: Fit, forecast: Forecast | None, bid: VolumeBid | None)
 
 
 def _has_enough_later(fit: Fit, data: pd.DataFrame | None) -> bool:
-    demand = checked_history(fit._site, fit.data, data)["demand"]
-    count = demand[demand.index > fit._time[-1]].count()
-    return count >= max(_FEWEST_LATER_READINGS, 24 * _FEWEST_LATER_DAYS / fit._site.step_hours)
+    demand = checked_history(fit.record.structure, fit.data, data)["demand"]
+    count = demand[demand.index > fit.record.time[-1]].count()
+    return count >= max(_FEWEST_LATER_READINGS, 24 * _FEWEST_LATER_DAYS / fit.record.structure.step_hours)
 
 
 def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:
@@ -126,8 +126,8 @@ def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:
 def _outlook(
     fit: Fit, forecast: Forecast, bid: VolumeBid | None, data: pd.DataFrame | None, prob: float
 ) -> dict[str, Any]:
-    paths, time, hours = forecast.demand.to_numpy(), forecast.expected.index, fit._site.step_hours
-    metered = checked_history(fit._site, fit.data, data)["demand"]
+    paths, time, hours = forecast.demand.to_numpy(), forecast.expected.index, fit.record.structure.step_hours
+    metered = checked_history(fit.record.structure, fit.data, data)["demand"]
     shown = metered[(metered.index >= time[0] - (time[-1] - time[0]) / 2) & (metered.index <= time[-1])]
     lower, upper = (values for _, values in forecast.quantiles(tails(prob)).items())
     columns = {"Price": forecast.price, "Expected": forecast.expected, "Low": lower, "High": upper}

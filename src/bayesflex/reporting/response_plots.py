@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MultipleLocator, PercentFormatter, ScalarFormatter
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.characteristics import Characteristics
-from bayesflex.flexibility.function import checked_site
-from bayesflex.flexibility.indexes import LABELS, Indexes
-from bayesflex.flexibility.responsive import Responsive
+from bayesflex.flexibility.analysis.characteristics import Characteristics
+from bayesflex.flexibility.analysis.function import checked_site
+from bayesflex.flexibility.analysis.indexes import LABELS, Indexes
+from bayesflex.flexibility.analysis.methods import FlexibilityMethods
 from bayesflex.inference.result import tails
 from bayesflex.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, literal, new_figure
 
@@ -23,7 +23,7 @@ _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY)
 
 
 def step_response_plot(
-    site: Responsive, step: float | None = None, *, prob: float = 0.9, **options: Any
+    site: FlexibilityMethods, step: float | None = None, *, prob: float = 0.9, **options: Any
 ) -> Figure:
     """Plot the flexibility function, marked with its characteristics.
 
@@ -31,7 +31,7 @@ def step_response_plot(
     `step` and `options` are those of `characteristics`.
     """
     found = checked_site(site).characteristics(step, **options)
-    curve, hours = found.curve, site._reaction.step_hours
+    curve, hours = found.curve, site._mean_response.step_hours
     figure, (axes, side) = new_figure(1, 2, (10, 4.4), width_ratios=(2.5, 1))
     edges = np.append(curve["lag"], float(curve["lag"][-1]) + hours)
     lower, median, upper = _band(curve, prob)
@@ -93,14 +93,14 @@ def _table(axes: Axes, found: Characteristics, prob: float) -> None:
         axes.text(0, 0.87 - place / 6, text)
 
 
-def curves_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
+def curves_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
     """Plot the nonlinear model's f and g: how the store's level and the price pull on demand."""
     curves = checked_site(site).storage_curves()
     figure, panels = new_figure(1, 2, (9, 3.8), sharey=True)
     for axes, name, cause in zip(panels, "fg", ("the store", "the price"), strict=True):
         axis = str(curves[name].dims[1])
         _line(axes, curves[axis], curves[name], prob)
-        unit = site._reaction.price_unit if axis == "price" else ""
+        unit = site._mean_response.price_unit if axis == "price" else ""
         axes.set_title(f"{name}: the pull of {cause}")
         axes.set_xlabel(axis.replace("_", " ").capitalize() + f" ({unit})" * bool(unit), parse_math=False)
     panels[0].set_ylabel("Pull towards more demand")
@@ -108,7 +108,7 @@ def curves_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
     return figure
 
 
-def frequency_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
+def frequency_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
     """Plot how strongly a linear site answers price waves of each period."""
     gain = np.abs(checked_site(site).frequency_response())
     figure, (axes,) = new_figure(1, 1, (7, 3.8))
@@ -122,7 +122,7 @@ def frequency_plot(site: Responsive, *, prob: float = 0.9) -> Figure:
 
 
 def index_plot(
-    sites: Responsive | Indexes | Mapping[str, Responsive | Indexes], *, prob: float = 0.9
+    sites: FlexibilityMethods | Indexes | Mapping[str, FlexibilityMethods | Indexes], *, prob: float = 0.9
 ) -> Figure:
     """Plot indexes side by side, for one site or for several by name, against the label classes."""
     named = dict(sites) if isinstance(sites, Mapping) else {"": sites}

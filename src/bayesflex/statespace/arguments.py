@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayesflex.statespace.expr import Expr
 from bayesflex.statespace.model import STEP, Series, StateSpace, reading_symbols, symbols
+from bayesflex.statespace.symbolic.expr import Expr
 
 # Parameter draws by name: (draws,) for a parameter, (draws, k) for a design's coefficients.
 Draws = Mapping[str, np.ndarray]

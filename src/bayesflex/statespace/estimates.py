@@ -9,20 +9,19 @@ import numpy as np
 
 from bayesflex.errors import InputError
 from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout, batches, count_draws, select_draws
-from bayesflex.statespace.expr import evaluate
-from bayesflex.statespace.factored import Factored
-from bayesflex.statespace.factored_filter import FactoredStep
-from bayesflex.statespace.filtering import Gaussian, filter_step, initial_belief
-from bayesflex.statespace.kernel import Kernel, Run
-from bayesflex.statespace.matrices import lower, mirrored, solve, symbol_matrix, symbol_vector
-from bayesflex.statespace.model import Series, StateSpace, symbols
-from bayesflex.statespace.recurrence import Recurrence
+from bayesflex.statespace.compiler.kernel import Kernel, Run
+from bayesflex.statespace.compiler.recurrence import Recurrence
+from bayesflex.statespace.filters.extended import Gaussian, filter_step, initial_gaussian
+from bayesflex.statespace.filters.factored_filter import Factored, FactoredStep, factored_step
+from bayesflex.statespace.model import Series, StateSpace, reading_symbols, symbols
+from bayesflex.statespace.symbolic.expr import ZERO, evaluate, substitute
+from bayesflex.statespace.symbolic.matrices import lower, mirrored, solve, symbol_matrix, symbol_vector
 
 Kind = Literal["predicted", "filtered", "smoothed"]
 
 
 @dataclass(frozen=True)
-class Belief:
+class FilteredState:
     """A Gaussian over the states for each draw: means, then the covariance's lower triangle, by draws.
 
     A filter in factored form keeps the triangle of `Factored.flat` in the covariance's place.
@@ -48,8 +47,8 @@ class Belief:
         loadings = np.tril(matrices, -1) + np.eye(size)
         return np.einsum("dik,dkk,djk->dij", loadings, matrices, loadings)
 
-    def select(self, rows: slice | np.ndarray) -> "Belief":
-        return Belief(self.model, self.packed[:, rows])
+    def select(self, rows: slice | np.ndarray) -> "FilteredState":
+        return FilteredState(self.model, self.packed[:, rows])
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """One state for each draw, inside its bounds: shape (states, draws)."""
@@ -63,16 +62,22 @@ class Belief:
         return states
 
 
-def starting_belief(model: StateSpace, series: Series, draws: Draws) -> Belief:
-    """The belief before the first row."""
-    entries = evaluate(initial_belief(model).flat(), {**draws, **series.constants})
+def initial_state(model: StateSpace, series: Series, draws: Draws) -> FilteredState:
+    """The filtered state before the first row."""
+    entries = evaluate(initial_gaussian(model).flat(), {**draws, **series.constants})
     count = count_draws(draws)
-    return Belief(model, np.array([np.broadcast_to(entry, count) for entry in entries]).reshape(-1, count))
+    return FilteredState(
+        model, np.array([np.broadcast_to(entry, count) for entry in entries]).reshape(-1, count)
+    )
 
 
-def final_belief(model: StateSpace, series: Series, draws: Draws, start: Belief | None = None) -> Belief:
-    """The belief at the end of the last row's step, continuing from `start` if given."""
-    return Belief(model, np.hstack([run.final for run in _filter(model, series, draws, "nothing", start)]))
+def final_state(
+    model: StateSpace, series: Series, draws: Draws, start: FilteredState | None = None
+) -> FilteredState:
+    """The filtered state at the end of the last row's step, continuing from `start` if given."""
+    return FilteredState(
+        model, np.hstack([run.final for run in _filter(model, series, draws, "nothing", start)])
+    )
 
 
 def pointwise_log_likelihood(model: StateSpace, series: Series, draws: Draws) -> np.ndarray:
@@ -123,24 +128,25 @@ def state_moments(
     return mean, np.sqrt(variance.clip(0))
 
 
-def beliefs_until_failure(model: StateSpace, series: Series, draws: Draws) -> Belief:
-    """For one draw, the belief before each row, with rows in place of draws, up to the first that fails."""
+def states_until_failure(model: StateSpace, series: Series, draws: Draws) -> FilteredState:
+    """For one draw, the state before each row, with rows in place of draws, up to the first that fails."""
     layout = Layout.of(model, series)
-    fixed = np.vstack([layout.fixed(series, draws), starting_belief(model, series, draws).packed])
+    fixed = np.vstack([layout.fixed(series, draws), initial_state(model, series, draws).packed])
     arguments = fixed, layout.shared(series), layout.varying_inputs(series, draws)
-    beliefs, terms = (
-        _filter_kernel(layout, record)(*arguments).outputs[..., 0] for record in ("beliefs", "log_likelihood")
+    estimates, terms = (
+        _filter_kernel(layout, record)(*arguments).outputs[..., 0]
+        for record in ("estimates", "log_likelihood")
     )
-    failed = np.flatnonzero(~np.isfinite(terms[0, :-1]) | ~np.isfinite(beliefs[:, 1:]).all(axis=0))
-    return Belief(model, beliefs[:, : failed[0] + 1] if len(failed) else beliefs)
+    failed = np.flatnonzero(~np.isfinite(terms[0, :-1]) | ~np.isfinite(estimates[:, 1:]).all(axis=0))
+    return FilteredState(model, estimates[:, : failed[0] + 1] if len(failed) else estimates)
 
 
 def _filter(
-    model: StateSpace, series: Series, draws: Draws, record: str, start: Belief | None = None
+    model: StateSpace, series: Series, draws: Draws, record: str, start: FilteredState | None = None
 ) -> Iterator[Run]:
     layout = Layout.of(model, series)
     kernel, shared = _filter_kernel(layout, record), layout.shared(series)
-    start = start or starting_belief(model, series, draws)
+    start = start or initial_state(model, series, draws)
     fixed = np.vstack([layout.fixed(series, draws), start.packed])
     for rows in batches(fixed.shape[1], len(series) * (1 + len(layout.varying) + len(kernel.loop.outputs))):
         run = kernel(fixed[:, rows], shared, layout.varying_inputs(series, select_draws(draws, rows)))
@@ -152,8 +158,8 @@ def _filter(
         yield run
 
 
-def moments(belief: Gaussian | Factored) -> list:
-    return [*belief.mean, *np.diag(belief.covariance)]
+def moments(estimate: Gaussian | Factored) -> list:
+    return [*estimate.mean, *np.diag(estimate.covariance)]
 
 
 @lru_cache(maxsize=64)
@@ -166,7 +172,7 @@ def _filter_kernel(layout: Layout, record: str) -> Kernel:
         "predicted": moments(step.before),
         "filtered": moments(step.filtered),
         "smoothed": step.joint.flat(),
-        "beliefs": step.before.flat(),
+        "estimates": step.before.flat(),
         "doubts": list(step.doubts.values()) if isinstance(step, FactoredStep) else [],
     }[record]
     carry = step.before.flat()
@@ -180,7 +186,7 @@ def _filter_kernel(layout: Layout, record: str) -> Kernel:
 
 @lru_cache(maxsize=16)
 def _smoother(size: int) -> Kernel:
-    """The Rauch–Tung–Striebel recursion, for the filter's joint beliefs in reverse order."""
+    """The Rauch–Tung–Striebel recursion, for the filter's joint estimates in reverse order."""
     joint = Gaussian(symbol_vector("joint", 2 * size), mirrored(symbol_matrix("joint", 2 * size)))
     later = Gaussian(symbol_vector("later", size), mirrored(symbol_matrix("later", size)))
     now, predicted = joint.part(slice(size)), joint.part(slice(size, None))
@@ -196,7 +202,7 @@ def _smoother(size: int) -> Kernel:
 
 @lru_cache(maxsize=16)
 def _factored_smoother(size: int) -> Kernel:
-    """The same from the factored filter's joint beliefs. Nothing is subtracted from a covariance."""
+    """The same from the factored filter's joint estimates. Nothing is subtracted from a covariance."""
     joint = Factored.symbolic(list(symbol_vector("joint", 2 * size)), "joint")
     later = Gaussian(symbol_vector("later", size), mirrored(symbol_matrix("later", size)))
     ahead, now = slice(size), slice(size, None)
@@ -209,4 +215,36 @@ def _factored_smoother(size: int) -> Kernel:
     last = Factored.symbolic(list(symbol_vector("start", size)), "start")
     start = [*last.mean, *lower(last.covariance)]
     loop = Recurrence(moments(smoothed), last.flat(), (), joint.flat(), later.flat(), start, smoothed.flat())
+    return Kernel(loop, DRAW_LANES)
+
+
+def moments_ahead(
+    model: StateSpace, series: Series, draws: Draws, unseen: np.ndarray, targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Means and standard deviations of the readings and then the states: (quantities, draws, targets).
+
+    Row `targets[i]` is predicted from the readings before row `unseen[i]`.
+    """
+    layout = Layout.of(model, series)
+    kernel, fixed, shared = _blind_kernel(layout), layout.fixed(series, draws), layout.shared(series)
+    estimates = recorded(model, series, draws, "estimates").transpose(0, 2, 1)[:, unseen]
+    size = len(estimates)
+    found = np.empty((len(kernel.loop.outputs) - size, *estimates.shape[1:]))
+    for lead in range(int((targets - unseen).max()) + 1):
+        # The kernel carries nothing from row to row, so its rows can be any origins.
+        going = np.flatnonzero(unseen + lead <= targets)
+        outputs = kernel(fixed, shared[unseen[going] + lead], estimates[:, going]).outputs
+        estimates[:, going], found[:, going] = outputs[:size], outputs[size:]
+    reading_mean, reading_variance, mean, variance = np.split(
+        found.transpose(0, 2, 1), np.cumsum([len(model.outputs), len(model.outputs), len(model.states)])
+    )
+    return np.concatenate([reading_mean, mean]), np.sqrt(np.concatenate([reading_variance, variance]))
+
+
+@lru_cache(maxsize=16)
+def _blind_kernel(layout: Layout) -> Kernel:
+    step = factored_step(layout.model)
+    absent = {reading_symbols(output)[1]: ZERO for output in layout.model.outputs}
+    outputs = substitute([*step.after.flat(), *moments(step.expected), *moments(step.before)], absent)
+    loop = Recurrence(outputs, layout.fixed_symbols(), layout.shared_symbols(), step.before.flat())
     return Kernel(loop, DRAW_LANES)

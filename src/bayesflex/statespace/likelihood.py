@@ -6,10 +6,10 @@ from functools import lru_cache
 import numpy as np
 
 from bayesflex.statespace.arguments import Layout
-from bayesflex.statespace.filtering import filter_step, initial_belief
-from bayesflex.statespace.kernel import Kernel
+from bayesflex.statespace.compiler.kernel import Kernel
+from bayesflex.statespace.compiler.recurrence import Recurrence
+from bayesflex.statespace.filters.extended import filter_step, initial_gaussian
 from bayesflex.statespace.model import Series, StateSpace, symbols
-from bayesflex.statespace.recurrence import Recurrence
 
 
 @lru_cache(maxsize=64)
@@ -21,7 +21,7 @@ def likelihood_kernel(layout: Layout, lanes: int) -> Kernel:
         shared=layout.shared_symbols(),
         varying=symbols(layout.varying),
         carry=step.before.flat(),
-        start=initial_belief(layout.model).flat(),
+        start=initial_gaussian(layout.model).flat(),
         following=step.after.flat(),
         summed=True,
     )

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesflex.statespace.expr import ZERO, Expr, symbol
+from bayesflex.statespace.symbolic.expr import ZERO, Expr, symbol
 
 STEP = symbol("the step")
 # The time since the step began. A drift or diffusion uses it for inputs that change within a step.

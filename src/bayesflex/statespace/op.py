@@ -13,8 +13,8 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 
 from bayesflex.errors import InputError
 from bayesflex.statespace.arguments import Layout
+from bayesflex.statespace.compiler.recurrence import ARRAYS
 from bayesflex.statespace.likelihood import Likelihood, likelihood_kernel
-from bayesflex.statespace.recurrence import ARRAYS
 
 
 class FilterLikelihood(Op):

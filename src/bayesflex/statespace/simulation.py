@@ -7,12 +7,12 @@ from functools import lru_cache
 import numpy as np
 
 from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout
-from bayesflex.statespace.expr import ZERO, Expr, substitute, symbol
-from bayesflex.statespace.kernel import Kernel, Run
-from bayesflex.statespace.matrices import symbol_vector
+from bayesflex.statespace.compiler.kernel import Kernel, Run
+from bayesflex.statespace.compiler.recurrence import Recurrence
+from bayesflex.statespace.filters.transition import discretise, warped
 from bayesflex.statespace.model import WARPED, Series, StateSpace, symbols
-from bayesflex.statespace.recurrence import Recurrence
-from bayesflex.statespace.transition import discretise, warped
+from bayesflex.statespace.symbolic.expr import ZERO, Expr, substitute, symbol
+from bayesflex.statespace.symbolic.matrices import symbol_vector
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesflex.cli.output import JsonFlag, emit, progress
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import protect
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, emit, progress, protect
 from bayesflex.errors import BayesflexWarning, InputError
 
 if TYPE_CHECKING:

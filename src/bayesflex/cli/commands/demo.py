@@ -5,15 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesflex.cli.modelling import Method, Modelling
-from bayesflex.cli.output import JsonFlag, Seed, emit, progress
-from bayesflex.cli.targets import check_folder
+from bayesflex.cli.options.modelling import Method, Modelling
+from bayesflex.cli.output import JsonFlag, Seed, check_folder, emit, progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bayesflex.flexibility.fit import Fit
-    from bayesflex.flexibility.forecast import Forecast
+    from bayesflex.flexibility.forecasting.forecast import Forecast
     from bayesflex.markets.volume import VolumeBid
     from bayesflex.reporting.findings import Turn
 
@@ -28,7 +27,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate water towers, fit them, forecast tomorrow, bid, and write a report."""
-    from bayesflex.flexibility.nonlinear import NonlinearFlexibility
+    from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
     from bayesflex.markets.volume import bid_volume
     from bayesflex.reporting.findings import turns
     from bayesflex.reporting.report import write_report

@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from bayesflex.cli.fitted import remember_reading
-from bayesflex.cli.modelling import Modelling, with_modelling
-from bayesflex.cli.output import JsonFlag, Seed, emit, progress
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import protect
+from bayesflex.cli.options.modelling import Modelling, with_modelling
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, Seed, emit, progress, protect
 
 
 @with_reading

@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesflex.cli.fitted import read_like, remember_reading
-from bayesflex.cli.modelling import Modelling, with_modelling
-from bayesflex.cli.output import JsonFlag, Seed, emit, progress
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import check_folder, protect
+from bayesflex.cli.options.modelling import Modelling, with_modelling
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, Seed, check_folder, emit, progress, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError
 

@@ -14,9 +14,8 @@ from bayesflex.cli.fitted import (
     parse_horizon,
     read_outlook,
 )
-from bayesflex.cli.output import JsonFlag, emit
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import protect_all
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, emit, protect_all
 from bayesflex.errors import warn
 
 _MOST_ROWS_SHOWN = 100

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesflex.cli.output import JsonFlag, Seed, emit, progress
-from bayesflex.cli.targets import check_folder, protect
+from bayesflex.cli.output import JsonFlag, Seed, check_folder, emit, progress, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError, warn
 

@@ -14,9 +14,8 @@ from bayesflex.cli.fitted import (
     parse_horizon,
     read_outlook,
 )
-from bayesflex.cli.output import JsonFlag, emit, progress
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import protect
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, emit, progress, protect
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
@@ -87,9 +86,9 @@ def command(
 
 def _up_to_a_day(fit: "Fit", future: "pd.DataFrame | None", history: "pd.DataFrame | None") -> int | None:
     """How many intervals after the last reading have their inputs, up to a day's; None if none do."""
-    known, day = fit.data if history is None else history, max(1, round(24 / fit._site.step_hours))
-    if not fit._site.columns:
+    known, day = fit.data if history is None else history, max(1, round(24 / fit.record.structure.step_hours))
+    if not fit.record.structure.columns:
         return day
-    inputs = (known if future is None else future).reindex(columns=fit._site.columns)
-    last = known.reindex(columns=["demand"]).last_valid_index() or fit._time[-1]
+    inputs = (known if future is None else future).reindex(columns=fit.record.structure.columns)
+    last = known.reindex(columns=["demand"]).last_valid_index() or fit.record.time[-1]
     return min(day, int(inputs[inputs.index > last].notna().all(axis=1).cummin().sum())) or None

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from bayesflex.cli.fitted import FitFile, read_like
-from bayesflex.cli.output import JsonFlag, emit
-from bayesflex.cli.reading import Reading, with_reading
-from bayesflex.cli.targets import check_folder, protect_all
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import JsonFlag, check_folder, emit, protect_all
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bayesflex.flexibility.characteristics import Characteristics
+    from bayesflex.flexibility.analysis.characteristics import Characteristics
+    from bayesflex.flexibility.analysis.indexes import Indexes
     from bayesflex.flexibility.fit import Fit
-    from bayesflex.flexibility.indexes import Indexes
 
 
 @with_reading
@@ -98,7 +97,7 @@ def _read_penalty(fit: "Fit", path: Path, reading: Reading) -> "pd.Series":
 
 def _indexes(fit: "Fit", given: dict[str, "pd.Series"], rescale: bool, notes: list[str]) -> "Indexes | None":
     """Those that the user asked for must work. The others are left out, with the reason, if they cannot."""
-    from bayesflex.flexibility.indexes import Indexes
+    from bayesflex.flexibility.analysis.indexes import Indexes
 
     parts = []
     for penalties in (None, {"fitted prices": fit.data["price"]}):
@@ -112,7 +111,7 @@ def _indexes(fit: "Fit", given: dict[str, "pd.Series"], rescale: bool, notes: li
 
 
 def _verdict(indexes: "pd.DataFrame") -> list[str]:
-    from bayesflex.flexibility.indexes import LABELS
+    from bayesflex.flexibility.analysis.indexes import LABELS
 
     if indexes["lower"].max() >= LABELS["F"]:
         return []

@@ -2,19 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesflex.control.grid.search import Search
+from bayesflex.control.horizon import Biddable
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.predictive import by_sample_and_time
-from bayesflex.flexibility.stepping import check_number
-
-if TYPE_CHECKING:
-    from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.analysis.methods import check_number
+from bayesflex.inference.result import by_sample_and_time
 
 # The corner of |x| is rounded over this share of x's usual spread.
 _ROUNDING = 0.05
@@ -43,7 +40,7 @@ class GridSignal:
 
 
 def hold_near(
-    fit: "Fit",
+    fit: Biddable,
     reference: pd.Series,
     quantity: Callable[[np.ndarray], np.ndarray],
     *,
@@ -110,7 +107,7 @@ def _absolute(values: np.ndarray) -> tuple[float, np.ndarray]:
 
 
 def keep_under(
-    fit: "Fit",
+    fit: Biddable,
     limit: pd.Series,
     probability: float = 0.9,
     *,

@@ -9,10 +9,9 @@ import xarray as xr
 
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError
-from bayesflex.flexibility.function import checked_site
-from bayesflex.flexibility.penalties import checked_series, on_step
-from bayesflex.flexibility.responsive import Responsive
-from bayesflex.flexibility.stepping import check_number
+from bayesflex.flexibility.analysis.function import checked_site
+from bayesflex.flexibility.analysis.methods import FlexibilityMethods, check_number
+from bayesflex.flexibility.analysis.penalties import checked_series, on_step
 
 Plan = Callable[[pd.Series], tuple[float, pd.Series]]
 
@@ -47,7 +46,7 @@ class Link:
 
 def link_plan(
     plan: Plan,
-    site: Responsive,
+    site: FlexibilityMethods,
     baseline: pd.Series,
     *,
     price_range: tuple[float, float] | None = None,
@@ -74,7 +73,7 @@ def link_plan(
     """
     for name, value in (("rounds", rounds), ("draws", draws)):
         check_number(name, value, 1)
-    baseline = on_step(baseline, checked_site(site)._reaction.step_hours, "baseline")
+    baseline = on_step(baseline, checked_site(site)._mean_response.step_hours, "baseline")
     inflexible, first = _planned(plan, baseline)
     worth = first.mean() * step_hours(baseline.index)
 
@@ -85,7 +84,7 @@ def link_plan(
     def answer(signal: pd.Series) -> xr.DataArray:
         if signal.nunique() == 1:
             return site.expected_demand(
-                signal * 0 + site._reaction.usual_price, baseline=baseline, rescale=False
+                signal * 0 + site._mean_response.usual_price, baseline=baseline, rescale=False
             )
         return site.expected_demand(signal, baseline=baseline, price_range=price_range, rescale=True)
 

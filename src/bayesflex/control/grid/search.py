@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize
 
-from bayesflex.control.horizon import Horizon, SeenPrices, known_data, on_fitted_clock
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, on_fitted_clock
 from bayesflex.errors import InputError
-from bayesflex.flexibility.penalties import checked_series
-from bayesflex.flexibility.predictive import by_sample_and_time
-from bayesflex.flexibility.stepping import check_number
+from bayesflex.flexibility.analysis.methods import check_number
+from bayesflex.flexibility.analysis.penalties import checked_series
+from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.inference.result import by_sample_and_time
 
 if TYPE_CHECKING:
-    from bayesflex.flexibility.fit import Fit
-    from bayesflex.flexibility.simulator import Simulator
+    from bayesflex.flexibility.forecasting.simulator import Simulator
 
 # From an array to a loss and its gradient.
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]
@@ -39,7 +39,7 @@ class Search:
     @classmethod
     def of(
         cls,
-        fit: "Fit",
+        fit: Biddable,
         wanted: pd.Series,
         name: str,
         nominal: float | pd.Series | None,
@@ -53,8 +53,8 @@ class Search:
             raise InputError(
                 f"This needs a forecast of the site's demand. Give a fit, not {type(fit).__name__}."
             )
-        seen, known = SeenPrices.of(fit).within(bounds), known_data(fit, history, future)
-        wanted = on_fitted_clock(checked_series(wanted, name).to_frame(name), known, name)[name]
+        seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.data, history, future)
+        wanted = on_fitted_clock(checked_series(wanted, name), known, name)
         horizon = Horizon.until(fit, wanted.index, known, cutoff=wanted.index[0])
         price = _nominal(nominal, wanted.index, seen)
         spread = float(known["demand"].std())

@@ -9,14 +9,13 @@ from scipy.linalg import solve_toeplitz
 from scipy.signal import lfilter
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.function import FlexibilityFunction, checked_site
-from bayesflex.flexibility.indexes import Indexes
-from bayesflex.flexibility.penalties import on_step
-from bayesflex.flexibility.reaction import LinearReaction
-from bayesflex.flexibility.responsive import Responsive
-from bayesflex.flexibility.scale import checked_range
-from bayesflex.flexibility.scenario import Scenario
-from bayesflex.flexibility.stepping import check_number
+from bayesflex.flexibility.analysis.function import FlexibilityFunction, checked_site
+from bayesflex.flexibility.analysis.indexes import Indexes
+from bayesflex.flexibility.analysis.mean_response import LinearResponse
+from bayesflex.flexibility.analysis.methods import FlexibilityMethods, check_number
+from bayesflex.flexibility.analysis.penalties import on_step
+from bayesflex.flexibility.analysis.scenario import Scenario
+from bayesflex.flexibility.components.scale import checked_range
 
 _POINTS_PER_LAG = 32
 _TOTALS = ("consumers", "grid")
@@ -24,7 +23,7 @@ _TOTALS = ("consumers", "grid")
 
 def tailor(
     cost: pd.Series,
-    site: Responsive,
+    site: FlexibilityMethods,
     *,
     causal: bool = False,
     window_days: int = 28,
@@ -51,27 +50,27 @@ def tailor(
     bounds : (low, high), optional
         Limits to clip the signal to, such as the prices seen in fitting.
     """
-    reaction = FlexibilityFunction.of(site)._reaction
-    cost, limits = on_step(cost, reaction.step_hours, "cost"), checked_range("bounds", bounds)
-    gain = _mean_gain(reaction, advance)
+    response = FlexibilityFunction.of(site)._mean_response
+    cost, limits = on_step(cost, response.step_hours, "cost"), checked_range("bounds", bounds)
+    gain = _mean_gain(response, advance)
     if not gain.any():
         raise InputError(
             "The site does not respond to price at all, so there is nothing to tailor a signal to."
         )
     if causal:
         check_number("window_days", window_days, 2)
-        values = _live(cost.to_numpy(), gain, max(1, round(24 / reaction.step_hours)), int(window_days))
+        values = _live(cost.to_numpy(), gain, max(1, round(24 / response.step_hours)), int(window_days))
     else:
         values = _matched(_filtered(cost.to_numpy(), gain), cost.to_numpy())
     return pd.Series(values.clip(*limits) if limits else values, cost.index, name="price")
 
 
-def _mean_gain(reaction: LinearReaction, advance: bool) -> np.ndarray:
+def _mean_gain(response: LinearResponse, advance: bool) -> np.ndarray:
     """From zero to the highest frequency, in even steps."""
-    impulse = reaction.impulse
+    impulse = response.impulse
     points = _POINTS_PER_LAG * max(128, impulse.shape[1])
     if advance:
-        early = np.exp(2j * np.pi * np.fft.rfftfreq(points) * reaction.leads)
+        early = np.exp(2j * np.pi * np.fft.rfftfreq(points) * response.leads)
         return -np.conj(np.fft.rfft(impulse.mean(axis=0), points) * early)
     parts = np.array_split(impulse, -(-len(impulse) // 64))
     return np.sum([np.abs(np.fft.rfft(part, points)).sum(axis=0) for part in parts], axis=0) / len(impulse)
@@ -111,7 +110,7 @@ def _continued(window: np.ndarray, day: int) -> np.ndarray:
 
 
 def signal_indexes(
-    cost: pd.Series, sites: Mapping[str, Responsive], signals: Mapping[str, pd.Series] | None = None
+    cost: pd.Series, sites: Mapping[str, FlexibilityMethods], signals: Mapping[str, pd.Series] | None = None
 ) -> Indexes:
     """What each site's signal is worth: to that site, to the `consumers` together, and to the `grid`.
 
@@ -123,19 +122,19 @@ def signal_indexes(
     signals = dict.fromkeys(sites, cost) if signals is None else signals
     if set(signals) != set(sites):
         raise InputError("Give one signal for each site, under the same names.")
-    reactions = [checked_site(site)._reaction for site in sites.values()]
-    if len({reaction.unit for reaction in reactions}) > 1:
+    responses = [checked_site(site)._mean_response for site in sites.values()]
+    if len({response.unit for response in responses}) > 1:
         raise InputError("The sites' demands are in different units. Fit them in one.")
-    count = max(reaction.count for reaction in reactions)
+    count = max(response.count for response in responses)
     # (saving or cost, draw, site, own signal or the grid's cost)
     table = np.empty((2, count, len(sites), 2))
-    for place, (name, reaction) in enumerate(zip(sites, reactions, strict=True)):
-        run = Scenario.of(reaction, signals[name], rescale=False)
-        real = on_step(cost, reaction.step_hours, "cost")
+    for place, (name, response) in enumerate(zip(sites, responses, strict=True)):
+        run = Scenario.of(response, signals[name], rescale=False)
+        real = on_step(cost, response.step_hours, "cost")
         if len(real) != len(run.time) or set(real.index[[0, -1]]) != set(run.time[[0, -1]]):
             raise InputError(f"The signal of {name} and the cost cover different times. Give both the same.")
         for party, weights in enumerate((run.weights / len(real), real.to_numpy() / len(real))):
-            change = reaction.cost_change(run.price, run.steady, run.baseline, weights)
+            change = response.cost_change(run.price, run.steady, run.baseline, weights)
             table[0, :, place, party] = -change[np.arange(count) * len(change) // count]
             table[1, :, place, party] = weights @ run.baseline
     if not table[1].min() > 0:

@@ -9,7 +9,7 @@ import xarray as xr
 from bayesflex.control.grid.labelled import Values, aligned
 from bayesflex.data.frames import regular_frame, step_hours
 from bayesflex.errors import InputError
-from bayesflex.flexibility.stepping import check_number
+from bayesflex.flexibility.analysis.methods import check_number
 
 Kind = Literal["added", "multiplied"]
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
-from bayesflex.markets.offers.assessment import assess, make_units
-from bayesflex.markets.offers.asset import Asset
-from bayesflex.markets.offers.dispatch import Group, States
-from bayesflex.markets.offers.offer import Offer
-from bayesflex.markets.offers.paths import recovered
-from bayesflex.markets.offers.physics import State, Unit
-from bayesflex.markets.offers.pool import Pool
-from bayesflex.markets.offers.quantities import Sampler, require_choice
-from bayesflex.markets.offers.slots import Slots, count_draws, find_slots
-from bayesflex.markets.offers.terms import make_terms
+from bayesflex.markets.offers.assets.assessment import assess, make_units
+from bayesflex.markets.offers.assets.asset import Asset
+from bayesflex.markets.offers.assets.pool import Pool
+from bayesflex.markets.offers.dynamics.dispatch import Group, States
+from bayesflex.markets.offers.dynamics.paths import recovered
+from bayesflex.markets.offers.dynamics.physics import State, Unit
+from bayesflex.markets.offers.dynamics.quantities import Sampler, require_choice
+from bayesflex.markets.offers.dynamics.slots import Slots, count_draws, find_slots
+from bayesflex.markets.offers.sizing.offer import Offer
+from bayesflex.markets.offers.sizing.terms import make_terms
 
 
 class EventLine:

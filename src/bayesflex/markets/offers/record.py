@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
-from bayesflex.markets.offers.dispatch import Group
-from bayesflex.markets.offers.flexibility import Flexibility
-from bayesflex.markets.offers.offer import Offer, make_offer
-from bayesflex.markets.offers.physics import SIGNS
-from bayesflex.markets.offers.quantities import POSITIVE
-from bayesflex.markets.offers.terms import make_terms
+from bayesflex.markets.offers.dynamics.dispatch import Group
+from bayesflex.markets.offers.dynamics.physics import SIGNS
+from bayesflex.markets.offers.dynamics.quantities import POSITIVE
+from bayesflex.markets.offers.sizing.flexibility import Flexibility
+from bayesflex.markets.offers.sizing.offer import Offer, make_offer
+from bayesflex.markets.offers.sizing.terms import make_terms
 
 # The odds of failure that are asked of the draws stay within these multiples of the stated odds.
 _LEAST, _MOST = 1 / 10, 3

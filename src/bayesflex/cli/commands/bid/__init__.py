@@ -1,0 +1,171 @@
+"""`bayesflex bid`: how much to buy under given prices, or a day-ahead order that uses the flexibility."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from bayesflex.cli.fitted import (
+    FitFile,
+    FutureFiles,
+    HistoryFiles,
+    HorizonText,
+    load_fit,
+    parse_horizon,
+    read_outlook,
+)
+from bayesflex.cli.options import markets as market
+from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.output import TABLES, JsonFlag, Seed, check_suffix, emit, progress, protect_all
+from bayesflex.errors import InputError, warn
+
+
+def _file(text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="FILE", help=text)
+
+
+def _name(text: str) -> typer.models.OptionInfo:
+    return typer.Option(metavar="NAME", help=text)
+
+
+@with_reading
+def command(
+    fit_file: FitFile,
+    reading: Reading,
+    future_files: FutureFiles = None,
+    history_files: HistoryFiles = None,
+    out: Annotated[Path | None, _file("Write the bid here: .csv, .xlsx or .parquet.")] = None,
+    plot: Annotated[Path | None, _file("Draw the bid: .png, .svg or .pdf.")] = None,
+    horizon: HorizonText = None,
+    short_cost: Annotated[float | None, typer.Option(min=0, help="Extra cost per MWh short [10].")] = None,
+    long_cost: Annotated[float | None, typer.Option(min=0, help="Loss per MWh left over [10].")] = None,
+    risk_weight: market.RiskWeight = 0.0,
+    cvar_level: market.CvarLevel = 0.95,
+    spot: market.SpotFile = None,
+    spot_column: market.SpotColumn = None,
+    imbalance: market.ImbalanceFile = None,
+    imbalance_column: market.ImbalanceColumn = None,
+    scenarios: Annotated[Path | None, _file("Spot price scenarios per MWh, one a column.")] = None,
+    strategy: market.StrategyName = None,
+    kappas: market.Kappas = None,
+    blocks: market.Blocks = 24,
+    day: Annotated[str | None, typer.Option(metavar="DATE", help="By default the next whole day.")] = None,
+    market_tz: market.MarketZone = None,
+    bounds: market.Bounds = None,
+    scheme: market.Scheme = "single",
+    fee: market.Fee = 1.15,
+    frontier: Annotated[bool, typer.Option("--frontier", help="Show expected cost against CVaR.")] = False,
+    cleared: Annotated[Path | None, _file("The cleared spot prices: design the price signal.")] = None,
+    signal: Annotated[Path | None, _file("Write the price signal here.")] = None,
+    committed: Annotated[
+        Path | None, _file("The day before's --signal file: what is already bought.")
+    ] = None,
+    minutes: Annotated[int | None, typer.Option(metavar="15|30|60", help="The orders' period.")] = None,
+    rounding: market.Rounding = False,
+    nordpool: Annotated[Path | None, _file("Write a Nord Pool request body (JSON). Nothing is sent.")] = None,
+    portfolio: Annotated[str, _name("For --nordpool: your portfolio.")] = "",
+    area: Annotated[str, _name("For --nordpool: the bidding area, such as DK1.")] = "",
+    product: Annotated[str | None, _name("For --nordpool: the prefix of the ids.")] = None,
+    auction: Annotated[Path | None, _file("For --nordpool: the auction's record (JSON).")] = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Bid for a site's demand.
+
+    With FUTURE prices alone: the volume to buy in each interval, given the costs of being short or long.
+    With --spot or --scenarios: a day-ahead order that moves demand to cheap hours. FUTURE then holds the
+    prices already announced to the site, and the covariates.
+    """
+    from bayesflex.cli.commands.bid.results import Export, day_ahead_result, volume_result
+    from bayesflex.markets import bid_day_ahead, bid_volume
+
+    market_files = (spot, imbalance, scenarios, cleared, committed, auction)
+    protect_all(
+        [out, plot, signal, nordpool],
+        [fit_file, *(future_files or ()), *(history_files or ()), *market_files],
+    )
+    check_suffix(signal, TABLES)
+    if spot or scenarios:
+        _refuse(
+            "is for a bid without --spot or --scenarios",
+            horizon=horizon,
+            short_cost=short_cost,
+            long_cost=long_cost,
+        )
+    else:
+        day_ahead = {
+            "imbalance": imbalance,
+            "day": day,
+            "bounds": bounds,
+            "frontier": frontier,
+            "cleared": cleared,
+        }
+        _refuse(
+            "needs --spot or --scenarios",
+            strategy=strategy,
+            kappas=kappas,
+            market_tz=market_tz,
+            committed=committed,
+            **day_ahead,
+        )
+    if not cleared:
+        _refuse("needs --cleared, the auction's prices", signal=signal)
+    if not nordpool:
+        _refuse(
+            "needs --nordpool",
+            portfolio=portfolio or None,
+            area=area or None,
+            product=product,
+            auction=auction,
+        )
+    elif not (portfolio and area):
+        raise InputError("--nordpool needs --portfolio and --area.")
+    options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee)
+    export = Export(
+        out, plot, minutes, rounding, nordpool, portfolio, area, product, auction, options["rules"]
+    )
+    risk: dict[str, Any] = {"risk_weight": risk_weight, "cvar_level": cvar_level}
+
+    fit = load_fit(fit_file)
+    for doubt in fit._sampling_problems():
+        warn(doubt)
+    future, history = read_outlook(fit, future_files, history_files, reading)
+    if not (spot or scenarios):
+        forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), random_seed=seed)
+        short, long = (10.0 if cost is None else cost for cost in (short_cost, long_cost))
+        exports = bool(fit.data["demand"].min() < 0)
+        volume = bid_volume(forecast, short_cost=short, long_cost=long, allow_selling=exports, **risk)
+        return emit(*volume_result(volume, forecast, (short, long), export), as_json)
+
+    zone = fit.data.index.tz
+    files = {
+        "spot": (spot, spot_column),
+        "imbalance": (imbalance, imbalance_column),
+        "cleared": (cleared, spot_column),
+    }
+    prices = market.read_market(files, zone, reading)
+    if nordpool:
+        market.warn_of_euro_limits(prices["spot"])
+    options |= {"tz": market_tz, "bounds": bounds, "random_seed": seed, **risk}
+    options["scenarios"] = market.read_plain(scenarios, zone, reading) if scenarios else None
+    if committed:
+        options["committed"] = market.read_plain(
+            committed, zone, reading, demand="target", covariates=[], power_unit=fit.unit
+        )["demand"]
+    progress("Choosing the order")
+    bid = bid_day_ahead(
+        fit,
+        spot=prices["spot"],
+        imbalance=prices["imbalance"],
+        day=day,
+        history=history,
+        future=future,
+        **options,
+    )
+    return emit(*day_ahead_result(bid, export, frontier, prices["cleared"], signal), as_json)
+
+
+def _refuse(reason: str, **given: object) -> None:
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise InputError(f"--{name.replace('_', '-')} {reason}.")

@@ -1,0 +1,115 @@
+"""What `bid` and `backtest` share: the day-ahead options, and reading market prices."""
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bayesflex.cli.options.reading import Reading
+from bayesflex.errors import InputError, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SpotFile = Annotated[
+    Path | None, typer.Option("--spot", metavar="FILE", help="Spot prices, with several earlier weeks.")
+]
+ImbalanceFile = Annotated[Path | None, typer.Option("--imbalance", metavar="FILE", help="Imbalance prices.")]
+SpotColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column or area with the spot price.")
+]
+ImbalanceColumn = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The column with the imbalance price.")
+]
+StrategyName = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="exclusive (the default), curves, flexi, flexi-optimised or baseline."),
+]
+Kappas = Annotated[
+    tuple[float, float] | None, typer.Option(metavar="K1 K2", help="For flexi: the shares κ1 and κ2.")
+]
+Blocks = Annotated[int, typer.Option(min=1, help="The most blocks in an exclusive group.")]
+RiskWeight = Annotated[float, typer.Option(min=0, max=1, help="The weight on CVaR, from 0 to 1.")]
+CvarLevel = Annotated[float, typer.Option(help="CVaR is the mean of the costs beyond this quantile.")]
+Bounds = Annotated[
+    tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Limits on the price sent to the site.")
+]
+Scheme = Annotated[
+    str, typer.Option("--settlement", metavar="single|two-price", help="How imbalance is priced.")
+]
+Fee = Annotated[float, typer.Option(min=0, help="The fee per MWh of imbalance; the default is in EUR.")]
+MarketZone = Annotated[
+    str | None, typer.Option(metavar="ZONE", help="The zone of the delivery days; by default the fit's.")
+]
+Rounding = Annotated[bool, typer.Option("--round", help="Round the volumes to the exchange's ticks.")]
+
+_PRICE_OPTION = "price= (--price)"
+_PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0}
+_OF_THE_FORMAT = ("file_tz", "dayfirst", "decimal", "encoding", "select")
+
+
+def day_ahead_options(
+    strategy: str | None, kappas: tuple[float, float] | None, blocks: int, scheme: Any, fee: float
+) -> dict[str, Any]:
+    """The keywords of `BidOptions` that take more than passing on."""
+    from bayesflex.markets import Flexi, MarketRules, Settlement
+
+    if kappas and strategy not in (None, "flexi"):
+        raise InputError("--kappas goes with --strategy flexi only.")
+    return {
+        "strategy": Flexi(*kappas) if kappas else strategy,
+        "rules": MarketRules(max_blocks=blocks),
+        "settlement": Settlement(scheme, fee),
+    }
+
+
+def read_market(
+    files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading
+) -> dict[str, "pd.Series | None"]:
+    """Prices per MWh in one currency, by role, from each role's file and column."""
+    from bayesflex.markets.units import currency_clash, stated_unit
+
+    prices: dict[str, pd.Series | None] = dict.fromkeys(files)
+    for role, (path, column) in files.items():
+        if path is None:
+            continue
+        flag = "--imbalance-column" if role == "imbalance" else "--spot-column"
+        price = _read_price(path, column, flag, zone, reading)["price"]
+        currency, energy = stated_unit(price)
+        prices[role] = price = price * _PER_MWH.get(energy.lower(), 1.0)
+        price.attrs = {"units": {"price": f"{currency}/MWh"}}
+    if clash := currency_clash(prices):
+        raise InputError(f"{clash} Choose with --spot-column or --imbalance-column.")
+    return prices
+
+
+def warn_of_euro_limits(spot: "pd.Series | None") -> None:
+    from bayesflex.markets.units import stated_unit
+
+    if (currency := stated_unit(spot)[0]) not in ("", "EUR"):
+        warn(
+            f"The order's prices are in {currency}, but the default price limits are in EUR, and the request "
+            "names no currency. Check your portfolio's, or give the spot prices in EUR."
+        )
+
+
+def _read_price(path: Path, column: str | None, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
+    """The reader's advice names --price, which here is the site's. `flag` is the option that helps."""
+    try:
+        with warnings.catch_warnings(record=True) as doubts:
+            frame = read_plain(path, zone, reading, price=column, covariates=[])
+    except InputError as error:
+        raise InputError(str(error).replace(_PRICE_OPTION, flag)) from error
+    for doubt in doubts:
+        warnings.warn(str(doubt.message).replace(_PRICE_OPTION, flag), doubt.category, stacklevel=2)
+    if "price" not in frame:
+        raise InputError(f"No price was found in {path}. Name its column with {flag}.")
+    return frame
+
+
+def read_plain(path: Path, zone: Any, reading: Reading, **options: Any) -> "pd.DataFrame":
+    """Read a market's file on the fit's clock. Only the options about formats apply to it."""
+    kept = {name: value for name, value in reading.options.items() if name in _OF_THE_FORMAT}
+    frame = Reading(kept).read(path, tz=zone or "UTC", **options)
+    return frame if zone else frame.tz_localize(None)

@@ -1,0 +1,1 @@
+"""From columns of numbers to demand, price and covariates on one grid."""

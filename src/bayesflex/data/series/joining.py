@@ -1,0 +1,192 @@
+"""Putting the series of several files on one regular grid."""
+
+from dataclasses import replace
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.data import limits
+from bayesflex.data.cells.stamps import DAY, HOUR
+from bayesflex.data.options import Options
+from bayesflex.data.series.candidates import ROLES
+from bayesflex.data.series.intervals import Intervals, differ, mean_over, overlay
+from bayesflex.data.series.quality import flag_gaps, flag_stuck_meter
+from bayesflex.data.series.quantities import Quantity
+from bayesflex.data.times.clock import as_index, localize, wall_clock
+from bayesflex.data.units import find_power_unit, watts
+from bayesflex.data.wording import duration, listing, moment, option, runs, spans
+from bayesflex.errors import InputError, warn
+
+
+def join(quantities: list[Quantity], zone: tzinfo, options: Options) -> pd.DataFrame:
+    parts: dict[str, list[Quantity]] = {}
+    for quantity in sorted(quantities, key=lambda q: (*ROLES, q.name).index(q.name)):
+        parts.setdefault(quantity.name, []).append(quantity)
+    names = list(parts)
+    parts = {name: _in_one_unit(parts[name]) for name in names}
+    series = {name: _merged(parts[name], zone) for name in names}
+    _check_overlap(series, zone)
+    step = _step(series, options)
+    edges = _edges(series, step, zone, options)
+    index = as_index(edges[:-1], zone).as_unit("us").rename("time")
+    index.freq = pd.offsets.Day(step // DAY) if step >= DAY and _keeps_its_hour(index) else _tick(edges)
+    frame = pd.DataFrame(
+        {name: mean_over(series[name], edges[:-1], edges[1:]) for name in names}, index=index
+    )
+    if options.interpolate:
+        for name in frame.columns.drop(["demand", "price"], errors="ignore"):
+            frame[name] = _bridged(frame[name].to_numpy(), options.interpolate.value // step)
+    if "demand" in series:
+        flag_stuck_meter(series["demand"], edges[0], edges[-1], zone)
+    flag_gaps(frame)
+    frame.attrs["units"] = {name: max((q.unit for q in parts[name]), key=len) for name in names}
+    return frame
+
+
+def _keeps_its_hour(index: pd.DatetimeIndex) -> bool:
+    return not (np.diff(index.tz_localize(None).as_unit("ns").asi8) % DAY).any()
+
+
+def _tick(edges: np.ndarray) -> pd.Timedelta | None:
+    lengths = np.diff(edges)
+    return pd.Timedelta(int(lengths[0])) if (lengths == lengths[0]).all() and lengths[0] < DAY else None
+
+
+def _in_one_unit(parts: list[Quantity]) -> list[Quantity]:
+    """Bring prices per kWh and per MWh together. Currencies are never converted."""
+    units = list(dict.fromkeys(part.unit for part in parts))
+    if len(units) == 1:
+        return parts
+    described = ", ".join(f"{part.unit or 'no stated unit'} in {part.candidate.sheet.name}" for part in parts)
+    if len({unit.split("/")[0] for unit in units if unit}) > 1:
+        keyword = "price" if parts[0].name == "price" else "covariates"
+        raise InputError(
+            f"The {parts[0].name} comes in different units: {described}. Choose with {option(keyword)}."
+        )
+    sizes = [find_power_unit(part.unit) for part in parts]
+    if parts[0].name != "price" or not all(sizes):
+        warn(f"The {parts[0].name} has {described}. They were joined as if the unit were the same.")
+        return parts
+    return [
+        replace(
+            part,
+            unit=units[0],
+            series=replace(part.series, values=part.series.values * watts(sizes[0]) / watts(size)),
+        )
+        for part, size in zip(parts, sizes, strict=True)
+    ]
+
+
+def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
+    """One series from several files. Where they overlap they must agree, and the finer one is kept."""
+    parts = sorted(parts, key=lambda part: min(part.series.steps, default=0))
+    merged = parts[0].series
+    for part in parts[1:]:
+        other = part.series
+        # An average of finer values is published rounded.
+        tolerance = 1e-6 if other.steps == merged.steps else 1e-3
+        conflict = differ(mean_over(merged, other.starts, other.ends), other.values, tolerance)
+        if conflict.any():
+            keyword = part.name if part.name in ROLES else "covariates"
+            raise InputError(
+                f"The files {listing(p.candidate.sheet.name for p in parts)} each give the {part.name}, and "
+                f"disagree at {spans(as_index(other.starts, zone), conflict)}. "
+                f"Remove the duplicates, or name the column or file to use with {option(keyword)}."
+            )
+        merged = overlay(merged, other)
+    return merged
+
+
+def _check_overlap(series: dict[str, Intervals], zone: tzinfo) -> None:
+    def period(name: str) -> str:
+        first, last = as_index(np.array([series[name].starts[0], series[name].ends[-1]]), zone)
+        return f"{name} ({moment(first)} to {moment(last)})"
+
+    (leading, first), *others = series.items()
+    for name, other in others:
+        # Prices may begin where the readings end: that is a history and a future.
+        if other.starts[0] > first.ends[-1] or other.ends[-1] <= first.starts[0]:
+            raise InputError(
+                f"The {period(leading)} and the {period(name)} do not overlap. Export the same period."
+            )
+
+
+def _step(series: dict[str, Intervals], options: Options) -> int:
+    """Demand's coarsest step, so that no detail is invented; without demand, the finest step of the price."""
+    name, leading = next(iter(series.items()))
+    native = (max if name == "demand" else min)(leading.steps, default=HOUR)
+    if np.median(np.diff(leading.starts, append=leading.ends[-1])) > (
+        7 * DAY + HOUR if leading.steps else DAY
+    ):
+        raise InputError(
+            f"The {name} comes at times that are many days apart. Export daily or finer readings."
+        )
+    step = options.step.value if options.step else native
+    if name == "demand" and leading.steps and step < native:
+        warn(
+            f"Demand was measured over {duration(pd.Timedelta(native))} and is spread evenly over shorter "
+            "steps. A fit would take the copies for separate readings."
+        )
+    return step
+
+
+def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Options) -> np.ndarray:
+    """Whole intervals from the first demand to the last demand or price, within `start` and `end`.
+
+    With no price they run to the end of any series, since weather is then all that a forecast needs.
+    """
+    leading = next(iter(series.values()))
+    spanning = [series[name] for name in ("demand", "price") if name in series] or list(series.values())
+    low, high = min(s.starts[0] for s in spanning), max(s.ends[-1] for s in spanning)
+    if "price" not in series:
+        high = max(s.ends[-1] for s in series.values())
+    first, last = low, high
+    if options.start is not None:
+        first = max(low, _instant(options.start, zone))
+    elif "demand" in series:
+        first = leading.starts[0]
+    if options.end is not None:
+        last = min(high, _instant(options.end, zone) + step + HOUR)
+    period = " to ".join(map(moment, as_index(np.array([low, high]), zone)))
+    limits.require_size(
+        (last - first) // step, limits.MAX_ROWS, f"steps of {duration(pd.Timedelta(step))} from {period}"
+    )
+    edges = _grid(leading, step, first, last, zone)
+    edges = edges[(edges >= first) & (edges <= last)]
+    if options.end is not None:
+        edges = edges[: np.searchsorted(edges, _instant(options.end, zone)) + 1]
+    if len(edges) < 2:
+        raise InputError(
+            f"No whole interval of {duration(pd.Timedelta(step))} is left: the data runs from {period}. "
+            f"Check {option('start')}, {option('end')} and {option('step')}."
+        )
+    return edges
+
+
+def _grid(leading: Intervals, step: int, first: int, last: int, zone: tzinfo) -> np.ndarray:
+    """A grid over `first` to `last`, in phase with the data if it has this step, else with midnight."""
+    own = np.flatnonzero(np.abs(leading.ends - leading.starts - step) <= (HOUR if step >= DAY else 0))
+    own = leading.starts[own] if step in leading.steps else own[:0]
+    midnight = wall_clock(leading.starts[:1], zone) // DAY * DAY
+    # Days that were measured on another clock, such as UTC, stay 24 hours long.
+    by_calendar = step >= DAY and not (np.diff(wall_clock(own, zone)) % DAY).any()
+    if by_calendar:
+        origin = wall_clock(own[:1], zone) if len(own) else midnight
+    else:
+        origin = own[len(own) // 2 :][:1] if len(own) else localize(midnight, zone)
+    grid = origin[0] + step * np.arange((first - origin[0]) // step - 1, (last - origin[0]) // step + 3)
+    return localize(grid, zone) if by_calendar else grid
+
+
+def _instant(time: pd.Timestamp, zone: tzinfo) -> int:
+    return int(time.value if time.tz else localize(np.array([time.value]), zone)[0])
+
+
+def _bridged(values: np.ndarray, longest: int) -> np.ndarray:
+    """Draw straight lines across the gaps of at most `longest` steps."""
+    values = values.copy()
+    for first, stop in zip(*runs(np.isnan(values)), strict=True):
+        if first > 0 and stop < len(values) and stop - first <= longest:
+            values[first - 1 : stop + 1] = np.linspace(values[first - 1], values[stop], stop - first + 2)
+    return values

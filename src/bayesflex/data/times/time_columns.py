@@ -1,0 +1,249 @@
+"""Which columns of a sheet tell the time, and on what clock."""
+
+import re
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from itertools import pairwise
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayesflex.data.cells.numbers import is_numeric, read_numbers
+from bayesflex.data.cells.sheet import Sheet, encode, mostly
+from bayesflex.data.cells.stamps import (
+    DAY,
+    HOUR,
+    MINUTE,
+    Stamps,
+    add_clocks,
+    is_clock,
+    is_dated,
+    read_stamps,
+    utc_offset,
+)
+from bayesflex.data.options import Options, find_zone
+from bayesflex.data.vocabulary import mentions, squeezed, words
+from bayesflex.data.wording import listing, option
+from bayesflex.errors import InputError
+
+_ZONE_WORDS = {
+    r"\bcest\b|cet\b": "CET",
+    r"\bees?t\b": "EET",
+    r"\bwes?t\b": "WET",
+    r"(utc|gmt)\b": "UTC",
+    r"(hour|time|minutes \d+) ?dk$|dansk tid": "Europe/Copenhagen",
+}
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A sheet's times as written.
+
+    `marks` is the end of the interval that the file says its stamps mark. Where periods of the day are
+    numbered, `period` is their length, and `starts.clock` the time that has passed since midnight.
+    """
+
+    headers: list[str]
+    columns: set[int]
+    starts: Stamps
+    ends: Stamps | None = None
+    zone: tzinfo | None = None
+    marks: str | None = None
+    period: int = 0
+
+
+def find_timeline(sheet: Sheet, options: Options) -> Timeline:
+    dated = [n for n, cells in enumerate(sheet.columns) if is_dated(cells)]
+    parts = {part: _named(sheet, part) for part in ("year", "month", "day")}
+    if not dated and all(parts.values()):
+        line = _from_parts(sheet, [found[0] for found in parts.values()])
+    else:
+        line = _from_columns(sheet, dated, options)
+    if line.ends is None and not line.starts.clock.any():
+        line = _with_time_of_day(sheet, line)
+    if line.marks is None and (line.starts.clock == DAY).any() and line.starts.clock.all():
+        line = replace(line, marks="end")
+    return _with_zone(sheet, line)
+
+
+def _named(sheet: Sheet, topic: str) -> list[int]:
+    return [n for n, header in enumerate(sheet.headers) if mentions(header, topic)]
+
+
+def _from_columns(sheet: Sheet, dated: list[int], options: Options) -> Timeline:
+    asked = [n for n, header in enumerate(sheet.headers) if squeezed(header) == squeezed(options.time or "?")]
+    asked = asked if options.time else []
+    usable = [n for n in dated if not mentions(sheet.headers[n], "logged")] or dated
+    numbered = [n for n in _named(sheet, "time") if not is_clock(sheet.columns[n])][:1]
+    if not (asked or usable or numbered):
+        raise InputError(
+            f"{sheet.name} has no column of dates and times among {listing(sheet.headers)}. "
+            f"Write them like 2025-03-01 14:00, or name the column with {option('time')}."
+        )
+    closing = [n for n in usable if _side(sheet.headers[n]) == "end" and n not in asked]
+    opening = asked or [n for n in usable if n not in closing] or closing or numbered
+    sheet = _with_dates_filled_down(sheet, opening)
+    column, (starts, ends) = _best_column(sheet, opening, options)
+    used = [column]
+    if ends is None and column not in closing:
+        for other in closing:
+            if _zone_in(sheet.headers[other]) in (None, _zone_in(sheet.headers[column])):
+                ends, used = read_stamps(sheet, other, options.dayfirst)[0], [column, other]
+                break
+    if ends is not None and not (starts.clock.any() or ends.clock.any()) and _hour_columns(sheet, set(dated)):
+        ends, used = None, [column]
+    headers = [sheet.headers[n] for n in used]
+    return Timeline(headers, {column, *dated}, starts, ends, marks=_side(headers[0]))
+
+
+def _side(header: str) -> str | None:
+    return "start" if mentions(header, "start") else "end" if mentions(header, "end") else None
+
+
+def _with_dates_filled_down(sheet: Sheet, columns: list[int]) -> Sheet:
+    """Beside a column of hours, a date is often written only on its day's first row."""
+    if not _hour_columns(sheet, set(columns)):
+        return sheet
+    filled = [
+        pc.fill_null_forward(cells) if n in columns and mostly(cells, "^[^:]*$") else cells
+        for n, cells in enumerate(sheet.columns)
+    ]
+    return replace(sheet, columns=filled)
+
+
+def _best_column(
+    sheet: Sheet, columns: list[int], options: Options
+) -> tuple[int, tuple[Stamps, Stamps | None]]:
+    """Prefer a full column, with times of day, that leaves no doubt about the zone."""
+
+    def merit(column: int) -> tuple[bool, ...]:
+        cells, header = sheet.columns[column], sheet.headers[column]
+        typed = pa.types.is_timestamp(cells.type)
+        absolute = bool(cells.type.tz) if typed else mostly(cells, r":\d\d(\.\d+)? ?(Z|[+-]\d\d:?\d\d)$")
+        return (
+            cells.null_count < len(cells) / 2,
+            typed or mostly(cells, r"\d[:.]\d\d\b.*[:. ]|:"),
+            absolute or str(_zone_in(header)) == "UTC",
+            _zone_in(header) is not None,
+            mentions(header, "start"),
+        )
+
+    merits = {column: merit(column) for column in columns}
+    first, *rivals = [column for column in columns if merits[column] == max(merits.values())]
+    stamps = read_stamps(sheet, first, options.dayfirst)
+
+    def instants(read: Stamps) -> np.ndarray:
+        return read.wall - np.nan_to_num(read.offset).astype(np.int64)
+
+    for rival in rivals:
+        if (instants(read_stamps(sheet, rival, options.dayfirst)[0]) != instants(stamps[0])).any():
+            raise InputError(
+                f"{sheet.name} has several columns of times that differ: "
+                f"{listing(sheet.headers[n] for n in (first, *rivals))}. "
+                f"Name the one that holds the intervals' starts with {option('time')}."
+            )
+    return first, stamps
+
+
+def _from_parts(sheet: Sheet, columns: list[int]) -> Timeline:
+    year, month, day = (read_numbers(sheet, column, None) for column in columns)
+    dates = pd.to_datetime({"year": year, "month": month, "day": day}, errors="coerce")
+    sound = dates.between("1900", "2200").to_numpy()
+    if not sound.all():
+        raise sheet.bad_cell(
+            columns[2], sound.argmin(), "makes no date with that year and month. Mend the row."
+        )
+    stamps = Stamps.at(pd.DatetimeIndex(dates).as_unit("ns").asi8)
+    return Timeline([sheet.headers[n] for n in columns], set(columns), stamps)
+
+
+def _hour_columns(sheet: Sheet, taken: set[int]) -> list[int]:
+    free = [n for n in range(len(sheet.headers)) if n not in taken and not mentions(sheet.headers[n], "zone")]
+    clocks = [n for n in free if is_clock(sheet.columns[n])]
+    return clocks or [n for n in free if mentions(sheet.headers[n], "hour") and is_numeric(sheet.columns[n])]
+
+
+def _with_time_of_day(sheet: Sheet, line: Timeline) -> Timeline:
+    found = _hour_columns(sheet, line.columns)
+    if not found:
+        return line
+    closing = [n for n in found if _side(sheet.headers[n]) == "end"]
+    column = next((n for n in found if n not in closing), found[0])
+    line = replace(
+        line,
+        headers=[*line.headers, sheet.headers[column]],
+        columns={*line.columns, *found},
+        marks=_side(sheet.headers[column]),
+    )
+    if not is_clock(sheet.columns[column]) and not mostly(sheet.columns[column], r"^\d\d\.\d\d$"):
+        return _with_numbered_periods(sheet, line, column)
+    starts, ends = add_clocks(sheet, column, line.starts.date)
+    if closing and column not in closing:
+        ends = add_clocks(sheet, closing[0], line.starts.date)[0]
+    return replace(line, starts=starts, ends=ends)
+
+
+def _with_numbered_periods(sheet: Sheet, line: Timeline, column: int) -> Timeline:
+    """Hours 0 to 23 or 1 to 24, half-hours 1 to 48, or quarter-hours 1 to 96."""
+    numbers = read_numbers(sheet, column, None)
+    sound = (numbers >= 0) & (numbers <= 100) & (numbers == np.round(numbers))
+    if not sound.all():
+        raise sheet.bad_cell(column, sound.argmin(), "is not the number of an hour or period. Mend the row.")
+    period = HOUR if numbers.max() <= 25 else 30 * MINUTE if numbers.max() <= 50 else 15 * MINUTE
+    from_one = numbers.min() > 0 and (numbers.max() >= 24 or line.marks == "end" or period < HOUR)
+    clock = (numbers - from_one).astype(np.int64) * period
+    if minutes := _named(sheet, "minute"):
+        clock += np.nan_to_num(read_numbers(sheet, minutes[0], None)).astype(np.int64) * MINUTE
+    return replace(
+        line,
+        columns={*line.columns, *minutes},
+        starts=replace(line.starts, clock=clock),
+        marks="start" if from_one else line.marks,
+        period=0 if minutes else period,
+    )
+
+
+def _with_zone(sheet: Sheet, line: Timeline) -> Timeline:
+    """Add the zone that the file states: in the times' type, their header, a column, or the preamble."""
+    kind = sheet.columns[sheet.headers.index(line.headers[0])]
+    if pa.types.is_timestamp(kind.type) and kind.type.tz:
+        return replace(line, zone=kind[:1].to_pandas().dt.tz)
+    zone = _zone_in(" ".join(line.headers)) or _zone_in(line.headers[0])
+    for column in _named(sheet, "zone")[:1]:
+        codes, texts = encode(sheet.columns[column])
+        line = replace(line, columns={*line.columns, column})
+        if len(texts) == 1:
+            zone = zone or _zone_in(texts[0]) or find_zone(texts[0] or "?")
+        elif zone is None and np.isnan(line.starts.offset).all():
+            offsets = np.array([utc_offset(text) for text in texts])[codes]
+            line = replace(line, starts=replace(line.starts, offset=offsets))
+    return replace(line, zone=zone or _zone_in_preamble(sheet.preamble))
+
+
+def _zone_in(text: str) -> tzinfo | None:
+    if explicit := re.search(
+        r"(?i)(?:utc|gmt) ?[+-]\d\d?(?::\d\d)?|\b(?:europe|america|asia|australia)/\w+", text
+    ):
+        return find_zone(explicit[0])
+    return next(
+        (ZoneInfo(zone) for pattern, zone in _ZONE_WORDS.items() if re.search(pattern, words(text))), None
+    )
+
+
+def _zone_in_preamble(rows: list[list[str]]) -> tzinfo | None:
+    # Open-Meteo names a zone, but keeps to one offset all year.
+    for names, values in pairwise(rows):
+        for name, value in zip(names, values, strict=False):
+            if squeezed(name) == "utcoffsetseconds" and re.fullmatch(r"-?\d{1,5}([.,]0*)?", value):
+                minutes = int(float(value.replace(",", "."))) // 60
+                return find_zone(f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02}")
+    for row in rows:
+        about_times = any(
+            mentions(cell, "zone") or re.search(r"(?i)\b(times|hours) (are|in)\b", cell) for cell in row
+        )
+        if about_times and (zone := _zone_in(" ".join(row))):
+            return zone
+    return None

@@ -1,0 +1,87 @@
+"""Flexibility indexes, and the labels that follow from them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.errors import InputError, warn
+from bayesflex.flexibility.analysis.mean_response import MeanResponse
+from bayesflex.flexibility.analysis.scenario import Scenario
+from bayesflex.inference.result import describe
+
+# The least index of each class. The paper proposes labels but no thresholds; these are this package's.
+LABELS = {"A": 0.4, "B": 0.2, "C": 0.1, "D": 0.05, "E": 0.02, "F": 0.005, "G": -np.inf}
+_CHECKED_DRAWS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Indexes:
+    """Draws of flexibility indexes.
+
+    Attributes
+    ----------
+    saving, cost : xarray.DataArray
+        (sample, penalty): what answering the penalty saves, and what ignoring it costs, as means over time
+        of penalty times demand. Both add up over sites.
+    """
+
+    saving: xr.DataArray
+    cost: xr.DataArray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Indexes"]) -> "Indexes":
+        """One site's indexes on several sets of penalties, side by side."""
+        return cls(
+            *(xr.concat([getattr(part, name) for part in parts], "penalty") for name in ("saving", "cost"))
+        )
+
+    @property
+    def draws(self) -> xr.DataArray:
+        """The indexes (sample, penalty), as fractions."""
+        return (self.saving / self.cost).rename("flexibility_index").assign_attrs(units="1")
+
+    def label_probabilities(self) -> pd.DataFrame:
+        """For each penalty, the probability of the classes A to G, whose least indexes are in `LABELS`."""
+        at_least = (self.draws.to_numpy()[..., None] >= list(LABELS.values())).mean(axis=0)
+        return pd.DataFrame(np.diff(at_least, prepend=0), self.draws.indexes["penalty"], list(LABELS))
+
+    def summary(self, prob: float = 0.9) -> pd.DataFrame:
+        """Each index's mean, sd and band, and its likeliest label with that label's probability."""
+        labels = self.label_probabilities()
+        table = describe(dict(zip(labels.index, self.draws.to_numpy().T, strict=True)), prob)
+        return table.assign(label=labels.idxmax(axis=1), label_probability=labels.max(axis=1))
+
+    def __repr__(self) -> str:
+        return self.summary().to_string(float_format="{:.3f}".format)
+
+
+def indexes_of(response: MeanResponse, scenarios: dict[str, Scenario]) -> Indexes:
+    savings, costs = [], []
+    for name, scenario in scenarios.items():
+        weights = scenario.weights / scenario.counted
+        cost = weights @ scenario.baseline
+        if not cost > 0:
+            raise InputError(
+                f"Ignoring the {name} penalty costs nothing or less, so a share saved has no meaning. "
+                "The site must consume, and the penalty be positive, on the whole; for a net exporter, "
+                "give its consumption as the baseline."
+            )
+        savings.append(-response.cost_change(scenario.price, scenario.steady, scenario.baseline, weights))
+        costs.append(np.full(response.count, cost))
+        _warn_of_negative_demand(response, scenario, name)
+    coords = {"sample": np.arange(response.count), "penalty": list(scenarios)}
+    return Indexes(*(xr.DataArray(np.column_stack(part), coords, tuple(coords)) for part in (savings, costs)))
+
+
+def _warn_of_negative_demand(response: MeanResponse, scenario: Scenario, name: str) -> None:
+    rows = slice(None, None, max(1, response.count // _CHECKED_DRAWS))
+    baseline, weights = scenario.baseline, np.abs(scenario.weights)
+    demand = baseline + response.change(scenario.price, scenario.steady, baseline, rows).mean(axis=0)
+    if baseline.min() >= 0 and weights @ demand.clip(max=0) < -0.02 * (weights @ baseline):
+        warn(
+            f"Under the {name} penalty the model's demand falls below zero, so the index overstates what the "
+            "site can do. Give a narrower price_range, or use NonlinearFlexibility, which saturates."
+        )

@@ -1,0 +1,1 @@
+"""What models of demand are made of."""

@@ -1,0 +1,203 @@
+"""A site's model with everything settled but its parameters: scales, regressors and equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.components.baseline import BaselineTerms, coefficients
+from bayesflex.flexibility.components.calendar import Calendar, Holidays
+from bayesflex.flexibility.components.lagged_residuals import LaggedResiduals
+from bayesflex.flexibility.components.noise import (
+    adaptive_meter,
+    noise_parameters,
+    plain_meter,
+    scale_regressors,
+)
+from bayesflex.flexibility.components.price_component import CHARGE, PriceComponent
+from bayesflex.flexibility.components.recalibration import Recalibration
+from bayesflex.flexibility.components.scale import DemandScale
+from bayesflex.inference.priors import Parameter, Prior, add_variable, with_priors
+from bayesflex.inference.storage import storable
+from bayesflex.statespace.likelihood import Likelihood
+from bayesflex.statespace.model import WARPED, Series, StateSpace
+from bayesflex.statespace.symbolic.expr import symbols_in
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_INPUTS = ("reference", "regression", "log_noise_scale", "signal")
+# The scalar parameters of the noise and of the baseline's drift.
+SCALES: tuple[str, ...] = (
+    *("sigma_y", "residual_sd", "residual_hours", "quiet_share"),
+    *("level_drift", "shape_drift", "activity_drift"),
+)
+
+
+@storable("site", lagged_residuals="memory", recalibration="spread")
+@dataclass(frozen=True)
+class ModelStructure:
+    scale: DemandScale
+    baseline: BaselineTerms
+    response: PriceComponent
+    holidays: Holidays
+    price_range: tuple[float, float] | None
+    lagged_residuals: LaggedResiduals | None = None
+    substeps: int = 1
+    recalibration: Recalibration | None = None
+
+    @property
+    def step_hours(self) -> float:
+        return self.baseline.step_hours
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that must be known in every interval, past or future."""
+        names = ["price"] * bool(self.response.coefficients) + ["baseline"] * self.baseline.given
+        return names + [covariate.name for covariate in self.baseline.covariates]
+
+    @property
+    def per_day(self) -> float:
+        """The number of steps in a day."""
+        return round(24 / self.step_hours, 6)
+
+    @property
+    def has_store(self) -> bool:
+        return CHARGE in self.equations.state_names
+
+    @cached_property
+    def equations(self) -> StateSpace:
+        drifting, baseline = self.baseline.equations()
+        responding, demand = self.response.equations(baseline)
+        states, meter = [*drifting, *responding], plain_meter(demand)
+        if self.baseline.adaptive:
+            residual, meter = adaptive_meter(demand, self.scale)
+            states.insert(0, residual)
+        parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
+        used = symbols_in([*parts, meter.value, meter.noise, meter.offset, meter.warp.forward])
+        names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
+        inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
+        parameters = tuple(sorted(names - set(inputs)))
+        return StateSpace(
+            tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps
+        )
+
+    def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
+        """The model's data in `rows`. The other rows supply earlier weather, and earlier and later prices."""
+        calendar = Calendar.of(frame.index, self.holidays)
+        blocks = self._regressors(frame, calendar)
+        designs = {
+            name: {vector: np.column_stack(list(columns.values())) for vector, columns in vectors.items()}
+            for name, vectors in blocks.items()
+        }
+        scale = self.scale
+        inputs = self.baseline.inputs(calendar) | {
+            "reference": (self._reference(frame) - scale.origin) / scale.span
+        }
+        readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
+        series = Series(self.step_hours, readings, inputs, designs, scale.constants())[rows]
+        if not (signal and self.response.coefficients):
+            return series
+        price = frame["price"].to_numpy()[self.price_positions(len(frame), rows)]
+        return series.with_design(
+            "signal", self.response.coefficients, self.response.design(price, frame.iloc[rows])
+        )
+
+    def price_positions(self, known: int, rows: slice) -> np.ndarray:
+        """Which of `known` prices the response sees for `rows`.
+
+        Before the first price stands that price, and after the last come those of the last day again.
+        """
+        first, stop, _ = rows.indices(known)
+        positions = np.arange(first - self.response.past, stop + self.response.ahead).clip(0)
+        day = min(known, max(1, round(24 / self.step_hours)))
+        return np.where(positions < known, positions, known - day + (positions - known) % day)
+
+    def _regressors(
+        self, frame: pd.DataFrame, calendar: Calendar
+    ) -> dict[str, dict[str, dict[str, np.ndarray]]]:
+        blocks = {"regression": self.baseline.regressors(frame, calendar)}
+        if self.baseline.adaptive:
+            blocks["log_noise_scale"] = {
+                "noise_profile": {} if self.scale.idles else scale_regressors(calendar, self.step_hours)
+            }
+        if self.lagged_residuals:
+            baseline, noise_scale = self.lagged_residuals.regressors(
+                frame, calendar, *self._regression(frame, blocks["regression"])
+            )
+            blocks["regression"]["recent_days"] = baseline
+            blocks["log_noise_scale"]["noise_profile"] |= noise_scale
+        return blocks
+
+    def with_lagged_residuals(self, frame: pd.DataFrame) -> "ModelStructure":
+        """This structure, with lagged residuals that are set up on `frame`."""
+        blocks = self.baseline.regressors(frame, Calendar.of(frame.index, self.holidays))
+        return replace(
+            self,
+            lagged_residuals=LaggedResiduals.learn(frame, *self._regression(frame, blocks), self.step_hours),
+        )
+
+    def _regression(
+        self, frame: pd.DataFrame, blocks: dict[str, dict[str, np.ndarray]]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Demand on the scale of the baseline's exponent, and the regressors for it."""
+        scale = self.scale
+        cushion = 0.1 * (scale.mean - scale.origin)
+        demand, reference = (
+            np.maximum(v - scale.origin, 0) + cushion
+            for v in (frame["demand"].to_numpy(), self._reference(frame))
+        )
+        target = np.log(demand / reference) / scale.constants()["relative_deviation"]
+        return target, np.column_stack([column for columns in blocks.values() for column in columns.values()])
+
+    def _reference(self, frame: pd.DataFrame) -> np.ndarray:
+        return frame["baseline"].to_numpy() if self.baseline.given else np.full(len(frame), self.scale.mean)
+
+    def parameters(self, frame: pd.DataFrame) -> dict[str, Parameter]:
+        """Every parameter, with its default prior."""
+        parameters = self.response.parameters(self.scale)
+        parameters |= noise_parameters(
+            self.scale, self.step_hours, self.baseline.adaptive
+        ) | self.baseline.parameters(self.scale)
+        for vectors in self._regressors(frame.iloc[:1], Calendar.of(frame.index[:1], None)).values():
+            parameters |= {
+                name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()
+            }
+        return parameters
+
+    def likelihood(self, frame: pd.DataFrame) -> Likelihood:
+        return Likelihood(self.equations, self.series(frame, metered_rows(frame)))
+
+    def prior_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+        import pymc as pm
+
+        with pm.Model() as model:
+            parameters = with_priors(self.parameters(frame), priors)
+            variables = {name: add_variable(name, unknown) for name, unknown in parameters.items()}
+            for name, value in self.response.derived(variables, self.scale).items():
+                tensor, dimension, labels = value if isinstance(value, tuple) else (value, None, None)
+                if dimension:
+                    model.add_coord(dimension, labels)
+                pm.Deterministic(name, tensor, dims=dimension)
+        return model
+
+    def full_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+        import pymc as pm
+
+        from bayesflex.statespace.op import log_likelihood
+
+        with self.prior_model(frame, priors) as model:
+            # The filter gives the density of scaled demand.
+            in_user_unit = -frame["demand"].count() * np.log(self.scale.span)
+            pm.Potential(
+                "log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit
+            )
+        return model
+
+
+def metered_rows(frame: pd.DataFrame) -> slice:
+    """The rows up to the last reading."""
+    return slice(0, int(np.flatnonzero(frame["demand"].notna()).max(initial=-1)) + 1)

@@ -1,0 +1,1 @@
+"""Checks, backtests and drift."""

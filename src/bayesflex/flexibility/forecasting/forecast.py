@@ -1,0 +1,102 @@
+"""Forecasts of demand, and replicates of the fitted readings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
+from bayesflex.flexibility.fitted import Fitted
+from bayesflex.flexibility.forecasting.plausibility import warn_of_unseen_inputs
+from bayesflex.flexibility.forecasting.simulator import Outcome, simulator_of
+from bayesflex.inference.result import by_sample_and_time
+from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
+from bayesflex.statespace.estimates import initial_state
+from bayesflex.statespace.simulation import draw_noise, simulate
+
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Whole sample paths, each a DataArray (sample, time) in demand's unit.
+
+    Attributes
+    ----------
+    demand
+        As metered, with the uncertainty of parameters, present state, process noise and meter noise.
+    baseline
+        What the site would draw with no response to price.
+    response
+        The change from the baseline that the prices and the store cause.
+    price : Series or None
+        The prices that the forecast assumes.
+    """
+
+    demand: xr.DataArray
+    baseline: xr.DataArray
+    response: xr.DataArray
+    price: pd.Series | None
+
+    @property
+    def expected(self) -> pd.Series:
+        """Mean demand in each interval."""
+        return self.demand.mean("sample").to_series().rename("expected")
+
+    def quantiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
+        """Quantiles of demand, one column for each level."""
+        chosen = np.atleast_1d(levels)
+        if not ((chosen >= 0) & (chosen <= 1)).all():
+            raise InputError(f"Quantile levels lie between 0 and 1, such as 0.05 and 0.95, not {levels}.")
+        values = np.quantile(self.demand.to_numpy(), chosen, axis=0).T
+        return pd.DataFrame(values, index=self.demand.indexes["time"], columns=chosen)
+
+    def to_frame(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
+        """Expected demand, its quantiles (q05, ...), the mean baseline and response, and the price."""
+        quantiles = self.quantiles(levels).rename(columns=lambda level: f"q{100 * level:02g}")
+        parts = {name: getattr(self, name).mean("sample").to_numpy() for name in ("baseline", "response")}
+        frame = self.expected.to_frame().join(quantiles).assign(**parts)
+        frame.attrs["units"] = dict.fromkeys(frame.columns, self.demand.attrs["units"])
+        return frame if self.price is None else frame.assign(price=self.price)
+
+
+def forecast_of(fitted: Fitted, future: Any, history: pd.DataFrame | None, **options: Any) -> Forecast:
+    simulator = simulator_of(fitted, future, history, **options)
+    outcome, structure = simulator.run_open_ended(), fitted.structure
+    price = simulator.price if structure.price_range else None
+    forecast = labelled_forecast(outcome, simulator.time, price, structure.scale.unit)
+    warn_of_unseen_inputs(fitted.data, simulator.inputs)
+    return forecast
+
+
+def labelled_forecast(
+    outcome: Outcome, time: pd.DatetimeIndex, price: np.ndarray | None, unit: str
+) -> Forecast:
+    if not np.isfinite(outcome.demand).all():
+        raise InputError("The forecast overflowed. Check that the future's columns are in the fitted units.")
+    paths = {"demand": outcome.demand, "baseline": outcome.baseline}
+    paths["response"] = outcome.modelled - outcome.baseline
+    demand, baseline, response = (by_sample_and_time(v, time, name, unit) for name, v in paths.items())
+    prices = None if price is None else pd.Series(price[: len(time)], time, name="price")
+    return Forecast(demand, baseline, response, prices)
+
+
+def replicate(
+    structure: ModelStructure, frame: pd.DataFrame, draws: Draws, rng: np.random.Generator
+) -> xr.DataArray:
+    """The readings that each draw might have given instead of those in `frame`."""
+    rows, model = metered_rows(frame), structure.equations
+    series, parts = structure.series(frame, rows), []
+    for batch in batches(count_draws(draws), 10 * len(series)):
+        some = select_draws(draws, batch)
+        start = initial_state(model, series, some).sample(rng)
+        noise = draw_noise(model, len(series), start.shape[1], rng)
+        parts.append(simulate(model, series, some, start, ["demand"], noise=noise)["demand"].T)
+    demand = structure.scale.to_user(np.vstack(parts)).clip(
+        *structure.scale.limits(frame["demand"].to_numpy())
+    )
+    return by_sample_and_time(demand, frame.index[rows], "demand", structure.scale.unit)

@@ -1,0 +1,241 @@
+"""Demand under any prices, from fixed draws, starting states and random numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.components.price_component import CHARGE
+from bayesflex.flexibility.components.recalibration import Recalibration
+from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
+from bayesflex.flexibility.fitted import Fitted
+from bayesflex.flexibility.forecasting.timeline import (
+    Horizon,
+    Timeline,
+    checked_history,
+    following_times,
+    join_future,
+)
+from bayesflex.inference.result import pick
+from bayesflex.statespace.arguments import Draws, count_draws, select_draws
+from bayesflex.statespace.simulation import Paths, draw_noise, simulate
+
+_DAYS = 8
+# The gap between today's last price and an earlier day's fades over this long.
+_FADING_HOURS = 6
+# Forecasts repeat the parameter draws until they have at least this many paths.
+_FEWEST_PATHS = 1000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Paths in the user's units, each (draw, time), or (scenario, draw, time) for several price series.
+
+    `demand` is as metered. `modelled` is the demand D beneath the meter's residual and noise.
+    `stored` is the energy in store at the end of each interval, and None for a model with no store.
+    """
+
+    demand: np.ndarray
+    modelled: np.ndarray
+    baseline: np.ndarray
+    stored: np.ndarray | None
+    _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] | None = field(default=None, repr=False)
+
+    def gradient(self, **weights: np.ndarray) -> np.ndarray:
+        """The exact gradient by price of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
+        if self._pull_back is None:
+            raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
+        return self._pull_back(weights)
+
+
+class Simulator:
+    """Maps prices to paths. Runs differ only by their prices, so differences between them are the response.
+
+    Attributes
+    ----------
+    time : DatetimeIndex
+        The intervals that are simulated.
+    price : ndarray
+        The future prices that it was made with, which may run past `time`.
+    """
+
+    def __init__(
+        self,
+        structure: ModelStructure,
+        timeline: Timeline,
+        draws: Draws,
+        start: np.ndarray,
+        noise: np.ndarray | None,
+        recalibration: Recalibration | None,
+    ) -> None:
+        self._structure, self._draws, self._start, self._noise = structure, draws, start, noise
+        frame, self._first = timeline.frame, timeline.rows.start
+        self._rows = frame.iloc[timeline.rows]
+        self._series = structure.series(frame, timeline.rows, signal=False)
+        self._limits = structure.scale.limits(frame["demand"].to_numpy())
+        self._recalibration = recalibration
+        self._lead_hours = structure.step_hours * (
+            np.arange(len(self._rows)) + 1 + self._first - metered_rows(frame).stop
+        )
+        self._inputs = {
+            name: sum(matrix @ draws[vector].T for vector, matrix in blocks.items())
+            for name, blocks in self._series.designs.items()
+        }
+        price = frame["price"].to_numpy() if "price" in frame else np.zeros(len(frame))
+        self._earlier, self.price = price[: self._first], price[self._first :]
+        self.time = following_times(structure, frame.index[: self._first], len(self._rows))
+
+    @property
+    def inputs(self) -> pd.DataFrame:
+        """The price, baseline and covariates of the intervals that are simulated."""
+        return self._rows[self._structure.columns]
+
+    def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
+        """Simulate under `price`: one series or (scenario, time), at least as long as `time`.
+
+        Pass `gradient=True` to use the outcome's `gradient`.
+        """
+        price = self.price if price is None else np.asarray(price, dtype=float)
+        if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
+            raise InputError(
+                f"Give at least {len(self.time)} finite prices for each scenario, one per interval."
+            )
+        structure, steps, draws = self._structure, len(self.time), self._start.shape[1]
+        scenarios = len(np.atleast_2d(price))
+
+        def each_scenario(array: np.ndarray, axis: int = -1) -> np.ndarray:
+            return array if scenarios == 1 else np.concatenate([array] * scenarios, axis=axis)
+
+        inputs = {name: each_scenario(np.asarray(values)) for name, values in self._inputs.items()}
+        if structure.response.coefficients:
+            design = structure.response.design(self._seen_prices(price)[0], self._rows)
+            signal = design @ self._draws[structure.response.coefficients].T
+            inputs["signal"] = signal.transpose(1, 0, 2).reshape(steps, -1)
+        paths = simulate(
+            structure.equations,
+            self._series,
+            {
+                name: each_scenario(v)
+                for name, v in self._draws.items()
+                if name in structure.equations.parameters
+            },
+            each_scenario(self._start),
+            ["demand", "demand value", "baseline", *[CHARGE] * structure.has_store],
+            noise=None if self._noise is None else each_scenario(self._noise),
+            inputs=inputs,
+            gradient=gradient,
+        )
+
+        def shaped(name: str) -> np.ndarray:
+            return paths[name].T.reshape(*price.shape[:-1], draws, steps)
+
+        metered, modelled, baseline = (
+            structure.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline")
+        )
+        stored = shaped(CHARGE) * self._draws["C"][:, None] if structure.has_store else None
+        reshaped = self._recalibration.apply(metered, self._lead_hours) if self._recalibration else metered
+        demand = reshaped.clip(*self._limits)
+
+        def pull_back(weights: dict[str, np.ndarray]) -> np.ndarray:
+            if "demand" in weights:
+                free = weights["demand"] * (demand == reshaped)
+                weights = weights | {
+                    "demand": self._recalibration.pull_back(metered, self._lead_hours, free)
+                    if self._recalibration
+                    else free
+                }
+            return self._gradient(price, paths, weights)
+
+        return Outcome(demand, modelled, baseline, stored, pull_back if gradient else None)
+
+    def run_open_ended(self) -> Outcome:
+        """Simulate under `price`. Where the site looks past its end, the draws share out price scenarios."""
+        unknown = len(self.time) + self._structure.response.ahead - len(self.price)
+        if unknown <= 0:
+            return self.run()
+        scenarios = continuations(np.r_[self._earlier, self.price], unknown, self._structure.step_hours)
+        every = self.run(np.hstack([np.tile(self.price, (len(scenarios), 1)), scenarios]))
+        draws = np.arange(self._start.shape[1])
+        own = draws % len(scenarios), draws
+        stored = None if every.stored is None else every.stored[own]
+        return Outcome(every.demand[own], every.modelled[own], every.baseline[own], stored)
+
+    def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
+        positions = self._structure.price_positions(
+            self._first + price.shape[-1], slice(self._first, self._first + len(self.time))
+        )
+        ahead = positions - self._first
+        earlier = self._earlier[positions.clip(max=self._first - 1)]
+        return np.where(ahead < 0, earlier, np.atleast_2d(price)[:, ahead.clip(0)]), ahead
+
+    def _gradient(self, price: np.ndarray, paths: Paths, weights: dict[str, np.ndarray]) -> np.ndarray:
+        response, span = self._structure.response, self._structure.scale.span
+        if not response.coefficients:
+            return np.zeros(price.shape)
+        slopes: dict[str, tuple[str, float | np.ndarray]] = {
+            "demand": ("demand", span),
+            "modelled": ("demand value", span),
+        }
+        if CHARGE in paths.names:
+            slopes["stored"] = (CHARGE, self._draws["C"][:, None])
+        if unknown := set(weights) - set(slopes):
+            raise InputError(f"There are no paths named {unknown.pop()!r}. Choose from {', '.join(slopes)}.")
+        steps = len(self.time)
+        seeds = {
+            slopes[name][0]: np.broadcast_to(
+                values * slopes[name][1], (*price.shape[:-1], self._start.shape[1], steps)
+            )
+            .reshape(-1, steps)
+            .T
+            for name, values in weights.items()
+        }
+        by_signal = (
+            paths.pull_back(seeds)["signal"].reshape(steps, -1, self._start.shape[1]).transpose(1, 0, 2)
+        )
+        seen, ahead = self._seen_prices(price)
+        by_seen = response.pull_back(seen, self._rows, by_signal @ self._draws[response.coefficients])
+        gradient = np.zeros((price.shape[-1], len(seen)))
+        np.add.at(gradient, ahead[ahead >= 0], by_seen.T[ahead >= 0])
+        return gradient.T.reshape(price.shape)
+
+
+def simulator_of(
+    fitted: Fitted,
+    future: pd.DataFrame | pd.Series | None,
+    history: pd.DataFrame | None,
+    *,
+    horizon: Horizon = None,
+    draws: int | None = None,
+    random_seed: int | None = None,
+    noise: bool = True,
+    announced: bool = True,
+) -> Simulator:
+    structure = fitted.structure
+    timeline = join_future(structure, checked_history(structure, fitted.data, history), future, horizon)
+    picked = pick(fitted.draws, max(count_draws(fitted.draws), _FEWEST_PATHS) if draws is None else draws)
+    first, values = timeline.rows.start, select_draws(fitted.draws, picked)
+    told = announced and len(timeline.history) < first + structure.response.ahead
+    known = max(timeline.frame, timeline.history, key=len) if told else timeline.history
+    filtered, recalibration = fitted.filter_cache.follow(known, first)
+    if not noise:
+        return Simulator(structure, timeline, values, filtered.select(picked).mean, None, None)
+    origin = int(timeline.frame.index[first].timestamp()) % 2**40
+    rng = np.random.default_rng([fitted.seed, origin] if random_seed is None else random_seed)
+    start = filtered.select(picked).sample(rng)
+    shocks = draw_noise(structure.equations, timeline.rows.stop - first, len(picked), rng)
+    return Simulator(structure, timeline, values, start, shocks, recalibration)
+
+
+def continuations(price: np.ndarray, count: int, step_hours: float) -> np.ndarray:
+    """(scenario, count): what followed at this time on each recent day, joined on to the last price."""
+    day = max(1, round(24 / step_hours))
+    stretch = day * -(-count // day)
+    ends = np.arange(len(price) - stretch, 0, -day)[:_DAYS]
+    if not len(ends):
+        return np.full((1, count), price[-1])
+    fading = np.exp(-np.arange(1, count + 1) * step_hours / _FADING_HOURS)
+    joined = price[ends[:, None] + np.arange(count)] + (price[-1] - price[ends - 1])[:, None] * fading
+    return joined.clip(price.min(), price.max())

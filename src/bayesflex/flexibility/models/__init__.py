@@ -1,0 +1,1 @@
+"""The models of demand, each beside its equations."""

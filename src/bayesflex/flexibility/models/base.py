@@ -1,0 +1,181 @@
+"""What the models of demand share: options, checks on the data, and the way to a fit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflex.data.frames import check_fittable, regular_frame, step_hours
+from bayesflex.errors import InputError
+from bayesflex.flexibility.components.baseline import ROLES, BaselineTerms
+from bayesflex.flexibility.components.calendar import checked_holidays
+from bayesflex.flexibility.components.price_component import PriceComponent
+from bayesflex.flexibility.components.scale import DemandScale, checked_range
+from bayesflex.flexibility.components.structure import SCALES, ModelStructure, metered_rows
+from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.forecasting.forecast import replicate
+from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
+from bayesflex.inference.options import Sampling
+from bayesflex.inference.priors import FrozenPriors, Prior, check_prior_names
+from bayesflex.inference.result import flatten
+from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.storage import storable
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_ANNOUNCED_HOURS = 48
+_SHARED_PRIORS = (*SCALES, "noise_profile", "profile", "covariate_effect", "recent_days")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandModel(ABC):
+    """An immutable specification.
+
+    Parameters
+    ----------
+    priors : mapping of name to Prior
+        In the data's units, with times in hours.
+    demand_range, price_range : (low, high), optional
+        What the papers scale to 0 and 1. By default the least and greatest values in the data.
+    covariates : names, optional
+        The columns that shift the baseline. By default all but demand, price and baseline.
+    holidays : country code or dates, optional
+        Days that count as Sundays: a code such as "DK" or "GB-ENG", or the dates themselves.
+    adaptive : bool
+        Whether the baseline's level and daily shape drift, and the noise is autocorrelated and varies
+        with demand and the hour. False gives the papers' fixed baseline and white noise.
+    """
+
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    demand_range: tuple[float, float] | None = None
+    price_range: tuple[float, float] | None = None
+    covariates: Sequence[str] | None = None
+    holidays: str | Iterable[Any] | None = None
+    adaptive: bool = True
+
+    # The response's parameters, under any option.
+    _own_priors: ClassVar[tuple[str, ...]] = ()
+    _needs_price: ClassVar[bool] = True
+    _saved_as_parent: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        check_prior_names(self.priors or {}, (*self._own_priors, *_SHARED_PRIORS))
+        covariates = (self.covariates,) if isinstance(self.covariates, str) else self.covariates
+        settled = {
+            "priors": FrozenPriors(self.priors or {}),
+            "demand_range": checked_range("demand_range", self.demand_range),
+            "price_range": checked_range("price_range", self.price_range),
+            "covariates": None if covariates is None else tuple(covariates),
+            "holidays": checked_holidays(self.holidays),
+        }
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
+
+    def fit(self, data: pd.DataFrame, **options: Any) -> Fit:
+        """Draw from the posterior.
+
+        Parameters
+        ----------
+        data : DataFrame
+            Demand, price and any baseline or covariates, on a DatetimeIndex of interval starts.
+        **options
+            `random_seed`, `method` ("nuts", "laplace" or "map"), `draws`, `tune`, `chains`,
+            `target_accept`, `progressbar`, `sampler` ("nutpie" or "pymc") and `cores`.
+        """
+        sampling = Sampling.from_keywords(options)
+        frame = self._fitted_frame(data)
+        candidates = self._candidates(frame)
+
+        from bayesflex.flexibility.estimation import estimate
+
+        rng = np.random.default_rng(sampling.random_seed)
+        structure, groups = estimate(candidates, frame, self.priors, sampling, rng)
+        if self.adaptive:
+            structure = replace(
+                structure,
+                recalibration=learn_recalibration(structure, frame, flatten(groups["posterior"]), rng),
+            )
+        fit = Fit(self, structure, frame, groups, seed=int(rng.integers(2**31)))
+        fit._warn()
+        return fit
+
+    def build(self, data: pd.DataFrame) -> "pm.Model":
+        """The PyMC model that `fit` samples, with the filter's likelihood as a potential."""
+        frame = self._fitted_frame(data)
+        candidates = self._candidates(frame)
+
+        from bayesflex.flexibility.estimation import settle
+
+        return settle(candidates, frame, self.priors).full_model(frame, self.priors)
+
+    def prior_predictive(
+        self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None
+    ) -> xr.DataArray:
+        """Metered demand (sample, time) simulated from the priors, under the data's prices and covariates."""
+        frame, rng = self._fitted_frame(data), np.random.default_rng(random_seed)
+        structure = self._candidates(frame)[0]
+        return replicate(
+            structure, frame, flatten(draw_prior(structure.prior_model(frame, self.priors), draws, rng)), rng
+        )
+
+    @abstractmethod
+    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
+        """The price components to choose from, the simplest first. `structure` has none yet."""
+
+    def _candidates(self, frame: pd.DataFrame) -> list[ModelStructure]:
+        metered = frame.iloc[metered_rows(frame)]
+        baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
+        scale, prices = DemandScale.learn(frame, self.demand_range), None
+        if self._needs_price:
+            prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
+            if metered["price"].clip(*prices).nunique() == 1:
+                raise InputError(
+                    f"No price lies within price_range {prices}. Give the range in the data's unit."
+                )
+        bare = ModelStructure(scale, baseline, PriceComponent(), checked_holidays(self.holidays), prices)
+        if self.adaptive:
+            bare = bare.with_lagged_residuals(metered)
+        structures = [replace(bare, response=response) for response in self._components(bare, frame)]
+        check_prior_names(self.priors, structures[0].parameters(frame))
+        return structures
+
+    def _fitted_frame(self, data: pd.DataFrame) -> pd.DataFrame:
+        """The columns in use, from the first reading to the last, and then any prices just announced."""
+        frame = regular_frame(self._chosen_columns(data) if isinstance(data, pd.DataFrame) else data)
+        check_fittable(frame, self._needs_price)
+        frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
+        metered = metered_rows(frame)
+        # A column that never changes can explain nothing.
+        frame = frame[[name for name in frame if name in ROLES or frame[name].iloc[metered].nunique() > 1]]
+        later = frame.iloc[metered.stop : metered.stop + round(_ANNOUNCED_HOURS / step_hours(frame.index))]
+        complete = later.drop(columns="demand").notna().all(axis=1).cummin()
+        return frame.iloc[: metered.stop + int(complete.sum())]
+
+    def _chosen_columns(self, data: pd.DataFrame) -> pd.DataFrame:
+        if self.covariates is None:
+            wanted = list(data.select_dtypes(["number", "bool"]))
+        elif unknown := [name for name in self.covariates if name not in data or name in ROLES]:
+            others = ", ".join(str(name) for name in data if name not in ROLES) or "none"
+            raise InputError(
+                f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}."
+            )
+        else:
+            wanted = list(self.covariates)
+        keep = data.columns.isin([*ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))
+        return data.loc[:, keep]
+
+
+@storable("Baseline")
+@dataclass(frozen=True, kw_only=True)
+class Baseline(DemandModel):
+    """A probabilistic load forecast that needs no price: the flexibility models' baseline on its own."""
+
+    _needs_price: ClassVar[bool] = False
+
+    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
+        return [PriceComponent()]

@@ -1,0 +1,1 @@
+"""The linear flexibility function of Junker et al. (2018)."""

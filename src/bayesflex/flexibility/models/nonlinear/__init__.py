@@ -1,0 +1,1 @@
+"""The nonlinear flexibility function of Junker et al. (2020)."""

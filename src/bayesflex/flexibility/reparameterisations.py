@@ -1,0 +1,38 @@
+"""Pairs of parameters of which the data fixes a combination far better than the parts.
+
+Each pair is sampled as the log of a sum and the log of the ratio of its two terms.
+"""
+
+from bayesflex.inference.density import Reparameterisation
+from bayesflex.statespace.symbolic.expr import Expr, apply
+from bayesflex.statespace.symbolic.functions import exp, log, softplus
+
+
+def _split(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
+    return log_sum - softplus(-log_ratio), log_sum - softplus(log_ratio)
+
+
+def _merge(log_first: Expr, log_second: Expr) -> tuple[Expr, Expr]:
+    return log_second + softplus(log_first - log_second), log_first - log_second
+
+
+def _noises_to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
+    first, second = _split(log_sum, log_ratio)
+    return first / 2, second / 2
+
+
+def _response_to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
+    first, second = map(exp, _split(log_sum, log_ratio))
+    return -log(apply("expm1", first)), -log(apply("expm1", 2 * second)) / 2
+
+
+REPARAMETERISATIONS = (
+    # The sum of the two noises' variances.
+    Reparameterisation(("sigma_y", "residual_sd"), _noises_to_model, lambda a, b: _merge(2 * a, 2 * b)),
+    # The size of the response, about Δ·k/√(1 + k²), through the negative logs of its two factors.
+    Reparameterisation(
+        ("Delta", "k"),
+        _response_to_model,
+        lambda logit, log_k: _merge(log(softplus(-logit)), log(softplus(-2 * log_k) / 2)),
+    ),
+)

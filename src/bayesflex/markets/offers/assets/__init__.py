@@ -1,0 +1,1 @@
+"""Assets, as users describe them."""

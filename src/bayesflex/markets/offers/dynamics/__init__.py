@@ -1,0 +1,1 @@
+"""How assets move, slot by slot and draw by draw."""

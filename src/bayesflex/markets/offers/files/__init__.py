@@ -1,0 +1,1 @@
+"""Offer files, and request bodies for the market."""

@@ -1,0 +1,119 @@
+"""Request bodies for the NODES local flexibility market. Nothing is sent."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from bayesflex.errors import InputError, warn
+from bayesflex.markets.offers.dynamics.quantities import NOT_NEGATIVE, POSITIVE, require_choice
+from bayesflex.markets.offers.sizing.offer import Offer
+from bayesflex.markets.units import megawatts
+
+# The grid is regulated up by consuming less.
+_REGULATION = {"decrease": "Up", "increase": "Down"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nodes:
+    """Where an offer goes on NODES, and in what form.
+
+    Parameters
+    ----------
+    organization_id, market_id, portfolio_id, grid_node_id
+        The platform's identifiers.
+    consumption_sign
+        "positive" or "negative": how the market's baselines count consumption. Sources disagree, so ask.
+    min_mw, tick_mw
+        The least order and its step. Quantities are rounded down.
+    lead_minutes
+        Orders lapse this long before their slot starts.
+    """
+
+    organization_id: str
+    market_id: str
+    portfolio_id: str
+    grid_node_id: str
+    consumption_sign: str
+    min_mw: float = 0.001
+    tick_mw: float = 0.001
+    lead_minutes: float = 0
+
+    def __post_init__(self) -> None:
+        for name in ("organization_id", "market_id", "portfolio_id", "grid_node_id"):
+            if not isinstance(value := getattr(self, name), str) or not value.strip():
+                raise InputError(f"{name} must be the platform's identifier, as text, not {value!r:.60}.")
+        require_choice(self.consumption_sign, "consumption_sign", ("positive", "negative"))
+        NOT_NEGATIVE.require_number(self.min_mw, "min_mw")
+        POSITIVE.require_number(self.tick_mw, "tick_mw")
+        NOT_NEGATIVE.require_number(self.lead_minutes, "lead_minutes")
+
+    def orders(self, offer: Offer) -> list[dict[str, Any]]:
+        """One sell order for each slot and direction that reaches `min_mw`."""
+        table, orders, dropped = _in_megawatts(offer), [], 0
+        if "price" not in table:
+            raise InputError("NODES orders need a price. Give the offer one, per MWh.")
+        for start, row in table.iterrows():
+            for direction, regulation in _REGULATION.items():
+                quantity = round(math.floor(abs(row[direction]) / self.tick_mw + 1e-6) * self.tick_mw, 9)
+                if quantity > 0 and quantity >= self.min_mw:
+                    orders.append(self._order(offer, start, regulation, quantity, float(row["price"])))
+                elif row[direction]:
+                    dropped += 1
+        if dropped:
+            warn(f"{dropped} order(s) under the least size, {max(self.min_mw, self.tick_mw):g} MW, left out.")
+        if offer._rules and (table.columns.str.endswith("_quota").any() or offer._rules.limit_running):
+            warn(
+                "NODES orders cannot carry an energy quota or a run time, so buyers can take more than "
+                "the asset can deliver. Withdraw orders as trades come in, or offer a block."
+            )
+        return orders
+
+    def baselines(self, offer: Offer) -> list[dict[str, Any]]:
+        """The submitted baseline, one row for each slot."""
+        sign = 1 if self.consumption_sign == "positive" else -1
+        return [
+            {
+                "assetPortfolioId": self.portfolio_id,
+                **_period(offer, start),
+                "quantity": round(sign * float(power), 9) + 0.0,
+                "quantityType": "Power",
+            }
+            for start, power in _in_megawatts(offer)["baseline"].items()
+        ]
+
+    def _order(
+        self, offer: Offer, start: pd.Timestamp, regulation: str, quantity: float, price: float
+    ) -> dict[str, Any]:
+        return {
+            "ownerOrganizationId": self.organization_id,
+            "marketId": self.market_id,
+            "assetPortfolioId": self.portfolio_id,
+            "gridNodeId": self.grid_node_id,
+            "side": "Sell",
+            "regulationType": regulation,
+            "quantity": quantity,
+            "quantityType": "Power",
+            "unitPrice": price,
+            "priceType": "Limit",
+            "fillType": "Normal",
+            **_period(offer, start),
+            "validTo": _utc(start - pd.Timedelta(minutes=self.lead_minutes)),
+        }
+
+
+def _in_megawatts(offer: Offer) -> pd.DataFrame:
+    table = offer.to_frame()
+    if getattr(table.index, "tz", None) is None:
+        raise InputError("NODES takes times in UTC, so the baseline needs times with a zone. Give it some.")
+    table[["baseline", *_REGULATION]] *= megawatts(offer._terms.unit)
+    return table
+
+
+def _period(offer: Offer, start: pd.Timestamp) -> dict[str, str]:
+    return {"periodFrom": _utc(start), "periodTo": _utc(start + offer._slots.step)}
+
+
+def _utc(time: pd.Timestamp) -> str:
+    return time.tz_convert("UTC").strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -1,0 +1,1 @@
+"""From what is available to an offer."""

@@ -1,0 +1,98 @@
+"""Calling a compiled recurrence on NumPy arrays."""
+
+import contextlib
+import weakref
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesflex.statespace.compiler.loops import write_source
+from bayesflex.statespace.compiler.machine_code import MachineCode
+from bayesflex.statespace.compiler.recurrence import ARRAYS, Recurrence
+
+
+class Kernel:
+    """A recurrence compiled to advance `lanes` runs with each vector instruction."""
+
+    def __init__(self, loop: Recurrence, lanes: int, *, gradient: bool = False, cached: bool = True) -> None:
+        self.loop, self.lanes = loop, lanes
+        source, self.tape_width = write_source(loop, lanes, gradient)
+        self.code = MachineCode(source, cached)
+        # A long tape is costly to get from the operating system, so a finished run hands its own on.
+        self._spare_tapes: deque[np.ndarray] = deque(maxlen=1)
+        self._functions = {name: self.code.function(name) for name in ("forward", "backward")[: 1 + gradient]}
+
+    def __call__(self, fixed: np.ndarray, shared: np.ndarray, varying: np.ndarray) -> "Run":
+        """Run on arrays of shape (fixed, runs), (time, shared) and (varying, time, runs)."""
+        loop, steps, runs = self.loop, len(shared), fixed.shape[-1]
+        expected = ((len(loop.fixed), runs), (steps, len(loop.shared)), (len(loop.varying), steps, runs))
+        # Machine code checks no bounds.
+        if (fixed.shape, shared.shape, varying.shape) != expected or not steps or not runs:
+            raise ValueError(
+                f"The kernel needs shapes {expected}: got {fixed.shape, shared.shape, varying.shape}."
+            )
+        fixed, varying = self.pad(fixed), self.pad(varying)
+        width = fixed.shape[1]
+        arrays = {
+            "fixed": fixed,
+            "shared": np.ascontiguousarray(shared, dtype=float),
+            "varying": varying,
+            "outputs": np.empty(
+                (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width)
+            ),
+            "final": np.empty((len(loop.carry), width)),
+            "tape": self._tape(self.tape_width * steps * width),
+        }
+        self.execute("forward", arrays)
+        run = Run(self, arrays, arrays["outputs"][..., :runs], arrays["final"][:, :runs])
+        weakref.finalize(run, self._spare_tapes.append, arrays["tape"])
+        return run
+
+    def _tape(self, size: int) -> np.ndarray:
+        with contextlib.suppress(IndexError):
+            if size <= len(spare := self._spare_tapes.pop()) <= 2 * size + 8:
+                return spare
+        return _aligned(size)
+
+    def pad(self, array: np.ndarray) -> np.ndarray:
+        """Repeat the last run until the runs fill whole vectors."""
+        if missing := -array.shape[-1] % self.lanes:
+            array = np.concatenate([array, np.repeat(array[..., -1:], missing, axis=-1)], axis=-1)
+        return np.ascontiguousarray(array, dtype=float)
+
+    def execute(self, function: str, arrays: dict[str, np.ndarray]) -> None:
+        pointers = [arrays[name].ctypes.data if name in arrays else None for name in ARRAYS]
+        self._functions[function](len(arrays["shared"]), arrays["fixed"].shape[1], *pointers)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished forward pass: `outputs` (output, time, runs) and the `final` carry (carry, runs)."""
+
+    kernel: Kernel
+    arrays: dict[str, np.ndarray]
+    outputs: np.ndarray
+    final: np.ndarray
+
+    def pull_back(self, seeds: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient of Σ seeds · outputs by the fixed and the varying arguments.
+
+        A summed recurrence takes no seeds.
+        """
+        arrays = self.arrays | {
+            f"{name}_bar": np.empty_like(self.arrays[name]) for name in ("fixed", "varying")
+        }
+        if not self.kernel.loop.summed:
+            if seeds is None or seeds.shape != self.outputs.shape:
+                raise ValueError(f"The seeds need the shape {self.outputs.shape}.")
+            arrays["outputs"] = self.kernel.pad(seeds)
+        self.kernel.execute("backward", arrays)
+        runs = self.outputs.shape[-1]
+        return arrays["fixed_bar"][:, :runs], arrays["varying_bar"][..., :runs]
+
+
+def _aligned(size: int) -> np.ndarray:
+    """An empty array that starts on a cache line."""
+    spare = np.empty(size + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :]
