@@ -59,6 +59,23 @@ def office():
     return table.assign(temperature=table["temperature"].interpolate())
 
 
+def spot_prices():
+    """West Denmark's hourly day-ahead prices, in EUR per MWh. Spring 2022 to spring 2023 is missing."""
+    older = pd.read_csv(DATA / "prices" / "dk1_spot_2018_2022.csv", index_col=0)
+    newer = pd.read_csv(DATA / "prices" / "dk1_spot_2023_2025.csv", index_col=0, sep=";", decimal=",")
+    parts = [part["SpotPriceEUR"].set_axis(pd.to_datetime(part.index, utc=True)) for part in (older, newer)]
+    return pd.concat(parts).sort_index().tz_convert("Europe/Copenhagen").rename("price")
+
+
+def store(name):
+    """A file of real stores, in MW."""
+    table = pd.read_csv(DATA / "stores" / f"{name}.csv", index_col=0, parse_dates=True)
+    zones = {"de": "Europe/Berlin", "gb": "Europe/London", "ercot": "America/Chicago"}
+    table = table.tz_convert(zones[name.split("_")[0]])
+    table.attrs["units"] = {"demand": "MW"}
+    return table
+
+
 def split(table, start, training_days, test_days):
     start = pd.Timestamp(start, tz="UTC")
     cut = start + pd.Timedelta(days=training_days)
