@@ -26,7 +26,7 @@ DEVICES += [emhass_devices.emhass_battery, emhass_devices.emhass_deferrable]
 # The device's size against the mean load.
 SIZES = {"development": (0.25, 0.5, 1.0), "test": (0.2, 0.4, 0.6, 1.0)}
 PRICE_YEARS = {"development": (2018, 2021, 2023), "test": (2019, 2020, 2024)}
-# A saving only follows the clock if less than this share of it comes from the price's own variation.
+# A saving only follows the clock if the price's own variation earns less than this share of what timing does.
 _LEAST_OWN_SHARE = 0.25
 
 
@@ -55,12 +55,12 @@ def mixture(load, device, price, size, seed):
     """The data, and in its `attrs` the true saving."""
     mean, constant = load["demand"].mean(), price * 0 + price.mean()
     aware, ignorant = (size * mean * device(each, np.random.default_rng(seed)) for each in (price, constant))
-    saved = price @ (ignorant - aware)
+    moved = ignorant - aware
     own = price - price.groupby([price.index.hour, price.index.day_of_week >= 5]).transform("mean")
     data = load.assign(demand=load["demand"] + aware, price=price)
     data.attrs = {
-        "saving": float(saved / (price @ (load["demand"].fillna(mean) + ignorant))),
-        "follows_clock": bool(saved > 0 and own @ (ignorant - aware) < _LEAST_OWN_SHARE * saved),
+        "saving": float(price @ moved / (price @ (load["demand"].fillna(mean) + ignorant))),
+        "follows_clock": bool(own @ moved < _LEAST_OWN_SHARE * (price - price.mean()) @ moved),
     }
     return data
 

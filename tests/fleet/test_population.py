@@ -42,7 +42,7 @@ def test_new_sites_capacities_are_likelier_than_under_the_default_prior(populati
     gains = []
     for name, week in sites.items():
         frame = MODEL._fitted_frame(week)
-        default = MODEL._candidates(frame)[0].parameters(frame)["C"].prior
+        default = MODEL._structure(frame).parameters(frame)["C"].prior
         before, after = (
             stats.norm.logpdf(np.log(truth["C"][name]), prior.parameters["mu"], prior.parameters["sigma"])
             for prior in (default, population.inform(MODEL, week).priors["C"])

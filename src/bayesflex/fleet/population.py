@@ -107,7 +107,7 @@ class Population:
     def inform(self, model: _Model, data: pd.DataFrame) -> _Model:
         """`model` with the population's priors, scaled to the site in `data`. Priors set by hand stay."""
         frame = model._fitted_frame(data)
-        structure = model._candidates(frame)[0]
+        structure = model._structure(frame)
         if structure.step_hours != self.step_hours:
             raise InputError(
                 f"The population was learned on steps of {self.step_hours:g} h, and this site has "
@@ -201,7 +201,7 @@ def _poolable(structure: ModelStructure, frame: pd.DataFrame) -> Iterator[tuple[
     for name, parameter in structure.parameters(frame).items():
         # A linear response's weights belong to a basis that each site chooses for itself.
         comparable = not parameter.factor and name != structure.response.coefficients
-        if comparable and (moments := _moments(parameter.prior, parameter)):
+        if comparable and (moments := _moments(parameter.reference or parameter.prior, parameter)):
             yield name, parameter, *moments
 
 

@@ -9,15 +9,17 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError, warn
+from bayesflex.flexibility.analysis.allowance import allowance_table, as_sampled
 from bayesflex.flexibility.analysis.fitted_response import linear_response_at, mean_response_of
 from bayesflex.flexibility.analysis.function import FlexibilityFunction
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods
+from bayesflex.flexibility.analysis.shares import shifting_and_shedding
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure
-from bayesflex.flexibility.diagnostics.demand_checks import excitation_problems
 from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
 from bayesflex.flexibility.diagnostics.fit_checks import FitChecks
+from bayesflex.flexibility.diagnostics.notes import doubts_on, notes_on
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of, replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
@@ -46,7 +48,10 @@ class Fit(FlexibilityMethods, FitChecks):
         super().__init__(groups)
         until = self.posterior.attrs.get(_FITTED_UNTIL)
         # The record is for the package's other layers, and no part of the public interface.
-        self.model, self.record = model, Fitted(structure, data, flatten(self.posterior), seed, until)
+        self.model, self.record = (
+            model,
+            Fitted(structure, data, as_sampled(flatten(self.posterior)), seed, until),
+        )
 
     @property
     def data(self) -> pd.DataFrame:
@@ -69,12 +74,12 @@ class Fit(FlexibilityMethods, FitChecks):
     @property
     def anticipation(self) -> float | None:
         """The weight γ, per hour ahead, with which the site compares prices; None if it does not."""
-        return getattr(self.record.structure.response, "anticipation", None)
+        return self.record.structure.response.anticipation(self.record.draws)
 
-    @property
+    @cached_property
     def notes(self) -> list[str]:
-        """What was chosen from the data, in plain words."""
-        return self.record.structure.response.notes()
+        """What was chosen from the data, and what it could not show, in plain words."""
+        return notes_on(self.record)
 
     def forecast(
         self,
@@ -123,6 +128,21 @@ class Fit(FlexibilityMethods, FitChecks):
         """What `forecast` runs, for many prices. `noise=False` leaves only the parameters uncertain."""
         options: dict[str, Any] = {"horizon": horizon, "draws": draws, "random_seed": random_seed}
         return simulator_of(self.record, future, history, noise=noise, announced=announced, **options)
+
+    def allowance(self, prob: float = 0.9) -> pd.DataFrame:
+        """The bands on the response with and without the allowance for the model being wrong.
+
+        `share` is the part of each band's width that is allowance. `saving` is the index on the fitted prices.
+        """
+        return allowance_table(self.record, self.posterior, self._mean_response, prob)
+
+    def shifting_and_shedding(self, prob: float = 0.9) -> pd.DataFrame:
+        """What a nonlinear fit's site did over the fitted period, with bands and units.
+
+        The rows are the largest power and the daily energy that it shifted through its store, the same for
+        what it shed with no rebound, and the largest swing in stored energy, which is a floor under C.
+        """
+        return shifting_and_shedding(self.record, prob)
 
     def response_at(self, time: str | pd.Timestamp | None = None, **covariate: float) -> FlexibilityFunction:
         """The response of a linear fit that drifts or varies, as in `response_at(temperature=-5)`.
@@ -215,7 +235,7 @@ class Fit(FlexibilityMethods, FitChecks):
     def _model_problems(self) -> list[str]:
         structure = self.record.structure
         doubts = structure.response.problems(self.posterior, self._groups["prior"])
-        return [*excitation_problems(structure, self.record.data), *doubts, *drift_problems(self.drift)]
+        return [*doubts_on(self.record), *doubts, *drift_problems(self.drift)]
 
     def _observed(self) -> xr.Dataset:
         readings = self.record.data["demand"].dropna()

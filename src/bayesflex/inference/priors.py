@@ -80,6 +80,7 @@ class Parameter:
     """A parameter to estimate: its prior, the labels of its elements if it is a vector, and its limits.
 
     With a `factor`, a function of the earlier variables, the prior is that of the parameter over the factor.
+    Saved populations measure the parameter against its `reference`, where that is no longer its prior.
     """
 
     prior: Prior
@@ -87,6 +88,7 @@ class Parameter:
     labels: tuple[Any, ...] = ()
     limits: tuple[float, float] = (-np.inf, np.inf)
     factor: Callable[[Mapping[str, Any]], Any] | None = None
+    reference: Prior | None = None
 
 
 def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:

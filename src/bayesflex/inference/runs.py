@@ -1,7 +1,5 @@
 """A pilot run of NUTS, and then as many runs as the chains need."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -31,13 +29,7 @@ _NEAR_MISS = 1.015
 _POOR_R_HAT = 1.03
 
 
-def run_until_converged(
-    density: Density,
-    mode: Mode,
-    sampling: Sampling,
-    rng: np.random.Generator,
-    strayed: Callable[[xr.Dataset], object],
-) -> Groups:
+def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: np.random.Generator) -> Groups:
     """The groups posterior and sample_stats. Each run learns its coordinates from the one before."""
 
     def run(
@@ -59,11 +51,8 @@ def run_until_converged(
     # The Gaussian's tails can reach where the posterior is all but zero.
     preconditioner = Preconditioner(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
     chains = run(preconditioner, _PILOT_DRAWS, _PILOT_DRAWS, _PILOT_ACCEPT, pilot=True)
-    posterior = labelled_draws(density.model, density.constrain(chains.points))
     target_accept, kept, share = sampling.target_accept, None, 1.0
     for draws, hopeless in _RUNS if sampling.draws is None else [(sampling.draws, 0)]:
-        if strayed(posterior):
-            break
         preconditioner = refit_preconditioner(density, preconditioner, chains)
         chains = run(preconditioner, round(draws * share), sampling.tune or _TUNE, target_accept)
         chains = kept.followed_by(chains) if kept else chains

@@ -1,6 +1,5 @@
 """From a density and its mode to posterior draws."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,17 +17,8 @@ if TYPE_CHECKING:
 _DRAWS, _PRIOR_DRAWS = 500, 500
 
 
-def draw_posterior(
-    density: "Density",
-    mode: "Mode",
-    sampling: Sampling,
-    rng: np.random.Generator,
-    strayed: Callable[[xr.Dataset], object] = lambda _: False,
-) -> Groups:
-    """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method.
-
-    NUTS stops at once, even after its pilot, with draws of which `strayed` is true.
-    """
+def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
+    """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method."""
     from bayesflex.inference.laplace import corrected_laplace
 
     model = density.model
@@ -36,7 +26,7 @@ def draw_posterior(
         arviz()
         from bayesflex.inference.runs import run_until_converged
 
-        groups = run_until_converged(density, mode, sampling, rng, strayed)
+        groups = run_until_converged(density, mode, sampling, rng)
     else:
         count = sampling.chains * (sampling.draws or _DRAWS)
         laplace = sampling.method == "laplace"

@@ -17,7 +17,8 @@ from bayesflex.errors import InputError
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.stacks import Groups
 
-FORMAT_VERSION = 1
+# Version 2 only added fields, whose defaults give version 1's behaviour.
+FORMAT_VERSION = 2
 
 _Class = TypeVar("_Class", bound=type)
 # By tag: the class, and the names under which some of its fields are saved.

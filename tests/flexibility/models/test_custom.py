@@ -75,8 +75,8 @@ def test_what_cannot_be_loaded_is_not_saved(data, tmp_path):
         pass
 
     class Roundabout(bf.Baseline):
-        def _components(self, structure, frame):
-            return [Unlisted()]
+        def _component(self, structure, frame):
+            return Unlisted()
 
     with pytest.raises(bf.InputError, match="Unlisted cannot be saved"):
         Roundabout().fit(data.iloc[:96], method="map").save(tmp_path / "site.nc")

@@ -50,7 +50,21 @@ class Modelling:
     ] = None
     delay: Annotated[_Switch, _option("--delay", "Estimate a delay on the price.")] = None
     lag: Annotated[_Switch, _option("--lag", "Estimate a lag in the response.")] = None
-    losses: Annotated[_Switch, _option("--losses", "Estimate the store's efficiency.")] = None
+    losses: Annotated[
+        _Switch, _option("--losses/--no-losses", "Allow any losses, or none; by default slight ones.")
+    ] = None
+    shedding: Annotated[
+        _Switch, _option("--shedding/--no-shedding", "Let load be shed with no rebound (default).")
+    ] = None
+    daily_share: Annotated[
+        _Switch, _option("--daily-share/--no-daily-share", "Let Delta follow the hour (default).")
+    ] = None
+    idle: Annotated[
+        _Switch, _option("--idle/--no-idle", "Whether the site is often off; by default from the data.")
+    ] = None
+    allowance: Annotated[
+        _Switch, _option("--allowance/--no-allowance", "Widen bands for a wrong model (default).")
+    ] = None
     adaptive: Annotated[
         _Switch, _option("--adaptive/--plain", "A drifting baseline (default), or the papers' fixed one.")
     ] = None
@@ -74,7 +88,8 @@ class Modelling:
 
     def model(self) -> "DemandModel":
         cls = getattr(bayesflex, _CLASSES[self.family])
-        options = self._given("delay", "lag", "losses", "adaptive", "demand_range", "price_range")
+        options = self._given("delay", "lag", "losses", "shedding", "daily_share", "idle", "allowance")
+        options |= self._given("adaptive", "demand_range", "price_range")
         if self.anticipation is not None:
             options["anticipation"] = _anticipation(self.anticipation)
         if self.holidays:

@@ -134,8 +134,8 @@ def signal_indexes(
         if len(real) != len(run.time) or set(real.index[[0, -1]]) != set(run.time[[0, -1]]):
             raise InputError(f"The signal of {name} and the cost cover different times. Give both the same.")
         for party, weights in enumerate((run.weights / len(real), real.to_numpy() / len(real))):
-            change = response.cost_change(run.price, run.steady, run.baseline, weights)
-            table[0, :, place, party] = -change[np.arange(count) * len(change) // count]
+            saving = run.saving(response, weights)
+            table[0, :, place, party] = saving[np.arange(count) * len(saving) // count]
             table[1, :, place, party] = weights @ run.baseline
     if not table[1].min() > 0:
         raise InputError(

@@ -13,7 +13,7 @@ from bayesflex.flexibility.analysis.methods import check_number
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
 from bayesflex.flexibility.components.price_component import CHARGE, GAIN, LinearFilter
 from bayesflex.flexibility.fitted import Fitted
-from bayesflex.statespace.arguments import Layout, count_draws, select_draws
+from bayesflex.statespace.arguments import Draws, Layout, count_draws, select_draws
 from bayesflex.statespace.estimates import final_state, state_moments
 from bayesflex.statespace.model import WARPED
 from bayesflex.statespace.symbolic.expr import evaluate
@@ -40,12 +40,7 @@ class Averages:
         """By smearing (Duan, 1983): the fitted errors are held while the model's demand moves."""
         structure, series = fit.structure, fit.series
         model, draws = structure.equations, fit.some_draws(_BASELINE_DRAWS)
-        states = state_moments(model, series, draws, "smoothed")[0]
-        midway = (states + np.concatenate([states[..., 1:], states[..., -1:]], axis=-1)) / 2
-        layout = Layout.of(model, series)
-        values: dict[str, Any] = {name: draws[name][:, None] for name in model.parameters if name in draws}
-        values |= {**series.constants, **series.inputs, **dict(zip(model.state_names, midway, strict=True))}
-        values |= zip(layout.varying, layout.varying_inputs(series, draws).transpose(0, 2, 1), strict=True)
+        values = smoothed_values(fit, draws)
         (meter,) = model.outputs
         demand, baseline = evaluate([meter.value, dict(model.derived)["baseline"]], values)
 
@@ -58,10 +53,24 @@ class Averages:
         readings = series.readings["demand"]
         seen = ~np.isnan(readings)
         factor = float((slope(demand) / slope(readings))[:, seen].mean())
-        shift = float((readings - baseline)[:, seen].mean()) * structure.scale.span
+        # What is shed changes the mean of demand, and must not pass for skew.
+        centre = demand if "price_level" in model.inputs else baseline
+        shift = float((readings - centre)[:, seen].mean()) * structure.scale.span
         usual = pd.Series(structure.scale.to_user(baseline.mean(axis=0)) + shift, fit.time)
         charge = float(values[CHARGE].mean()) if CHARGE in values else None
         return cls(Week.of(usual[seen], structure.step_hours), factor, shift, charge)
+
+
+def smoothed_values(fit: Fitted, draws: Draws) -> dict[str, Any]:
+    """Every symbol of the equations, to broadcast over (draw, time), with the states midway in a step."""
+    model, series = fit.structure.equations, fit.series
+    states = state_moments(model, series, draws, "smoothed")[0]
+    midway = (states + np.concatenate([states[..., 1:], states[..., -1:]], axis=-1)) / 2
+    layout = Layout.of(model, series)
+    values: dict[str, Any] = {name: draws[name][:, None] for name in model.parameters if name in draws}
+    values |= {**series.constants, **series.inputs, **dict(zip(model.state_names, midway, strict=True))}
+    values |= zip(layout.varying, layout.varying_inputs(series, draws).transpose(0, 2, 1), strict=True)
+    return values
 
 
 def mean_response_of(

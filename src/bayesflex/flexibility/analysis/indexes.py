@@ -69,7 +69,7 @@ def indexes_of(response: MeanResponse, scenarios: dict[str, Scenario]) -> Indexe
                 "The site must consume, and the penalty be positive, on the whole; for a net exporter, "
                 "give its consumption as the baseline."
             )
-        savings.append(-response.cost_change(scenario.price, scenario.steady, scenario.baseline, weights))
+        savings.append(scenario.saving(response, weights))
         costs.append(np.full(response.count, cost))
         _warn_of_negative_demand(response, scenario, name)
     coords = {"sample": np.arange(response.count), "penalty": list(scenarios)}
@@ -79,7 +79,7 @@ def indexes_of(response: MeanResponse, scenarios: dict[str, Scenario]) -> Indexe
 def _warn_of_negative_demand(response: MeanResponse, scenario: Scenario, name: str) -> None:
     rows = slice(None, None, max(1, response.count // _CHECKED_DRAWS))
     baseline, weights = scenario.baseline, np.abs(scenario.weights)
-    demand = baseline + response.change(scenario.price, scenario.steady, baseline, rows).mean(axis=0)
+    demand = baseline + scenario.change(response, rows).mean(axis=0)
     if baseline.min() >= 0 and weights @ demand.clip(max=0) < -0.02 * (weights @ baseline):
         warn(
             f"Under the {name} penalty the model's demand falls below zero, so the index overstates what the "

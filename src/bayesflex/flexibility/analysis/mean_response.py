@@ -39,9 +39,11 @@ class Week:
         return float(self.values.mean())
 
     def at(self, index: pd.DatetimeIndex) -> np.ndarray:
+        return self.values[_places(self.local(index), self.values.shape[1])]
+
+    def local(self, index: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Times with no zone are taken as local."""
-        local = index.tz_convert(self.zone) if index.tz and self.zone else index
-        return self.values[_places(local, self.values.shape[1])]
+        return index.tz_convert(self.zone) if index.tz and self.zone else index
 
     def day(self, hours: np.ndarray) -> np.ndarray:
         """The average day's demand at these hours after a midnight."""
@@ -87,20 +89,30 @@ class MeanResponse(ABC):
 
     @abstractmethod
     def change(
-        self, price: np.ndarray, steady: float, baseline: np.ndarray, rows: slice, charge: float | None = None
+        self,
+        price: np.ndarray,
+        steady: float,
+        baseline: np.ndarray,
+        rows: slice,
+        calendar: Calendar | None = None,
+        charge: float | None = None,
     ) -> np.ndarray:
         """Demand (draw, time) under `price` less that under the `steady` price, for the draws in `rows`.
 
         The steady price holds before the start. `price` runs `leads` steps longer than `baseline`.
+        With no `calendar`, the flexible share is its typical one at all times.
         `charge` is the state of charge at the start; by default the store has come to rest.
         """
 
     def cost_change(
-        self, price: np.ndarray, steady: float, baseline: np.ndarray, weights: np.ndarray
+        self, price: np.ndarray, steady: float, baseline: np.ndarray, weights: np.ndarray, calendar: Calendar
     ) -> np.ndarray:
         """Σ weights · change, for each draw."""
         return np.concatenate(
-            [self.change(price, steady, baseline, rows) @ weights for rows in self.batches(len(price))]
+            [
+                self.change(price, steady, baseline, rows, calendar) @ weights
+                for rows in self.batches(len(price))
+            ]
         )
 
     def batches(self, steps: int) -> Iterator[slice]:
@@ -142,13 +154,19 @@ class LinearResponse(MeanResponse):
         return padded[:, (np.arange(-leads, memory + 1) + self.before + 1).clip(0, self.curve.shape[1])]
 
     def change(
-        self, price: np.ndarray, steady: float, baseline: np.ndarray, rows: slice, charge: float | None = None
+        self,
+        price: np.ndarray,
+        steady: float,
+        baseline: np.ndarray,
+        rows: slice,
+        calendar: Calendar | None = None,
+        charge: float | None = None,
     ) -> np.ndarray:
         filtered = fftconvolve((price - steady)[None], self.impulse[rows], axes=1)
         return filtered[:, self.before : self.before + len(baseline)]
 
     def cost_change(
-        self, price: np.ndarray, steady: float, baseline: np.ndarray, weights: np.ndarray
+        self, price: np.ndarray, steady: float, baseline: np.ndarray, weights: np.ndarray, calendar: Calendar
     ) -> np.ndarray:
         padded = np.r_[np.zeros(self.memory), price - steady]
         return self.impulse @ np.correlate(padded, weights)[::-1]

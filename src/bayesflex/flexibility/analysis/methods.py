@@ -15,6 +15,7 @@ from bayesflex.flexibility.analysis.mean_response import LinearResponse, MeanRes
 from bayesflex.flexibility.analysis.penalties import REFERENCE_NAMES, reference, times_from
 from bayesflex.flexibility.analysis.scenario import Baseline, Penalty, Scenario, warn_of_unseen
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
+from bayesflex.flexibility.components.calendar import Calendar
 from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.inference.result import by_sample_and_time
 
@@ -54,7 +55,7 @@ class FlexibilityMethods:
         state_of_charge : float, optional
             From 0 to 1, when the site first sees the step. By default that after a week at `from_price`.
         time_of_day : float, optional
-            The local hour of the step, on the site's average day. By default the baseline is flat.
+            The local hour of the step, on the site's average day. By default all hours are alike.
         """
         response = self._mean_response
         check_number("step", step)
@@ -82,14 +83,13 @@ class FlexibilityMethods:
                 response.usual_week(),
                 start + step * (np.arange(len(lags) + response.leads) >= response.leads),
             )
-            baseline = (
-                np.full(len(lags), week.mean)
-                if time_of_day is None
-                else week.day(time_of_day + lags * response.step_hours)
-            )
+            baseline, calendar = np.full(len(lags), week.mean), None
+            if time_of_day is not None:
+                clock = time_of_day + lags * response.step_hours
+                baseline, calendar = week.day(clock), Calendar(clock % 24, 0 * lags, 0 * lags)
             values = np.vstack(
                 [
-                    response.change(price, start, baseline, rows, state_of_charge)
+                    response.change(price, start, baseline, rows, calendar, state_of_charge)
                     for rows in response.batches(len(price))
                 ]
             )
@@ -158,10 +158,7 @@ class FlexibilityMethods:
             )
         response = self._mean_response
         run = Scenario.of(response, penalty, **options)
-        parts = [
-            response.change(run.price, run.steady, run.baseline, rows)
-            for rows in response.batches(len(run.price))
-        ]
+        parts = [run.change(response, rows) for rows in response.batches(len(run.price))]
         return by_sample_and_time(np.vstack(parts) + run.baseline, run.time, "demand", response.unit)
 
     def impulse_response(self) -> xr.DataArray:

@@ -11,6 +11,7 @@ from bayesflex.data.wording import option
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.penalties import on_step, reference, times_from
+from bayesflex.flexibility.components.calendar import Calendar
 from bayesflex.flexibility.components.scale import checked_range
 
 Penalty: TypeAlias = str | pd.Series
@@ -34,6 +35,19 @@ class Scenario:
     baseline: np.ndarray
     weights: np.ndarray
     counted: int
+
+    def change(self, response: MeanResponse, rows: slice) -> np.ndarray:
+        """What the penalty does to demand: (draw, time), for the draws in `rows`."""
+        return response.change(self.price, self.steady, self.baseline, rows, self._calendar(response))
+
+    def saving(self, response: MeanResponse, weights: np.ndarray) -> np.ndarray:
+        """−Σ weights · change, for each draw."""
+        return -response.cost_change(
+            self.price, self.steady, self.baseline, weights, self._calendar(response)
+        )
+
+    def _calendar(self, response: MeanResponse) -> Calendar:
+        return Calendar.of(response.week.local(self.time) if response.week else self.time, None)
 
     @classmethod
     def of(

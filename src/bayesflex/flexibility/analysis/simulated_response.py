@@ -8,8 +8,10 @@ import pandas as pd
 
 from bayesflex.errors import InputError
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
+from bayesflex.flexibility.components.calendar import Calendar
 from bayesflex.flexibility.components.price_component import CHARGE, PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale
+from bayesflex.flexibility.components.structure import stacked, with_signals
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
 from bayesflex.statespace.estimates import initial_state
 from bayesflex.statespace.model import Output, Series, StateSpace
@@ -44,11 +46,17 @@ class SimulatedResponse(MeanResponse):
         return max(7, round(self.response.memory_hours(self.draws, self.scale) / self.step_hours))
 
     def change(
-        self, price: np.ndarray, steady: float, baseline: np.ndarray, rows: slice, charge: float | None = None
+        self,
+        price: np.ndarray,
+        steady: float,
+        baseline: np.ndarray,
+        rows: slice,
+        calendar: Calendar | None = None,
+        charge: float | None = None,
     ) -> np.ndarray:
         draws, start = select_draws(self.draws, rows), self.at_rest(steady, rows, charge)
         aware, ignorant = (
-            self.run(draws, start, prices, steady, baseline)["demand value"]
+            self.run(draws, start, prices, steady, baseline, calendar)["demand value"]
             for prices in (price, np.full(len(price), steady))
         )
         change = (aware - ignorant).T * (self.scale.span * self.mean_factor)
@@ -79,21 +87,24 @@ class SimulatedResponse(MeanResponse):
         price: np.ndarray,
         earlier: float,
         baseline: np.ndarray,
+        calendar: Calendar | None = None,
         rng: np.random.Generator | None = None,
     ) -> Paths:
         """Scaled demand and the states, which are disturbed only if `rng` is given."""
         seen = np.r_[np.full(self.response.past, earlier), price]
-        design = self.response.design(seen, pd.DataFrame(index=range(len(baseline))))
-        series = self._series(baseline).with_design("signal", self.response.coefficients, design)
+        series = with_signals(
+            self._series(baseline, calendar), self.response, seen, pd.DataFrame(index=range(len(baseline)))
+        )
         noise = draw_noise(self._equations, len(series), start.shape[1], rng) if rng else None
         return simulate(
             self._equations, series, draws, start, ["demand value", *self._equations.state_names], noise=noise
         )
 
-    def _series(self, baseline: np.ndarray) -> Series:
-        inputs = {"baseline": self.scale.to_internal(baseline - self.mean_shift)}
+    def _series(self, baseline: np.ndarray, calendar: Calendar | None = None) -> Series:
+        inputs = {"baseline": self.scale.to_internal(baseline - self.mean_shift), "presence": 0 * baseline}
+        designs = stacked(self.response.regressors(calendar)) if calendar else {}
         readings = {"demand": np.full(len(baseline), np.nan)}
-        return Series(self.step_hours, readings, inputs, constants=self.scale.constants())
+        return Series(self.step_hours, readings, inputs, designs, self.scale.constants())
 
     @cached_property
     def _equations(self) -> StateSpace:
@@ -101,7 +112,8 @@ class SimulatedResponse(MeanResponse):
         # The filter stops short of the ends, where an extreme price would then draw energy for ever.
         states = [replace(state, bounds=(0, 1)) if state.name == CHARGE else state for state in states]
         parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
-        inputs = ("baseline", "signal")
-        names = {node.label for node in symbols_in([*parts, demand])} - {*inputs, *(s.name for s in states)}
+        used = {node.label for node in symbols_in([*parts, demand])}
+        inputs = ("baseline", *self.response.signals, *used & {"presence"})
+        names = used - {*inputs, *(state.name for state in states)}
         meter = Output("demand", demand, ZERO, averaged=True)
         return StateSpace(tuple(states), (meter,), tuple(sorted(names)), inputs, substeps=self.substeps)

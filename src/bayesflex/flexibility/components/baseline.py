@@ -54,6 +54,15 @@ def coefficients(dimension: str, labels: list[str]) -> Parameter:
     return Parameter(Prior("Normal", mu=0, sigma=1), dimension, tuple(labels))
 
 
+def grown(reference: Expr, exponent: Expr) -> Expr:
+    """origin + reference · exp(s · exponent), which levels off far above the range."""
+    growth, crowding = (
+        exp(symbol("relative_deviation") * exponent),
+        reference * (0.15 / (1 - symbol("origin"))),
+    )
+    return symbol("origin") + reference * growth / (1 + crowding * (growth - 1))
+
+
 @storable("covariate")
 @dataclass(frozen=True)
 class Covariate:
@@ -142,10 +151,7 @@ class BaselineTerms:
             spread = constant(0.3 if name == "level" else 0.1)
             states.append(State(name, ZERO, symbol(drift) / np.sqrt(24), ZERO, spread, held=True))
             exponent = exponent + symbol(name) * (1 if name == "level" else symbol(f"{name} weight"))
-        growth, reference = exp(symbol("relative_deviation") * exponent), symbol("reference")
-        # Growth levels off far above the range, so that no forecast runs away.
-        crowding = reference * (0.15 / (1 - symbol("origin")))
-        return states, symbol("origin") + reference * growth / (1 + crowding * (growth - 1))
+        return states, grown(symbol("reference"), exponent)
 
     def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
         share = _DRIFT_SHARE_IF_IDLE if scale.idles else 1.0

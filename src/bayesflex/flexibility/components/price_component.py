@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayesflex.errors import InputError
 from bayesflex.flexibility.components.baseline import Covariate
+from bayesflex.flexibility.components.calendar import Calendar
 from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.inference.priors import Parameter
 from bayesflex.inference.storage import storable
@@ -28,12 +29,17 @@ GAIN = "response_gain"
 class PriceComponent:
     """The part of a site's model that depends on price. This base class does not respond at all.
 
-    Prices reach the equations as the input "signal", which is `design(price) @ coefficients`.
+    Prices reach the equations as inputs, each a design made of prices times a vector of coefficients.
     Demand in the equations is on the scale of 0 to 1.
     """
 
-    # The name of the variable that holds the signal's coefficients, if there is a signal.
+    # The name of the variable that holds the coefficients of the input "signal", if there is one.
     coefficients: ClassVar[str] = ""
+
+    @property
+    def signals(self) -> dict[str, str]:
+        """The inputs that depend on price, each with the name of its coefficients."""
+        return {"signal": self.coefficients} if self.coefficients else {}
 
     @property
     def past(self) -> int:
@@ -56,16 +62,24 @@ class PriceComponent:
         """Further PyMC variables, as tensors or as (tensor, dimension, labels)."""
         return {}
 
-    def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        """(..., time, k) from prices (..., past + time + ahead) and the `time` rows of the data."""
+    def regressors(self, calendar: Calendar) -> dict[str, dict[str, dict[str, np.ndarray]]]:
+        """For inputs that follow the calendar: labelled columns for each vector of coefficients."""
+        return {}
+
+    def designs(self, price: np.ndarray, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        """By signal, (..., time, k) from prices (..., past + time + ahead) and `time` rows of the data."""
         raise NotImplementedError
 
-    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
-        """The gradient of Σ weights · design(price, frame) by `price`."""
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
+        """The gradient of Σ weights · designs(price, frame) by `price`."""
         raise NotImplementedError
 
-    def restrained(self, values: Mapping[str, Any]) -> "PriceComponent | None":
-        """A stricter response to use in this one's place, if these values of the parameters call for it."""
+    def starts(self) -> list[dict[str, float]]:
+        """Values from which the search for the mode should set out, one set for each rival structure."""
+        return []
+
+    def pruned(self, upper: Mapping[str, Any]) -> "PriceComponent | None":
+        """This component without a part that the data rules out, given upper bounds on its parameters."""
         return None
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
@@ -83,7 +97,11 @@ class PriceComponent:
     def storage_curves(self, draws: Draws) -> xr.Dataset:
         raise InputError("Only NonlinearFlexibility has the curves f and g. Fit that model.")
 
-    def notes(self) -> list[str]:
+    def anticipation(self, draws: Draws) -> float | None:
+        """The paper's γ per hour, or None if the site answers the price itself."""
+        return None
+
+    def notes(self, draws: Draws) -> list[str]:
         """What was chosen from the data, in plain words."""
         return []
 

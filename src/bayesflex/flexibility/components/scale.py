@@ -35,7 +35,9 @@ class DemandScale:
     idles: bool = False
 
     @classmethod
-    def learn(cls, frame: pd.DataFrame, given: tuple[float, float] | None) -> "DemandScale":
+    def learn(
+        cls, frame: pd.DataFrame, given: tuple[float, float] | None, idle: str | bool = "auto"
+    ) -> "DemandScale":
         demand = frame["demand"].dropna().to_numpy()
         least, most = float(demand.min()), float(demand.max())
         low, high = given or (least, most)
@@ -58,7 +60,9 @@ class DemandScale:
             floor = 0.0
         unit = frame.attrs.get("units", {}).get("demand") or "kW"
         ceiling = limit(most, high, most <= high)
-        idles = bool(np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE)
+        idles = bool(
+            np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE if idle == "auto" else idle
+        )
         return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit, idles)
 
     @property

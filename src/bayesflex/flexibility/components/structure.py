@@ -29,7 +29,7 @@ from bayesflex.statespace.symbolic.expr import symbols_in
 if TYPE_CHECKING:
     import pymc as pm
 
-_INPUTS = ("reference", "regression", "log_noise_scale", "signal")
+_INPUTS = ("reference", "regression", "log_noise_scale", "signal", "price_level", "presence")
 # The scalar parameters of the noise and of the baseline's drift.
 SCALES: tuple[str, ...] = (
     *("sigma_y", "residual_sd", "residual_hours", "quiet_share"),
@@ -88,11 +88,7 @@ class ModelStructure:
     def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
         """The model's data in `rows`. The other rows supply earlier weather, and earlier and later prices."""
         calendar = Calendar.of(frame.index, self.holidays)
-        blocks = self._regressors(frame, calendar)
-        designs = {
-            name: {vector: np.column_stack(list(columns.values())) for vector, columns in vectors.items()}
-            for name, vectors in blocks.items()
-        }
+        designs = stacked(self._regressors(frame, calendar))
         scale = self.scale
         inputs = self.baseline.inputs(calendar) | {
             "reference": (self._reference(frame) - scale.origin) / scale.span
@@ -102,9 +98,7 @@ class ModelStructure:
         if not (signal and self.response.coefficients):
             return series
         price = frame["price"].to_numpy()[self.price_positions(len(frame), rows)]
-        return series.with_design(
-            "signal", self.response.coefficients, self.response.design(price, frame.iloc[rows])
-        )
+        return with_signals(series, self.response, price, frame.iloc[rows])
 
     def price_positions(self, known: int, rows: slice) -> np.ndarray:
         """Which of `known` prices the response sees for `rows`.
@@ -119,7 +113,9 @@ class ModelStructure:
     def _regressors(
         self, frame: pd.DataFrame, calendar: Calendar
     ) -> dict[str, dict[str, dict[str, np.ndarray]]]:
-        blocks = {"regression": self.baseline.regressors(frame, calendar)}
+        blocks = {"regression": self.baseline.regressors(frame, calendar)} | self.response.regressors(
+            calendar
+        )
         if self.baseline.adaptive:
             blocks["log_noise_scale"] = {
                 "noise_profile": {} if self.scale.idles else scale_regressors(calendar, self.step_hours)
@@ -196,6 +192,20 @@ class ModelStructure:
                 "log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit
             )
         return model
+
+
+def stacked(blocks: dict[str, dict[str, dict[str, np.ndarray]]]) -> dict[str, dict[str, np.ndarray]]:
+    """Labelled columns as designs."""
+    return {
+        name: {vector: np.column_stack(list(columns.values())) for vector, columns in vectors.items()}
+        for name, vectors in blocks.items()
+    }
+
+
+def with_signals(series: Series, response: PriceComponent, price: np.ndarray, frame: pd.DataFrame) -> Series:
+    for name, design in response.designs(price, frame).items():
+        series = series.with_design(name, response.signals[name], design)
+    return series
 
 
 def metered_rows(frame: pd.DataFrame) -> slice:

@@ -110,9 +110,9 @@ class Simulator:
 
         inputs = {name: each_scenario(np.asarray(values)) for name, values in self._inputs.items()}
         if structure.response.coefficients:
-            design = structure.response.design(self._seen_prices(price)[0], self._rows)
-            signal = design @ self._draws[structure.response.coefficients].T
-            inputs["signal"] = signal.transpose(1, 0, 2).reshape(steps, -1)
+            for name, design in structure.response.designs(self._seen_prices(price)[0], self._rows).items():
+                signal = design @ self._draws[structure.response.signals[name]].T
+                inputs[name] = signal.transpose(1, 0, 2).reshape(steps, -1)
         paths = simulate(
             structure.equations,
             self._series,
@@ -192,11 +192,12 @@ class Simulator:
             .T
             for name, values in weights.items()
         }
-        by_signal = (
-            paths.pull_back(seeds)["signal"].reshape(steps, -1, self._start.shape[1]).transpose(1, 0, 2)
-        )
-        seen, ahead = self._seen_prices(price)
-        by_seen = response.pull_back(seen, self._rows, by_signal @ self._draws[response.coefficients])
+        by_input, (seen, ahead) = paths.pull_back(seeds), self._seen_prices(price)
+        by_design = {
+            name: by_input[name].reshape(steps, len(seen), -1).transpose(1, 0, 2) @ self._draws[vector]
+            for name, vector in response.signals.items()
+        }
+        by_seen = response.pull_back(seen, self._rows, by_design)
         gradient = np.zeros((price.shape[-1], len(seen)))
         np.add.at(gradient, ahead[ahead >= 0], by_seen.T[ahead >= 0])
         return gradient.T.reshape(price.shape)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from bayesflex.data.frames import check_fittable, regular_frame, step_hours
 from bayesflex.errors import InputError
+from bayesflex.flexibility.analysis.allowance import with_allowance
 from bayesflex.flexibility.components.baseline import ROLES, BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
 from bayesflex.flexibility.components.price_component import PriceComponent
@@ -49,6 +50,11 @@ class DemandModel(ABC):
     adaptive : bool
         Whether the baseline's level and daily shape drift, and the noise is autocorrelated and varies
         with demand and the hour. False gives the papers' fixed baseline and white noise.
+    idle : "auto" or bool
+        Whether the site is off much of the time, as pumps are, so that its noise must not shrink with
+        demand. "auto" says so if 15% of the readings lie in the bottom 2% of their range.
+    allowance : "auto" or bool
+        Whether the bands on the response are widened for the model being wrong. "auto" follows `adaptive`.
     """
 
     priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -57,6 +63,8 @@ class DemandModel(ABC):
     covariates: Sequence[str] | None = None
     holidays: str | Iterable[Any] | None = None
     adaptive: bool = True
+    idle: str | bool = "auto"
+    allowance: str | bool = "auto"
 
     # The response's parameters, under any option.
     _own_priors: ClassVar[tuple[str, ...]] = ()
@@ -75,6 +83,16 @@ class DemandModel(ABC):
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
+        self._check_switches("idle", "allowance")
+
+    def _check_switches(self, *names: str) -> None:
+        for name in names:
+            if not isinstance(value := getattr(self, name), bool | np.bool_) and value != "auto":
+                raise InputError(f"{name} must be 'auto', True or False, not {value!r}.")
+
+    def _is_on(self, name: str) -> bool:
+        """What goes beyond the papers' model is on by default, unless the model is their plain one."""
+        return bool(self.adaptive if getattr(self, name) == "auto" else getattr(self, name))
 
     def fit(self, data: pd.DataFrame, **options: Any) -> Fit:
         """Draw from the posterior.
@@ -89,48 +107,50 @@ class DemandModel(ABC):
         """
         sampling = Sampling.from_keywords(options)
         frame = self._fitted_frame(data)
-        candidates = self._candidates(frame)
+        structure = self._structure(frame)
 
         from bayesflex.flexibility.estimation import estimate
 
         rng = np.random.default_rng(sampling.random_seed)
-        structure, groups = estimate(candidates, frame, self.priors, sampling, rng)
+        structure, groups = estimate(structure, frame, self.priors, sampling, rng)
         if self.adaptive:
             structure = replace(
                 structure,
                 recalibration=learn_recalibration(structure, frame, flatten(groups["posterior"]), rng),
             )
         fit = Fit(self, structure, frame, groups, seed=int(rng.integers(2**31)))
+        if self._is_on("allowance") and sampling.method != "map":
+            fit = fit._with(with_allowance(fit.record, fit.posterior, rng), frame)
         fit._warn()
         return fit
 
     def build(self, data: pd.DataFrame) -> "pm.Model":
         """The PyMC model that `fit` samples, with the filter's likelihood as a potential."""
         frame = self._fitted_frame(data)
-        candidates = self._candidates(frame)
+        structure = self._structure(frame)
 
         from bayesflex.flexibility.estimation import settle
 
-        return settle(candidates, frame, self.priors).full_model(frame, self.priors)
+        return settle(structure, frame, self.priors).full_model(frame, self.priors)
 
     def prior_predictive(
         self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None
     ) -> xr.DataArray:
         """Metered demand (sample, time) simulated from the priors, under the data's prices and covariates."""
         frame, rng = self._fitted_frame(data), np.random.default_rng(random_seed)
-        structure = self._candidates(frame)[0]
+        structure = self._structure(frame)
         return replicate(
             structure, frame, flatten(draw_prior(structure.prior_model(frame, self.priors), draws, rng)), rng
         )
 
     @abstractmethod
-    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
-        """The price components to choose from, the simplest first. `structure` has none yet."""
+    def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
+        """The price component for `structure`, which has none yet."""
 
-    def _candidates(self, frame: pd.DataFrame) -> list[ModelStructure]:
+    def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         metered = frame.iloc[metered_rows(frame)]
         baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
-        scale, prices = DemandScale.learn(frame, self.demand_range), None
+        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
             if metered["price"].clip(*prices).nunique() == 1:
@@ -140,9 +160,9 @@ class DemandModel(ABC):
         bare = ModelStructure(scale, baseline, PriceComponent(), checked_holidays(self.holidays), prices)
         if self.adaptive:
             bare = bare.with_lagged_residuals(metered)
-        structures = [replace(bare, response=response) for response in self._components(bare, frame)]
-        check_prior_names(self.priors, structures[0].parameters(frame))
-        return structures
+        structure = replace(bare, response=self._component(bare, frame))
+        check_prior_names(self.priors, structure.parameters(frame))
+        return structure
 
     def _fitted_frame(self, data: pd.DataFrame) -> pd.DataFrame:
         """The columns in use, from the first reading to the last, and then any prices just announced."""
@@ -177,5 +197,5 @@ class Baseline(DemandModel):
 
     _needs_price: ClassVar[bool] = False
 
-    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
-        return [PriceComponent()]
+    def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
+        return PriceComponent()

@@ -42,17 +42,20 @@ class ResponseModel(DemandModel):
         `x` and `p` hold the states and the parameters by name.
         """
 
-    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
+    def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
         assert structure.price_range
         bare = structure.equations
         taken = {*structure.parameters(frame), *bare.state_names, *bare.parameters, *bare.inputs, *_RESERVED}
         for name in (names := [*self.parameters, *self.states]):
             if name in taken or names.count(name) > 1 or not name.isidentifier():
                 raise InputError(f"The name {name!r} is taken, or is not one word. Choose another.")
-        return [CustomComponent(self, *structure.price_range)]
+        return CustomComponent(self, *structure.price_range)
 
 
-_RESERVED = ("signal", "baseline", "demand", "price_weights", "state_of_charge", "span", "mean", "origin")
+_RESERVED = (
+    *("signal", "price_level", "presence", "price_weights", "baseline", "demand", "state_of_charge"),
+    *("span", "mean", "origin", "relative_deviation"),
+)
 
 
 @storable("custom response")
@@ -90,11 +93,13 @@ class CustomComponent(PriceComponent):
 
         return {self.coefficients: (pt.ones(1), "price_term", ["price"])}
 
-    def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        return ((price - self.low) / (self.high - self.low)).clip(0, 1)[..., None]
+    def designs(self, price: np.ndarray, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        return {"signal": ((price - self.low) / (self.high - self.low)).clip(0, 1)[..., None]}
 
-    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
-        return weights[..., 0] * ((price >= self.low) & (price <= self.high)) / (self.high - self.low)
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
+        return (
+            weights["signal"][..., 0] * ((price >= self.low) & (price <= self.high)) / (self.high - self.low)
+        )
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         return np.inf

@@ -13,6 +13,7 @@ from bayesflex.flexibility.components.price_component import GAIN, LinearFilter
 from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.storage import storable
+from bayesflex.statespace.arguments import Draws
 from bayesflex.statespace.model import State
 from bayesflex.statespace.symbolic.expr import ZERO, Expr, constant, symbol
 
@@ -158,20 +159,18 @@ class LinearComponent(LinearFilter):
         values = pt.dot(curves, variables[self.coefficients])
         return {"step_response": (values, "step_lag", [f"{lag * self.step_hours:.3g} h" for lag in shown])}
 
-    def design(self, price: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
+    def designs(self, price: np.ndarray, frame: pd.DataFrame) -> dict[str, np.ndarray]:
         lagged = self.lags.regressors((price - self.price_mean) / self.price_deviation)
         blocks = modulation(self.covariate, frame)[:, :, None] * lagged[..., None, :]
         shapes = blocks.reshape(*lagged.shape[:-1], -1) @ self._root
         rows = np.rint((frame.index.as_unit("s").asi8 - self.start) / 3600 / self.step_hours).astype(int)
         unseen = self._unseen[rows.clip(-1, len(self._unseen) - 1)]
-        return np.concatenate(
-            [shapes, np.broadcast_to(unseen, (*shapes.shape[:-1], unseen.shape[1]))], axis=-1
-        )
+        unseen = np.broadcast_to(unseen, (*shapes.shape[:-1], unseen.shape[1]))
+        return {"signal": np.concatenate([shapes, unseen], axis=-1)}
 
-    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
-        blocks = (weights[..., : len(self.centre)] @ self._root.T).reshape(
-            *weights.shape[:-1], -1, len(self.knots)
-        )
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
+        by_shape = weights["signal"][..., : len(self.centre)]
+        blocks = (by_shape @ self._root.T).reshape(*by_shape.shape[:-1], -1, len(self.knots))
         by_knot = (modulation(self.covariate, frame)[:, :, None] * blocks).sum(axis=-2)
         return self.lags.pull_back(by_knot) / self.price_deviation
 
@@ -187,7 +186,7 @@ class LinearComponent(LinearFilter):
     def headline_names(self) -> list[str]:
         return ["step_response", *["response_drift"] * self.drift]
 
-    def notes(self) -> list[str]:
+    def notes(self, draws: Draws) -> list[str]:
         seen = f"the last {self.past * self.step_hours:g} hours"
         if self.ahead:
             seen += f" and, as it anticipates, the next {self.ahead * self.step_hours:g}"

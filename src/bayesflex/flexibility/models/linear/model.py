@@ -77,7 +77,7 @@ class LinearFlexibility(DemandModel):
         if not isinstance(self.varies_with, str | None):
             raise InputError(f"varies_with must be the name of one covariate, not {self.varies_with!r}.")
 
-    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
+    def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
         metered, covariate = frame.iloc[metered_rows(frame)], self._covariate(structure)
         mean, deviation = float(metered["price"].mean()), float(metered["price"].std())
         price = (frame["price"].to_numpy() - mean) / deviation
@@ -85,7 +85,7 @@ class LinearFlexibility(DemandModel):
             prior = self._prior(structure, frame, price, modulation(covariate, metered))
             unseen = prior.unseen_prices(price)
         size = structure.scale.deviation / structure.scale.span
-        response = LinearComponent(
+        return LinearComponent(
             knots=prior.lags.knots,
             root=tuple(map(tuple, (size * prior.root).tolist())),
             centre=tuple(prior.centre.tolist()),
@@ -98,7 +98,6 @@ class LinearFlexibility(DemandModel):
             drift=bool(self.drift),
             idles=structure.scale.idles,
         )
-        return [response]
 
     def _prior(
         self, structure: ModelStructure, frame: pd.DataFrame, price: np.ndarray, blocks: np.ndarray

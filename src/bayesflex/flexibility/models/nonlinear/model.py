@@ -1,4 +1,4 @@
-"""The nonlinear model's specification, and its choice of anticipation."""
+"""The nonlinear model's specification, and the views of the price that it chooses among."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -10,14 +10,16 @@ from bayesflex.errors import InputError
 from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.models.base import DemandModel
-from bayesflex.flexibility.models.nonlinear.equations import StorageComponent
+from bayesflex.flexibility.models.nonlinear.component import StorageComponent
 from bayesflex.flexibility.models.nonlinear.price_scale import PriceScale
 from bayesflex.flexibility.models.pilot import Pilot
 from bayesflex.inference.storage import storable
 
-# The weights γ to try for each indifference. A far look ahead with a wide indifference is left out:
+# In hours, or in steps where those are longer: the horizons between which the posterior chooses.
+_HORIZONS = np.geomspace(2, 32, 5)
+# The horizons to try for each indifference. A far look ahead with a wide indifference is left out:
 # it would explain the rebound in the store's place, and C would lose its meaning.
-_ANTICIPATIONS = {0.02: (0.6, 0.75, 0.85, 0.9, 0.95, 1.0), 0.1: (0.75, 0.85, 0.9), 0.3: (0.6, 0.75)}
+_INDIFFERENCES = {0.02: _HORIZONS, 0.1: _HORIZONS[1:3], 0.3: _HORIZONS[:2]}
 _LONGEST_DELAY_HOURS = 4
 
 
@@ -35,76 +37,92 @@ class NonlinearFlexibility(DemandModel):
     Parameters
     ----------
     anticipation : "auto", bool or float
-        Whether the site compares each price with the coming ones. "auto" decides from the data. A number
-        is the paper's γ, the weight left after one hour; True estimates it.
+        Whether the site compares each price with the coming ones. "auto" estimates how far it does, as
+        `foresight`. A number is the paper's γ, the weight left after one hour; True estimates that.
     delay : bool
         Estimate a delay `tau` on the price, of up to four hours or two steps.
     lag : bool
         Estimate a first-order lag `kappa` on δ, in hours.
-    losses : bool
-        Estimate `efficiency`: the energy stored for each unit consumed above the baseline.
-    priors, demand_range, price_range, covariates, holidays, adaptive
+    losses : "auto" or bool
+        Estimate `efficiency`: the energy stored for each unit consumed above the baseline. "auto" allows
+        for slight losses, and True for any.
+    shedding : "auto" or bool
+        Beside the store, let demand follow the price's level with no rebound.
+    daily_share : "auto" or bool
+        Let Δ follow the time of day and the days off. This and the two before are on unless `adaptive=False`.
+    priors, demand_range, price_range, covariates, holidays, adaptive, idle, allowance
         As for every model of demand; see `Baseline`.
     """
 
     anticipation: str | bool | float = "auto"
     delay: bool = False
     lag: bool = False
-    losses: bool = False
+    losses: str | bool = "auto"
+    shedding: str | bool = "auto"
+    daily_share: str | bool = "auto"
 
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "Delta", "k", "skew", "alpha2", "alpha4", "beta", "sigma_x"),
-        *("tau", "kappa", "efficiency"),
+        *("tau", "kappa", "efficiency", "foresight", "horizon", "shed_profile", "share_profile"),
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        self._check_switches("losses", "shedding", "daily_share")
         choice = self.anticipation
         if choice not in ("auto", True, False) and not (isinstance(choice, float) and 0 < choice <= 1):
             raise InputError(
                 f"anticipation must be 'auto', True, False or a number in (0, 1], not {choice!r}."
             )
-        for name, parameter in (("delay", "tau"), ("lag", "kappa"), ("losses", "efficiency")):
+        for name, parameter in (("delay", "tau"), ("lag", "kappa")):
             if not isinstance(getattr(self, name), bool | np.bool_):
                 raise InputError(
                     f"{name} must be True or False. To give its size, set a prior on {parameter}."
                 )
 
-    def _components(self, structure: ModelStructure, frame: pd.DataFrame) -> list[PriceComponent]:
+    def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
         assert structure.price_range
-        bounds, step, rows = structure.price_range, structure.step_hours, metered_rows(frame)
-        delay_steps = max(2, round(_LONGEST_DELAY_HOURS / step)) if self.delay else 0
-        price = frame["price"].to_numpy()
+        step, price = structure.step_hours, frame["price"].to_numpy()[metered_rows(frame)]
+        level = PriceScale.learn(price, structure.price_range, step, None)
+        prices, *outlooks = self._views(structure, frame, level)
+        # Nothing is shed at the mean price, so the baseline is the demand there.
+        at_mean = level.splines(level.position(price.mean(keepdims=True)))[0]
+        return StorageComponent(
+            prices,
+            step,
+            delay_steps=max(2, round(_LONGEST_DELAY_HOURS / step)) if self.delay else 0,
+            lag=bool(self.lag),
+            losses=self._is_on("losses"),
+            quiet=structure.scale.idles,
+            outlooks=tuple(outlooks),
+            slight_losses=self.losses == "auto",
+            level=replace(level, mean_splines=tuple(at_mean.tolist())) if self._is_on("shedding") else None,
+            presence=self._is_on("daily_share"),
+        )
 
-        def response(anticipation: float | None, indifference: float = 0.02) -> StorageComponent:
-            prices = PriceScale.learn(
-                price[: None if anticipation else rows.stop], bounds, step, anticipation, indifference
-            )
-            return StorageComponent(
-                prices, step, delay_steps, bool(self.lag), bool(self.losses), structure.scale.idles
-            )
-
+    def _views(self, structure: ModelStructure, frame: pd.DataFrame, level: PriceScale) -> list[PriceScale]:
         if self.anticipation is False:
-            return [response(None)]
+            return [level]
+        bounds, step, price = (level.low, level.high), structure.step_hours, frame["price"].to_numpy()
         if isinstance(self.anticipation, float):
-            return [response(self.anticipation)]
+            return [PriceScale.learn(price, bounds, step, self.anticipation)]
         pilot = Pilot(structure, frame)
 
-        def misfit(candidate: StorageComponent) -> float:
-            positions = replace(structure, response=candidate).price_positions(len(frame), rows)
-            return pilot.misfit(
-                candidate.prices.splines(candidate.prices.position(price[positions]))[candidate.past :]
+        def outlook(horizon: float, indifference: float) -> PriceScale:
+            return PriceScale.learn(
+                price, bounds, step, float(np.exp(-1 / horizon / max(1, step))), indifference
             )
 
-        # A discount by the hour would leave nothing of the next price when steps are long.
-        choices = [
-            (gamma ** min(1, 1 / step), width) for width, some in _ANTICIPATIONS.items() for gamma in some
-        ]
-        looking_ahead = min((response(*choice) for choice in choices), key=misfit)
+        def misfit(view: PriceScale) -> float:
+            seen = replace(structure, response=StorageComponent(view, step))
+            return pilot.misfit(
+                view.splines(view.position(price[seen.price_positions(len(frame), metered_rows(frame))]))
+            )
+
+        tried = [outlook(horizon, width) for width, some in _INDIFFERENCES.items() for horizon in some]
+        indifference = min(tried, key=misfit).indifference
+        outlooks = [outlook(horizon, indifference) for horizon in _HORIZONS]
         if self.anticipation is True:
-            return [looking_ahead]
-        plain = response(None)
+            return outlooks
         # A user's prior on the spline weights fits only a basis of the same size.
-        if "beta" in self.priors and len(plain.prices.knots) != len(looking_ahead.prices.knots):
-            return [plain]
-        return [plain, looking_ahead]
+        return [level] if "beta" in self.priors and level.pieces != outlooks[0].pieces else [level, *outlooks]

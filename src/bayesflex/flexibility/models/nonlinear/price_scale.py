@@ -55,6 +55,15 @@ class PriceScale:
             return self._share(price).clip(0, 1)
         return ndtr(self._standing(price)[0])
 
+    @property
+    def pieces(self) -> int:
+        return len(self.knots) - 1
+
+    def shares_of(self, pieces: int) -> np.ndarray:
+        """(own piece, piece): how a fall over that many equally common `pieces` is shared among its own."""
+        own, other = np.linspace(0, 1, self.pieces + 1)[:, None], np.linspace(0, 1, pieces + 1)
+        return (pieces * (np.minimum(own[1:], other[1:]) - np.maximum(own[:-1], other[:-1]))).clip(0)
+
     def splines(self, position: np.ndarray) -> np.ndarray:
         """First-order I-splines, on a new last axis: each climbs from 0 to 1 between two knots."""
         knots = np.array(self.knots)

@@ -14,7 +14,7 @@ from bayesflex.flexibility.analysis.scenario import Scenario
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.scale import DemandScale, checked_range
-from bayesflex.flexibility.models.nonlinear.equations import StorageComponent
+from bayesflex.flexibility.models.nonlinear.component import StorageComponent
 from bayesflex.flexibility.models.nonlinear.price_scale import LOOK_AHEAD_HOURS, PriceScale
 
 # Hours to fill, k, α, β, σ_X and σ_Y, as printed; Δ is 1 throughout.
@@ -145,7 +145,7 @@ class StorageSite(FlexibilityMethods):
         site, rng = self._given, np.random.default_rng(random_seed)
         run = Scenario.of(site, price, baseline, rescale=False)
         start = site.at_rest(run.steady, slice(None), state_of_charge)
-        paths = site.run(site.draws, start, run.price, run.steady, run.baseline, rng)
+        paths = site.run(site.draws, start, run.price, run.steady, run.baseline, rng=rng)
         demand = site.scale.to_user(paths["demand value"][:, 0]) + rng.normal(
             0, site.draws["sigma_y"], len(run.time)
         )
