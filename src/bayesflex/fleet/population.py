@@ -50,6 +50,7 @@ _FAMILIES: dict[str, Callable[..., Any]] = {
     "Normal": lambda mu, sigma: stats.norm(mu, sigma),
     "LogNormal": lambda mu, sigma: stats.lognorm(sigma, scale=np.exp(mu)),
     "Gamma": lambda alpha, beta: stats.gamma(alpha, scale=1 / beta),
+    "Weibull": lambda alpha, beta: stats.weibull_min(alpha, scale=beta),
     "Beta": lambda alpha, beta: stats.beta(alpha, beta),
     "Uniform": lambda lower, upper: stats.uniform(lower, upper - lower),
     "TruncatedNormal": _truncated_normal,

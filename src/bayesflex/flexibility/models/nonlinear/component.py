@@ -28,16 +28,10 @@ _LONGEST_SEEN_HOURS = 30
 _SLOW_STORE_HOURS = 8
 # Anticipation is left out where its share of the signal is surely below this.
 _NEGLIGIBLE_FORESIGHT = 0.15
-# The likely fall in demand from shedding, in its standard deviations: over all prices, and in each piece.
-_SHED_OVERALL, _SHED_BY_PIECE = 0.2, 0.06
 # The likely size of each daily harmonic in the log odds of the flexible share.
 _PRESENCE = (0.6, 0.4, 0.25)
-import os
-
-_SX, _EFF, _HOR, _HORSD = (
-    float(os.environ.get(k, v)) for k, v in (("SX", 0.15), ("EFF", 0.06), ("HOR", 6), ("HORSD", 0.7))
-)
-_SHED_OVERALL, _SHED_BY_PIECE = (float(os.environ.get("SHED", 1)) * v for v in (0.2, 0.06))
+# The likely size of `shed`, in standard deviations of demand.
+_SHED = 0.2
 
 
 @storable("storage response")
@@ -90,27 +84,31 @@ class StorageComponent(PriceComponent):
         return self.prices.discount is None and bool(self.outlooks)
 
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
+        share = paper.flexible_share(symbol("presence")) if self.presence else symbol("Delta")
         if self.level:
             baseline = paper.after_shedding(baseline, symbol("price_level"))
-        share = paper.flexible_share(symbol("presence")) if self.presence else symbol("Delta")
         return paper.store(baseline, share, self.step_hours, self.lag, self.losses)
 
     def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
         step = self.step_hours
+        capacity = _log_normal((usual := max(4.0, step) * scale.span), 1.5)
+        if self.level:
+            # A vast store could only imitate shedding, so the prior needs no long tail to reach one.
+            capacity = replace(
+                capacity, prior=Prior("Gamma", alpha=1, beta=0.5 / usual), reference=capacity.prior
+            )
         parameters = {
-            "C": _log_normal(max(4.0, step) * scale.span, 1.5),
+            "C": capacity,
             "Delta": Parameter(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
             # The filter's variance grows with k and σ_X, so long tails would let them stand in for bursts.
-            "k": replace(
-                _log_normal(2, 0.7),
-                prior=Prior("Gamma", alpha=3, beta=1.3),
-                reference=_log_normal(2, 0.7).prior,
+            "k": Parameter(
+                Prior("Weibull", alpha=2, beta=2.7), limits=_POSITIVE, reference=_log_normal(2, 0.7).prior
             ),
             "skew": Parameter(Prior("Uniform", lower=-1, upper=1), limits=(-1, 1)),
             "alpha2": _within(paper.ALPHA2_RANGE, 0.8, 0.45),
             "alpha4": _within(paper.ALPHA4_RANGE, 0.15, 0.55),
             "sigma_x": at_most(
-                0.04 if self.quiet else _SX, lambda given: paper.calm(given["C"] / scale.span, step)
+                0.04 if self.quiet else 0.1, lambda given: paper.calm(given["C"] / scale.span, step)
             ),
         }
         if self.pieces > 1:
@@ -120,19 +118,18 @@ class StorageComponent(PriceComponent):
         if self._may_anticipate:
             parameters["foresight"] = Parameter(Prior("Beta", alpha=0.5, beta=0.5), limits=_SHARE)
         if self.outlooks:
-            parameters["horizon"] = _log_normal(_HOR * max(1, step), _HORSD)
+            parameters["horizon"] = _log_normal(6 * max(1, step), 0.8)
         if self.delay_steps:
             parameters["tau"] = _within((0, self.delay_steps * step), 0, self.delay_steps * step / 2)
         if self.lag:
             parameters["kappa"] = _log_normal(max(0.5, step / 2), 1)
         if self.losses:
-            parameters["efficiency"] = _log_normal(0.96, _EFF) if self.slight_losses else _log_normal(1, 0.3)
+            parameters["efficiency"] = _log_normal(0.96, 0.03) if self.slight_losses else _log_normal(1, 0.3)
         if self.level:
             # Most sites shed nothing, and some a great deal.
-            labels = ("all prices", *(f"piece {piece + 1}" for piece in range(self.level.pieces)))
-            parameters["shed_profile"] = Parameter(
-                Prior("StudentT", nu=3, mu=0, sigma=1), "shed_term", labels
-            )
+            parameters["shed"] = Parameter(Prior("StudentT", nu=3, mu=0, sigma=_SHED * scale.deviation))
+            parameters["shed_threshold"] = Parameter(Prior("Beta", alpha=3, beta=2), limits=_SHARE)
+            parameters["shed_width"] = _log_normal(0.4, 1)
         return parameters
 
     def _labels(self) -> tuple[int, ...]:
@@ -164,11 +161,12 @@ class StorageComponent(PriceComponent):
             )
             weights = (shares[:, None] * weights).ravel()
         if self.level:
-            terms, pieces = variables["shed_profile"], tuple(range(1, self.level.pieces + 1))
-            falls = _SHED_OVERALL * terms[0] / len(pieces) + _SHED_BY_PIECE * terms[1:]
-            derived["shed_weights"] = (falls, "price_piece", pieces)
-            size = scale.constants()["relative_deviation"] * (scale.mean - scale.origin)
-            derived["shed"] = size * falls.sum()
+            pieces = np.arange(self.level.pieces)
+            distance = (pieces + 0.5) / len(pieces) - variables["shed_threshold"]
+            falls = pt.special.softmax(
+                -(distance**2) / (2 * variables["shed_width"] ** 2 + len(pieces) ** -2), axis=0
+            )
+            derived["shed_weights"] = (variables["shed"] / scale.span * falls, "price_piece", pieces + 1)
         labels = [f"{term + 1} at lag {lag}" for lag in range(self.past + 1) for term in range(len(means))]
         return derived | {self.coefficients: (weights, "price_term", labels)}
 

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from bayesflex.flexibility.components.baseline import grown
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.statespace.model import State
 from bayesflex.statespace.symbolic.expr import ZERO, Expr, constant, symbol
@@ -53,8 +52,9 @@ def flexible_share(presence: Expr) -> Expr:
 
 
 def after_shedding(baseline: Expr, price_level: Expr) -> Expr:
-    """The baseline, moved with no rebound by about `price_level` standard deviations of demand, downwards."""
-    return grown(baseline - symbol("origin"), -price_level)
+    """The baseline less `price_level`, which is felt less where the baseline is near zero."""
+    room, usual = smooth_positive(baseline - symbol("origin"), 0.01), symbol("mean") - symbol("origin")
+    return baseline - price_level * (1.1 * room / (room + 0.1 * usual))
 
 
 def store(

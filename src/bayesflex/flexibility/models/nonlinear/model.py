@@ -16,11 +16,13 @@ from bayesflex.flexibility.models.pilot import Pilot
 from bayesflex.inference.storage import storable
 
 # In hours, or in steps where those are longer: the horizons between which the posterior chooses.
-_HORIZONS = np.geomspace(2, 32, 5)
+_HORIZONS = np.geomspace(1.5, 32, 5)
 # The horizons to try for each indifference. A far look ahead with a wide indifference is left out:
 # it would explain the rebound in the store's place, and C would lose its meaning.
-_INDIFFERENCES = {0.02: _HORIZONS, 0.1: _HORIZONS[1:3], 0.3: _HORIZONS[:2]}
+_INDIFFERENCES = {0.02: _HORIZONS, 0.1: _HORIZONS[_HORIZONS < 10], 0.3: _HORIZONS[_HORIZONS < 4]}
 _LONGEST_DELAY_HOURS = 4
+# Load is often shed at a threshold, which quintiles would blur.
+_SHEDDING_PIECES = 15
 
 
 @storable("NonlinearFlexibility")
@@ -63,7 +65,17 @@ class NonlinearFlexibility(DemandModel):
 
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "Delta", "k", "skew", "alpha2", "alpha4", "beta", "sigma_x"),
-        *("tau", "kappa", "efficiency", "foresight", "horizon", "shed_profile", "share_profile"),
+        *(
+            "tau",
+            "kappa",
+            "efficiency",
+            "foresight",
+            "horizon",
+            "shed",
+            "shed_threshold",
+            "shed_width",
+            "share_profile",
+        ),
     )
 
     def __post_init__(self) -> None:
@@ -83,8 +95,10 @@ class NonlinearFlexibility(DemandModel):
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
         assert structure.price_range
         step, price = structure.step_hours, frame["price"].to_numpy()[metered_rows(frame)]
-        level = PriceScale.learn(price, structure.price_range, step, None)
-        prices, *outlooks = self._views(structure, frame, level)
+        prices, *outlooks = self._views(
+            structure, frame, PriceScale.learn(price, structure.price_range, step, None)
+        )
+        level = PriceScale.learn(price, structure.price_range, step, None, pieces=_SHEDDING_PIECES)
         # Nothing is shed at the mean price, so the baseline is the demand there.
         at_mean = level.splines(level.position(price.mean(keepdims=True)))[0]
         return StorageComponent(

@@ -9,7 +9,6 @@ from scipy.special import ndtr
 from bayesflex.inference.storage import storable
 
 LOOK_AHEAD_HOURS = 24
-_QUANTILES = (0.2, 0.4, 0.6, 0.8)
 
 
 @storable("price scale")
@@ -39,6 +38,7 @@ class PriceScale:
         step_hours: float,
         anticipation: float | None,
         indifference: float = 0.02,
+        pieces: int = 5,
     ) -> "PriceScale":
         """`anticipation` is the paper's γ: the weight that is left after one hour."""
         scale = cls(*bounds)
@@ -46,7 +46,7 @@ class PriceScale:
             ahead = max(1, round(LOOK_AHEAD_HOURS / step_hours) - 1)
             scale = replace(scale, discount=anticipation**step_hours, ahead=ahead, indifference=indifference)
         position = scale.position(price)
-        scale = replace(scale, knots=_knots(position))
+        scale = replace(scale, knots=_knots(position, pieces))
         return replace(scale, mean_splines=tuple(scale.splines(position).mean(axis=0).tolist()))
 
     def position(self, price: np.ndarray) -> np.ndarray:
@@ -102,11 +102,11 @@ class PriceScale:
         return (share[..., : mean.shape[-1]] - mean) / deviation, mean, deviation
 
 
-def _knots(position: np.ndarray) -> tuple[float, ...]:
-    """The quintiles, or a tariff's few levels, leaving out knots that all but coincide."""
+def _knots(position: np.ndarray, pieces: int) -> tuple[float, ...]:
+    """Evenly spaced quantiles, or a tariff's few levels, leaving out knots that all but coincide."""
     levels = np.unique(position)
     knots = [0.0]
-    for knot in levels if len(levels) <= len(_QUANTILES) + 2 else np.quantile(position, _QUANTILES):
+    for knot in levels if len(levels) <= pieces + 1 else np.quantile(position, np.arange(1, pieces) / pieces):
         if knots[-1] + 0.002 < knot < 0.998:
             knots.append(float(knot))
     return (*knots, 1.0)
