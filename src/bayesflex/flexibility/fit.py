@@ -24,6 +24,7 @@ from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of, replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
 from bayesflex.flexibility.forecasting.timeline import Horizon, updated
+from bayesflex.flexibility.screening.screen import fault_problems
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, naive_utc, write_fit
@@ -168,7 +169,7 @@ class Fit(FlexibilityMethods, FitChecks):
     def posterior_predictive(self, draws: int = 200, random_seed: int | None = None) -> xr.DataArray:
         """Demand (sample, time) simulated afresh over the fitted period, to set beside the readings."""
         rng = np.random.default_rng(self.record.seed if random_seed is None else random_seed)
-        return replicate(self.record.structure, self.record.data, self.record.some_draws(draws), rng)
+        return replicate(self.record.structure, self.record.sound, self.record.some_draws(draws), rng)
 
     def update(self, readings: pd.DataFrame) -> "Fit":
         """A fit that has taken in new readings, with no refit. It warns if `drift` calls for one.
@@ -235,10 +236,11 @@ class Fit(FlexibilityMethods, FitChecks):
     def _model_problems(self) -> list[str]:
         structure = self.record.structure
         doubts = structure.response.problems(self.posterior, self._groups["prior"])
-        return [*doubts_on(self.record), *doubts, *drift_problems(self.drift)]
+        faults = fault_problems(self.record.faults, self.record.data.index, "data")
+        return [*faults, *doubts_on(self.record), *doubts, *drift_problems(self.drift)]
 
     def _observed(self) -> xr.Dataset:
-        readings = self.record.data["demand"].dropna()
+        readings = self.record.sound["demand"].dropna()
         return xr.Dataset({"demand": ("time", readings.to_numpy())}, {"time": naive_utc(readings.index)})
 
     def _data_groups(self) -> Groups:

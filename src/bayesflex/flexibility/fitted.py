@@ -73,8 +73,17 @@ class Fitted:
     until: str | None = None
 
     @cached_property
+    def faults(self) -> pd.Series:
+        return self.structure.screen.faults(self.data)
+
+    @cached_property
+    def sound(self) -> pd.DataFrame:
+        """The data as the model sees it."""
+        return self.structure.screen.sound(self.data, self.faults)
+
+    @cached_property
     def series(self) -> Series:
-        return self.structure.series(self.data, metered_rows(self.data))
+        return self.structure.series(self.sound, metered_rows(self.data))
 
     @cached_property
     def filter_cache(self) -> FilterCache:

@@ -50,6 +50,7 @@ class Output:
 
     If `averaged`, `value` is averaged over the step that starts at the reading's time.
     `outliers` is the share of readings that say nothing about the states.
+    `jump`, the reading less the one before, makes the plain filter's update robust; None keeps it Gaussian.
     """
 
     name: str
@@ -59,6 +60,7 @@ class Output:
     offset: Expr = ZERO
     warp: Warp = Warp()
     outliers: Expr = ZERO
+    jump: Expr | None = None
 
 
 def reading_symbols(output: Output) -> tuple[Expr, Expr]:

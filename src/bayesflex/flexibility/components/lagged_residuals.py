@@ -51,13 +51,17 @@ class LaggedResiduals:
         faded = [fading_mean(ramps.mean(axis=1), self.step_hours / hours) for hours in _PRICE_MEMORY_HOURS]
         return np.column_stack([regressors, ramps, *faded])
 
+    def expected(self, frame: pd.DataFrame, regressors: np.ndarray) -> np.ndarray:
+        """What the fixed regression gives."""
+        return self._design(frame, regressors) @ np.array(self.weights)
+
     def regressors(
-        self, frame: pd.DataFrame, calendar: Calendar, target: np.ndarray, regressors: np.ndarray
+        self, calendar: Calendar, residuals: np.ndarray
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Labelled columns for the baseline's exponent, and for the log of the noise scale."""
         cell = calendar.day, (calendar.hour / self.step_hours + 1e-6).astype(int)
         table = np.full((calendar.day[-1] + 1, int(np.ceil(24 / self.step_hours))), np.nan)
-        table[cell] = (target - self._design(frame, regressors) @ np.array(self.weights)) / self.deviation
+        table[cell] = residuals / self.deviation
         kinds, any_kind = np.zeros((2, len(table)), dtype=int)
         kinds[calendar.day] = calendar.kind
 

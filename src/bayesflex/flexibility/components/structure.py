@@ -1,6 +1,6 @@
 """A site's model with everything settled but its parameters: scales, regressors and equations."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -20,16 +20,19 @@ from bayesflex.flexibility.components.noise import (
 from bayesflex.flexibility.components.price_component import CHARGE, PriceComponent
 from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.flexibility.components.scale import DemandScale
+from bayesflex.flexibility.screening.screen import Screen
 from bayesflex.inference.priors import Parameter, Prior, add_variable, with_priors
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import WARPED, Series, StateSpace
-from bayesflex.statespace.symbolic.expr import symbols_in
+from bayesflex.statespace.symbolic.expr import symbol, symbols_in
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_INPUTS = ("reference", "regression", "log_noise_scale", "signal", "price_level", "presence")
+_INPUTS = ("reference", "regression", "log_noise_scale", "signal", "price_level", "presence", "jump")
+# The inputs, with their coefficients, whose last columns are the lagged residuals.
+RECENT = (("regression", "recent_days"), ("log_noise_scale", "noise_profile"))
 # The scalar parameters of the noise and of the baseline's drift.
 SCALES: tuple[str, ...] = (
     *("sigma_y", "residual_sd", "residual_hours", "quiet_share"),
@@ -48,6 +51,8 @@ class ModelStructure:
     lagged_residuals: LaggedResiduals | None = None
     substeps: int = 1
     recalibration: Recalibration | None = None
+    screen: Screen = Screen()
+    robust: bool = False
 
     @property
     def step_hours(self) -> float:
@@ -78,6 +83,9 @@ class ModelStructure:
             states.insert(0, residual)
         parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
         used = symbols_in([*parts, meter.value, meter.noise, meter.offset, meter.warp.forward])
+        if self.robust:
+            meter = replace(meter, jump=symbol("jump"))
+            used.append(symbol("jump"))
         names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
         inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
         parameters = tuple(sorted(names - set(inputs)))
@@ -94,6 +102,8 @@ class ModelStructure:
             "reference": (self._reference(frame) - scale.origin) / scale.span
         }
         readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
+        if self.robust:
+            inputs["jump"] = _jumps(readings["demand"])
         series = Series(self.step_hours, readings, inputs, designs, scale.constants())[rows]
         if not (signal and self.response.coefficients):
             return series
@@ -121,12 +131,30 @@ class ModelStructure:
                 "noise_profile": {} if self.scale.idles else scale_regressors(calendar, self.step_hours)
             }
         if self.lagged_residuals:
-            baseline, noise_scale = self.lagged_residuals.regressors(
-                frame, calendar, *self._regression(frame, blocks["regression"])
-            )
+            target, regressors = self._regression(frame, blocks["regression"])
+            residuals = target - self.lagged_residuals.expected(frame, regressors)
+            baseline, noise_scale = self.lagged_residuals.regressors(calendar, residuals)
             blocks["regression"]["recent_days"] = baseline
             blocks["log_noise_scale"]["noise_profile"] |= noise_scale
         return blocks
+
+    def as_foreseen(self, frame: pd.DataFrame, series: Series) -> Callable[[slice], Series]:
+        """Cuts rows from `series`, with the regressors that the readings before the first of them give."""
+        if not (lagged := self.lagged_residuals):
+            return series.__getitem__
+        calendar = Calendar.of(frame.index, self.holidays)
+        target, regressors = self._regression(frame, self.baseline.regressors(frame, calendar))
+        residuals = target - lagged.expected(frame, regressors)
+
+        def cut(rows: slice) -> Series:
+            part, known = series[rows], np.where(np.arange(len(frame)) < rows.start, residuals, np.nan)
+            designs = {name: dict(blocks) for name, blocks in part.designs.items()}
+            for (name, vector), columns in zip(RECENT, lagged.regressors(calendar, known), strict=True):
+                recent = np.column_stack([column[rows][: len(part)] for column in columns.values()])
+                designs[name][vector] = np.hstack([designs[name][vector][:, : -len(columns)], recent])
+            return replace(part, designs=designs)
+
+        return cut
 
     def with_lagged_residuals(self, frame: pd.DataFrame) -> "ModelStructure":
         """This structure, with lagged residuals that are set up on `frame`."""
@@ -206,6 +234,13 @@ def with_signals(series: Series, response: PriceComponent, price: np.ndarray, fr
     for name, design in response.designs(price, frame).items():
         series = series.with_design(name, response.signals[name], design)
     return series
+
+
+def _jumps(readings: np.ndarray) -> np.ndarray:
+    """Each reading less the last one before it. The first counts as a jump across the whole range."""
+    jumps, seen = np.zeros(len(readings)), ~np.isnan(readings)
+    jumps[seen] = np.diff(readings[seen], prepend=readings[seen][:1] - 1)
+    return jumps
 
 
 def metered_rows(frame: pd.DataFrame) -> slice:

@@ -34,10 +34,11 @@ def learn_recalibration(
     # An odd stride moves the origins around the clock.
     horizon, first = max(1, round(24 / step)), int(np.ceil(_WARM_UP_HOURS / step))
     stride = max(round(19 / step), 1, (len(series) - first) // _MOST_ORIGINS)
+    foreseen = structure.as_foreseen(frame, series)
     filtered, done, paths, rows = None, 0, [], []
     for origin in range(first, len(series), stride):
         filtered, done = final_state(model, series[done:origin], some, filtered), origin
-        ahead = series[origin : origin + horizon]
+        ahead = foreseen(slice(origin, origin + horizon))
         noise = draw_noise(model, len(ahead), _PATHS, rng)
         paths.append(simulate(model, ahead, some, filtered.sample(rng), ["demand"], noise=noise)["demand"].T)
         rows.append((origin + np.arange(len(ahead)), step * (1 + np.arange(len(ahead)))))

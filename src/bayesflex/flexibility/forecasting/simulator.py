@@ -17,6 +17,7 @@ from bayesflex.flexibility.forecasting.timeline import (
     checked_history,
     following_times,
     join_future,
+    screened_timeline,
 )
 from bayesflex.inference.result import pick
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
@@ -216,6 +217,7 @@ def simulator_of(
 ) -> Simulator:
     structure = fitted.structure
     timeline = join_future(structure, checked_history(structure, fitted.data, history), future, horizon)
+    timeline = screened_timeline(fitted, timeline)
     picked = pick(fitted.draws, max(count_draws(fitted.draws), _FEWEST_PATHS) if draws is None else draws)
     first, values = timeline.rows.start, select_draws(fitted.draws, picked)
     told = announced and len(timeline.history) < first + structure.response.ahead

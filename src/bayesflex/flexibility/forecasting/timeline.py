@@ -9,8 +9,10 @@ import pandas as pd
 
 from bayesflex.data.frames import in_zone, regular_frame, step_hours, step_length
 from bayesflex.data.wording import duration, listing, moment, option, spans
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
+from bayesflex.flexibility.fitted import Fitted
+from bayesflex.flexibility.screening.screen import fault_problems
 from bayesflex.flexibility.forecasting.plausibility import check_readings, check_units
 
 Horizon: TypeAlias = int | str | pd.Timedelta | None
@@ -97,6 +99,30 @@ def join_future(
     return Timeline(
         frame.iloc[: rows.stop + beyond], rows, history.iloc[: len(past) + _known_prices(history, len(past))]
     )
+
+
+def screened(fitted: Fitted, frame: pd.DataFrame, role: str | None = "history") -> pd.DataFrame:
+    """`frame` as the model should see it. Given a `role`, it warns of faults that the fit has not named."""
+    screen = fitted.structure.screen
+    if not (screen.automatic or screen.exclude):
+        return frame
+    # The fitted rows show what is usual, also for a short history that does not join them.
+    earlier = fitted.data.iloc[: fitted.data.index.searchsorted(frame.index[0])]
+    whole = pd.concat([earlier, frame]) if len(earlier) else frame
+    faults = screen.faults(whole)
+    if role:
+        new = faults[~faults.index.isin(fitted.faults.index) & (faults.index >= frame.index[0])]
+        for problem in fault_problems(new, frame.index, role):
+            warn(problem)
+    return screen.sound(whole, faults).iloc[len(earlier) :]
+
+
+def screened_timeline(fitted: Fitted, timeline: Timeline) -> Timeline:
+    """A faulty last reading still marks where the forecast starts, so this comes after `join_future`."""
+    history, past = screened(fitted, timeline.history), metered_rows(timeline.history).stop
+    frame = timeline.frame.copy()
+    frame.iloc[:past] = history.iloc[:past].to_numpy()
+    return Timeline(frame, timeline.rows, history)
 
 
 def _known_prices(frame: pd.DataFrame, first: int) -> int:

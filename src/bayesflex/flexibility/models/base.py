@@ -20,6 +20,8 @@ from bayesflex.flexibility.components.structure import SCALES, ModelStructure, m
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import replicate
 from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
+from bayesflex.flexibility.screening.periods import checked_periods
+from bayesflex.flexibility.screening.screen import Screen
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.priors import FrozenPriors, Prior, check_prior_names
 from bayesflex.inference.result import flatten
@@ -55,6 +57,11 @@ class DemandModel(ABC):
         demand. "auto" says so if 15% of the readings lie in the bottom 2% of their range.
     allowance : "auto" or bool
         Whether the bands on the response are widened for the model being wrong. "auto" follows `adaptive`.
+    screen : bool
+        Whether spikes, stuck runs and shutdowns are left out, and other wild readings discounted, in the
+        fit and in every later history. False takes each value as it stands.
+    exclude : periods, optional
+        Readings to leave out: times, dates, or periods such as "2025-12-24/2025-12-26" or (first, last).
     """
 
     priors: Mapping[str, Prior] = field(default_factory=dict)
@@ -65,6 +72,8 @@ class DemandModel(ABC):
     adaptive: bool = True
     idle: str | bool = "auto"
     allowance: str | bool = "auto"
+    screen: bool = True
+    exclude: Any = ()
 
     # The response's parameters, under any option.
     _own_priors: ClassVar[tuple[str, ...]] = ()
@@ -80,6 +89,7 @@ class DemandModel(ABC):
             "price_range": checked_range("price_range", self.price_range),
             "covariates": None if covariates is None else tuple(covariates),
             "holidays": checked_holidays(self.holidays),
+            "exclude": checked_periods(self.exclude),
         }
         for name, value in settled.items():
             object.__setattr__(self, name, value)
@@ -106,7 +116,8 @@ class DemandModel(ABC):
             `target_accept`, `progressbar`, `sampler` ("nutpie" or "pymc") and `cores`.
         """
         sampling = Sampling.from_keywords(options)
-        frame = self._fitted_frame(data)
+        readings = self._readings(data)
+        frame = self._sound(readings)
         structure = self._structure(frame)
 
         from bayesflex.flexibility.estimation import estimate
@@ -118,9 +129,9 @@ class DemandModel(ABC):
                 structure,
                 recalibration=learn_recalibration(structure, frame, flatten(groups["posterior"]), rng),
             )
-        fit = Fit(self, structure, frame, groups, seed=int(rng.integers(2**31)))
+        fit = Fit(self, structure, readings, groups, seed=int(rng.integers(2**31)))
         if self._is_on("allowance") and sampling.method != "map":
-            fit = fit._with(with_allowance(fit.record, fit.posterior, rng), frame)
+            fit = fit._with(with_allowance(fit.record, fit.posterior, rng), readings)
         fit._warn()
         return fit
 
@@ -158,13 +169,25 @@ class DemandModel(ABC):
                     f"No price lies within price_range {prices}. Give the range in the data's unit."
                 )
         bare = ModelStructure(scale, baseline, PriceComponent(), checked_holidays(self.holidays), prices)
+        # An idle site's bursts are its load. Discounted, they would leave only its noise at rest.
+        bare = replace(bare, screen=self._screen, robust=bool(self.screen) and not scale.idles)
         if self.adaptive:
             bare = bare.with_lagged_residuals(metered)
         structure = replace(bare, response=self._component(bare, frame))
         check_prior_names(self.priors, structure.parameters(frame))
         return structure
 
+    @property
+    def _screen(self) -> Screen:
+        return Screen(bool(self.screen), self.exclude, self.price_range)
+
     def _fitted_frame(self, data: pd.DataFrame) -> pd.DataFrame:
+        return self._sound(self._readings(data))
+
+    def _sound(self, readings: pd.DataFrame) -> pd.DataFrame:
+        return self._screen.sound(readings)
+
+    def _readings(self, data: pd.DataFrame) -> pd.DataFrame:
         """The columns in use, from the first reading to the last, and then any prices just announced."""
         frame = regular_frame(self._chosen_columns(data) if isinstance(data, pd.DataFrame) else data)
         check_fittable(frame, self._needs_price)

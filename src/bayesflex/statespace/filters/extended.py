@@ -13,6 +13,9 @@ from bayesflex.statespace.symbolic.expr import ONE, ZERO, Expr, substitute
 from bayesflex.statespace.symbolic.functions import log, sqrt
 from bayesflex.statespace.symbolic.matrices import diagonal, identity, lower, mirrored, symbol_matrix
 
+# The error, in standard deviations, around which a robust update starts to discount a reading.
+DOUBTED = 5.0
+
 
 @dataclass(frozen=True)
 class Gaussian:
@@ -106,12 +109,27 @@ def _condition_on_last(estimate: Gaussian, output: Output, noise: Expr) -> tuple
     variance = estimate.covariance[-1, -1] + noise * noise
     precision = present / variance
     cross = estimate.covariance[-1, :-1]
-    gain = cross * precision
+    slope = jacobian([seen], [reading])[0, 0]
+    misfit, trust = error * error * precision, ONE
+    if output.jump is not None:
+        misfit, trust = _discounted(misfit, (output.jump * slope) ** 2 * precision)
+    gain = cross * (precision * trust)
     updated = Gaussian(
         estimate.mean[:-1] + gain * error, mirrored(estimate.covariance[:-1, :-1] - np.outer(gain, cross))
     )
     # Dividing by the warp's slope makes this the density of the reading itself.
-    slope = jacobian([seen], [reading])[0, 0]
     spread = variance if slope is ONE else variance / (slope * slope)
-    term = -0.5 * (present * log(2 * math.pi * spread) + error * error * precision)
+    term = -0.5 * (present * log(2 * math.pi * spread) + misfit)
     return updated, term, error * sqrt(precision)
+
+
+def _discounted(error: Expr, jump: Expr) -> tuple[Expr, Expr]:
+    """Twice the loss, and the reading's weight, from its squared error and jump in standard deviations.
+
+    The loss (c²/2)·asinh(z²/c²) is Gaussian to 2% within three deviations, and logarithmic far out. Its
+    weight applies only as far as the reading also left the one before, so a lasting change gets in.
+    """
+    far, sudden = error * (1 / DOUBTED**2), (jump * (1 / DOUBTED**2)) ** 2
+    square = far * far
+    both = square * sudden / (1 + square + sudden)
+    return DOUBTED**2 * log(far + sqrt(1 + square)), 1 / sqrt(1 + both)
