@@ -12,6 +12,8 @@ from bayesflex.inference.storage import storable
 # Readings this often at one extreme show a physical limit, such as a pump at full power.
 _SHARE_AT_LIMIT = 0.03
 _SHARE_IDLE = 0.15
+# Up to this share of the readings lie outside the range, if a gap this wide parts them from the rest.
+_SHARE_LONE, _LONE_GAP = 0.01, 0.1
 
 
 @storable("demand scale")
@@ -36,11 +38,19 @@ class DemandScale:
 
     @classmethod
     def learn(
-        cls, frame: pd.DataFrame, given: tuple[float, float] | None, idle: str | bool = "auto"
+        cls,
+        frame: pd.DataFrame,
+        given: tuple[float, float] | None,
+        idle: str | bool = "auto",
+        robust: bool = False,
     ) -> "DemandScale":
+        """A `robust` range leaves out lone extremes, unless the site idles and bursts are its load."""
         demand = frame["demand"].dropna().to_numpy()
         least, most = float(demand.min()), float(demand.max())
-        low, high = given or (least, most)
+        idles = bool(
+            np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE if idle == "auto" else idle
+        )
+        low, high = given or ((-_top(-demand), _top(demand)) if robust and not idles else (least, most))
         span = high - low
         if not low < demand.mean() < high:
             raise InputError(
@@ -60,9 +70,6 @@ class DemandScale:
             floor = 0.0
         unit = frame.attrs.get("units", {}).get("demand") or "kW"
         ceiling = limit(most, high, most <= high)
-        idles = bool(
-            np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE if idle == "auto" else idle
-        )
         return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit, idles)
 
     @property
@@ -94,6 +101,14 @@ class DemandScale:
         if self.ceiling is not None and most <= self.ceiling + 0.01 * self.span:
             return floor, max(self.ceiling, most)
         return floor, max(most, self.high) + self.span
+
+
+def _top(values: np.ndarray) -> float:
+    """The greatest value that does not stand far above the rest."""
+    ordered, lone = np.sort(values), max(1, round(_SHARE_LONE * len(values)))
+    highest, width = ordered[-lone - 1 :], ordered[-lone - 1] - ordered[lone]
+    gaps = np.flatnonzero(np.diff(highest) > _LONE_GAP * width)
+    return float(highest[gaps[0] if len(gaps) and width else -1])
 
 
 def checked_range(name: str, bounds: object) -> tuple[float, float] | None:

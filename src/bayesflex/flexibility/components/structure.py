@@ -1,7 +1,7 @@
 """A site's model with everything settled but its parameters: scales, regressors and equations."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -51,7 +51,7 @@ class ModelStructure:
     lagged_residuals: LaggedResiduals | None = None
     substeps: int = 1
     recalibration: Recalibration | None = None
-    screen: Screen = Screen()
+    screen: Screen = field(default_factory=Screen)
     robust: bool = False
 
     @property

@@ -12,8 +12,8 @@ from bayesflex.data.wording import duration, listing, moment, option, spans
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.fitted import Fitted
-from bayesflex.flexibility.screening.screen import fault_problems
 from bayesflex.flexibility.forecasting.plausibility import check_readings, check_units
+from bayesflex.flexibility.screening.screen import fault_problems
 
 Horizon: TypeAlias = int | str | pd.Timedelta | None
 

@@ -44,7 +44,7 @@ class DemandModel(ABC):
     priors : mapping of name to Prior
         In the data's units, with times in hours.
     demand_range, price_range : (low, high), optional
-        What the papers scale to 0 and 1. By default the least and greatest values in the data.
+        What the papers scale to 0 and 1. By default the least and greatest values, but for spikes.
     covariates : names, optional
         The columns that shift the baseline. By default all but demand, price and baseline.
     holidays : country code or dates, optional
@@ -161,7 +161,7 @@ class DemandModel(ABC):
     def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         metered = frame.iloc[metered_rows(frame)]
         baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
-        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle), None
+        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle, bool(self.screen)), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
             if metered["price"].clip(*prices).nunique() == 1:

@@ -53,7 +53,7 @@ class Screen:
         return pd.Series(reasons, frame.index, name="reason")[reasons != ""]
 
     def sound(self, frame: pd.DataFrame, faults: pd.Series | None = None) -> pd.DataFrame:
-        """`frame` with NaN for its faults, and the spikes of its other columns cut, up to the last reading."""
+        """`frame` with NaN for its faults, and other columns' spikes cut, up to the last reading."""
         if not (self.automatic or self.exclude):
             return frame
         faults, table = self.faults(frame) if faults is None else faults, frame.to_numpy(copy=True)
@@ -80,7 +80,9 @@ def fault_problems(faults: pd.Series, index: pd.DatetimeIndex, role: str) -> lis
         for reason, symptom in _SYMPTOMS.items()
         if (found == reason).any()
     ]
-    count = "1 reading looks faulty and is" if len(found) == 1 else f"{len(found):,} readings look faulty and are"
+    count = (
+        "1 reading looks faulty and is" if len(found) == 1 else f"{len(found):,} readings look faulty and are"
+    )
     return [
         f"In the {role}, {count} left out: {'; '.join(parts)}. If that demand was real and may come again, "
         "fit with screen=False (--no-screen)."

@@ -131,5 +131,5 @@ def _discounted(error: Expr, jump: Expr) -> tuple[Expr, Expr]:
     """
     far, sudden = error * (1 / DOUBTED**2), (jump * (1 / DOUBTED**2)) ** 2
     square = far * far
-    both = square * sudden / (1 + square + sudden)
-    return DOUBTED**2 * log(far + sqrt(1 + square)), 1 / sqrt(1 + both)
+    share = sudden / (1 + square + sudden)
+    return DOUBTED**2 * log(far + sqrt(1 + square)), 1 / sqrt(1 + square * (share * share))
