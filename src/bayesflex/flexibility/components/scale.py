@@ -44,17 +44,18 @@ class DemandScale:
         idle: str | bool = "auto",
         robust: bool = False,
     ) -> "DemandScale":
-        """A `robust` range leaves out lone extremes, unless the site idles and bursts are its load."""
+        """A `robust` scale leaves out lone extremes, unless the site idles and bursts are its load."""
         demand = frame["demand"].dropna().to_numpy()
         least, most = float(demand.min()), float(demand.max())
         idles = bool(
             np.mean(demand < least + 0.02 * (most - least)) > _SHARE_IDLE if idle == "auto" else idle
         )
-        low, high = given or ((-_top(-demand), _top(demand)) if robust and not idles else (least, most))
+        usual = demand.clip(-_top(-demand), _top(demand)) if robust and not idles else demand
+        low, high = given or (float(usual.min()), float(usual.max()))
         span = high - low
-        if not low < demand.mean() < high:
+        if not low < usual.mean() < high:
             raise InputError(
-                f"demand_range is {low:g} to {high:g}, but demand averages {demand.mean():g}. "
+                f"demand_range is {low:g} to {high:g}, but demand averages {usual.mean():g}. "
                 "Give the range in the data's unit."
             )
         # Net export has no natural zero; a distant origin makes its baseline nearly additive.
@@ -70,7 +71,7 @@ class DemandScale:
             floor = 0.0
         unit = frame.attrs.get("units", {}).get("demand") or "kW"
         ceiling = limit(most, high, most <= high)
-        return cls(low, high, float(demand.mean()), float(demand.std()), origin, floor, ceiling, unit, idles)
+        return cls(low, high, float(usual.mean()), float(usual.std()), origin, floor, ceiling, unit, idles)
 
     @property
     def span(self) -> float:

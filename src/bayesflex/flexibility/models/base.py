@@ -185,7 +185,7 @@ class DemandModel(ABC):
         return self._sound(self._readings(data))
 
     def _sound(self, readings: pd.DataFrame) -> pd.DataFrame:
-        return self._screen.sound(readings)
+        return self._screen.fittable(readings, self._needs_price)
 
     def _readings(self, data: pd.DataFrame) -> pd.DataFrame:
         """The columns in use, from the first reading to the last, and then any prices just announced."""

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import step_hours
+from bayesflex.data.frames import check_fittable, step_hours
 from bayesflex.data.wording import spans
+from bayesflex.errors import InputError
 from bayesflex.flexibility.screening.periods import Periods, within
 from bayesflex.flexibility.screening.spikes import demand_spikes, tamed
 from bayesflex.flexibility.screening.stretches import dropouts, shutdowns, stuck_runs
@@ -70,6 +71,20 @@ class Screen:
         result = pd.DataFrame(table, frame.index, frame.columns)
         result.attrs = frame.attrs
         return result
+
+    def fittable(self, frame: pd.DataFrame, needs_price: bool) -> pd.DataFrame:
+        """`sound(frame)`, if that can still support a fit."""
+        faults = self.faults(frame)
+        sound = self.sound(frame, faults)
+        try:
+            check_fittable(sound, needs_price)
+        except InputError as error:
+            mend = "Exclude less" if (faults == EXCLUDED).any() else "Fit with screen=False (--no-screen)"
+            raise InputError(
+                f"{len(faults):,} of {frame['demand'].count():,} readings are left out "
+                f"({', '.join(faults.unique())}). {error} {mend} to keep them."
+            ) from None
+        return sound
 
 
 def fault_problems(faults: pd.Series, index: pd.DatetimeIndex, role: str) -> list[str]:

@@ -15,6 +15,8 @@ from bayesflex.statespace.symbolic.matrices import diagonal, identity, lower, mi
 
 # The error, in standard deviations, around which a robust update starts to discount a reading.
 DOUBTED = 5.0
+# What exp(−loss) of `_discounted` integrates to, over a Gaussian's √(2π).
+_ROBUST_MASS = 1.0020017
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ def _condition_on_last(estimate: Gaussian, output: Output, noise: Expr) -> tuple
     misfit, trust = error * error * precision, ONE
     if output.jump is not None:
         misfit, trust = _discounted(misfit, (output.jump * slope) ** 2 * precision)
+        misfit = misfit + present * (2 * math.log(_ROBUST_MASS))
     gain = cross * (precision * trust)
     updated = Gaussian(
         estimate.mean[:-1] + gain * error, mirrored(estimate.covariance[:-1, :-1] - np.outer(gain, cross))
