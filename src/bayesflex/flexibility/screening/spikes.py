@@ -95,7 +95,10 @@ def _answers_price(values: np.ndarray, rows: slice, tail: _Tail, lure: np.ndarra
 
 
 def tamed(values: np.ndarray, step_hours: float) -> np.ndarray:
-    """A price or a covariate with its spikes cut down to the most extreme of its other values."""
+    """A price or a covariate with its spikes cut down to the most extreme of its other values.
+
+    A peak that comes back at the same time of day is no spike.
+    """
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     if len(levels) <= 2:
         return values
@@ -106,6 +109,6 @@ def tamed(values: np.ndarray, step_hours: float) -> np.ndarray:
         tail = _Tail.of(side)
         if tail.margin or len(levels) <= _MOST_LEVELS:
             for rows in tail.excursions(side, step_hours):
-                spikes[rows] = ~held[rows]
+                spikes[rows] = ~held[rows] & (not _recurs(side, rows, tail, step_hours))
     low, high = np.nanmin(values[~spikes]), np.nanmax(values[~spikes])
     return values.clip(low, high) if low < high else values
