@@ -141,6 +141,18 @@ def test_a_missing_input_shows_in_the_checks_and_the_comparison(room, room_fit, 
     assert tests["right"].forecasts["time"].tolist() == room_data.index[300:].tolist()
 
 
+def test_a_backtest_knows_its_fitted_rows_when_they_are_rounded_or_mended(room, room_data):
+    import polars as pl
+
+    fit = room().fit(pl.from_pandas(room_data[:300].reset_index()), method="map")
+    mended = room_data.assign(inside=room_data["inside"].mask(np.arange(400) == 50, 20))
+    for data in (room_data.round(3), room_data.round(0), mended):
+        assert fit.backtest(data, horizon=4).forecasts["time"].tolist() == room_data.index[300:].tolist()
+    with pytest.warns(bf.BayesflexWarning, match="other values at times that were fitted"):
+        other = fit.backtest(room_data[::-1].set_axis(room_data.index), horizon=4)
+    assert len(other.forecasts) == 396
+
+
 def test_backtest_refits_on_earlier_rows_only(room, room_data):
     fit = room().fit(room_data[:100], method="map")
     changed = room_data.assign(power=room_data["power"] * np.where(np.arange(400) < 100, 1, 2))

@@ -13,7 +13,7 @@ from scipy.linalg import cho_factor, cho_solve, lapack
 from scipy.optimize import nnls
 
 from bayesflex.control.features import Describer
-from bayesflex.control.horizon import Biddable, SeenPrices, thinned
+from bayesflex.control.horizon import Biddable, SeenPrices, sound_data, thinned
 from bayesflex.data.frames import usual_step
 
 _FEWEST_DAYS, _MOST_DAYS, _REFIT_DAYS = 7, 84, 3
@@ -72,7 +72,7 @@ class Learner:
         if len(new) >= _REFIT_DAYS:
             fit, describe = (
                 thinned(self._fit, _HINDCAST_DRAWS),
-                Describer(self._fit.data, SeenPrices.of(self._fit)),
+                Describer(sound_data(self._fit), SeenPrices.of(self._fit)),
             )
             self._days |= {start: _hindcast(fit, describe, history, start) for start in new}
             days = {start: day for start in starts if (day := self._days[start])}

@@ -102,7 +102,7 @@ def design_price(
     simulator = horizon.simulator(draws, random_seed)
     if reference is None:
         baseline = simulator.run().baseline.mean(axis=0)[horizon.open]
-        swing = (baseline - target.to_numpy()) / known["demand"].std()
+        swing = (baseline - target.to_numpy()) / horizon.history["demand"].std()
         start = seen.mean + seen.spread * np.outer((1, 0.5, 0.25, 0.1), swing)
     else:
         start = _checked(reference, known, "reference", target.index).to_numpy()[None]

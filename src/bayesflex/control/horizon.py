@@ -50,7 +50,7 @@ class SeenPrices:
             raise InputError(
                 "This model has no response to price. Fit NonlinearFlexibility or LinearFlexibility."
             )
-        data = fit.data
+        data = sound_data(fit)
         price = data.loc[data["demand"].notna(), "price"]
         return cls(float(price.min()), float(price.max()), float(price.mean()), float(price.std()))
 
@@ -107,7 +107,10 @@ class Horizon:
                     f"The last reading used is at {moment(last)}, and {name} is missing for "
                     f"{spans(index, column.isna().to_numpy())}. Give {what} in future, or a later history."
                 )
-        return cls(fit, known.loc[:last], frame, slice(len(index) - len(stretch), len(index)))
+        history = (
+            fit.record.screened(known.loc[:last], "history")[0] if isinstance(fit, Fit) else known.loc[:last]
+        )
+        return cls(fit, history, frame, slice(len(index) - len(stretch), len(index)))
 
     @property
     def stretch(self) -> pd.DatetimeIndex:
@@ -130,6 +133,11 @@ class Horizon:
         return np.concatenate(
             [np.broadcast_to(announced, (*prices.shape[:-1], len(announced))), prices], axis=-1
         )
+
+
+def sound_data(fit: Biddable) -> pd.DataFrame:
+    """The fit's data without its faults. A fleet's has none."""
+    return fit.record.sound if isinstance(fit, Fit) else fit.data
 
 
 def thinned(fit: Biddable, draws: int) -> Biddable:

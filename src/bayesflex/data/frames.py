@@ -1,6 +1,7 @@
 """Checks on a table that is already in memory."""
 
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,28 @@ FEWEST_READINGS = 48
 FEWEST_DAYS = 3
 
 
+def as_pandas(table: Any, *, indexed: bool = True) -> Any:
+    """A polars or Arrow table as a DataFrame, `indexed` by its column of times. Anything else as it is."""
+    if isinstance(table, pd.DataFrame) or not (
+        hasattr(type(table), "__arrow_c_stream__") and hasattr(type(table), "schema")
+    ):
+        return table
+    import pyarrow as pa
+
+    arrow = pa.table(table)
+    for place, column in enumerate(arrow.schema):
+        if pa.types.is_decimal(column.type):
+            arrow = arrow.set_column(place, column.name, arrow[place].cast(pa.float64()))
+    frame = arrow.to_pandas(date_as_object=False)
+    if not (indexed and isinstance(frame.index, pd.RangeIndex)):
+        return frame
+    times = [name for name, kind in frame.dtypes.items() if kind.kind in "Mm"]
+    named = [name for name in times or frame if name == "t" or name.lower() == "time"]
+    if len(times) > 1 and len(named) != 1:
+        raise InputError(f"The table has several columns of times: {listing(times)}. Keep the starts alone.")
+    return frame.set_index((named or times)[0]) if named or times else frame
+
+
 def regular_frame(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a copy of `frame` with float columns, on a regular grid of times.
 
@@ -25,9 +48,12 @@ def regular_frame(frame: pd.DataFrame) -> pd.DataFrame:
     InputError
         If the times are not sorted, distinct and on one grid, or a column is not finite numbers.
     """
+    frame = as_pandas(frame)
     if not isinstance(frame, pd.DataFrame):
+        mend = "Call its collect()" if hasattr(frame, "collect") else "bayesflex.read_data makes one"
         raise InputError(
-            f"The data must be a DataFrame, not {type(frame).__name__}. bayesflex.read_data makes one."
+            f"The data must be a DataFrame (pandas or polars) or an Arrow table, not {type(frame).__name__}. "
+            f"{mend}."
         )
     index = _checked_index(frame.index)
     if frame.columns.has_duplicates:

@@ -103,10 +103,11 @@ def _row(fit: Fit, doubts: tuple[str, ...]) -> dict[str, Any]:
         "unconverged": fit.method == "nuts" and bool(fit._sampling_problems()),
         "needs_refit": fit.drift.needs_refit,
         "readings": len(readings),
+        "left_out": len(fit.record.faults),
         "fitted_until": fit.record.last_fitted.isoformat(),
         "last_reading": readings.index[-1].isoformat(),
         "unit": fit.unit,
-        "mean_demand": float(readings.mean()),
+        "mean_demand": float(fit.record.sound["demand"].mean()),
     }
     for name, estimate in fit.summary().iterrows():
         if name.partition("[")[0] in _SUMMARISED:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.data.frames import step_length
+from bayesflex.data.frames import as_pandas, step_length
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 from bayesflex.fleet import simulator as sums
@@ -132,16 +132,19 @@ class Fleet(Mapping[str, Fit]):
         rng, count = np.random.default_rng(sums.checked_seed(random_seed)), sums.DEFAULT_DRAWS
         copula = EstimateCopula(self._shared, count, rng)
         totals: Any = 0
+        unlabelled: set[str] = set()
         with sums.gathered_warnings():
             for position, (site, fit) in enumerate(self.items()):
                 with sums.naming(site):
                     own = fit.indexes(penalties, **options)
+                unlabelled |= own.unlabelled
                 picked = np.arange(count) * own.saving.sizes["sample"] // count
                 parts = np.array([own.saving.to_numpy()[picked], own.cost.to_numpy()[picked]])
                 overall = (parts[0] / parts[0].std(axis=0).clip(1e-300)).sum(axis=1)
                 totals = totals + parts[:, copula.order(position, overall, rng)]
         coords = {"sample": np.arange(count), "penalty": own.saving["penalty"].to_numpy()}
-        return Indexes(*(xr.DataArray(total, coords, tuple(coords)) for total in totals))
+        saving, cost = (xr.DataArray(total, coords, tuple(coords)) for total in totals)
+        return Indexes(saving, cost, frozenset(unlabelled))
 
     def bid_day_ahead(self, *, future: PerSite = None, **options: Any) -> "DayAheadBid":
         """One day-ahead order for the fleet, delivered by one price signal to all sites.
@@ -200,7 +203,7 @@ class Fleet(Mapping[str, Fit]):
         hours = self._survey.step_hours
         start = last + (pd.DateOffset(days=1) if hours == 24 else step_length(hours))
         for table in future.values() if isinstance(future, Mapping) else [future]:
-            index = getattr(table, "index", None)
+            index = getattr(as_pandas(table), "index", None)
             if (
                 isinstance(index, pd.DatetimeIndex)
                 and len(index)

@@ -135,7 +135,7 @@ def fit_fleet(
     if population is not None and not isinstance(population, Population):
         raise InputError("population must be a Population. Population.learn makes one from fitted sites.")
     sampling.pop("progressbar", None)
-    Sampling.from_keywords(sampling | {"method": method})
+    Sampling.from_keywords(sampling | {"method": method}, may_use_nuts=nuts_where_needed)
     recipe = Recipe(model, population, sampling | {"method": method}, nuts_where_needed, before_saving)
     pooled = population.to_json() if population else ""
     settings = json.dumps([__version__, to_plain([model, sampling, random_seed]), pooled], sort_keys=True)
@@ -293,7 +293,8 @@ def _summary(folder: Folder) -> pd.DataFrame:
     table = table.reindex(columns=[*table.columns.drop(last, errors="ignore"), *last])
     for name in DOUBTS:
         table[name] = table[name].eq(True) if name in table else False
-    return table.fillna(dict.fromkeys(last, "")).astype({"readings": "Int64"} if "readings" in table else {})
+    counts = {name: "Int64" for name in ("readings", "left_out") if name in table}
+    return table.fillna(dict.fromkeys(last, "")).astype(counts)
 
 
 def _fingerprint(settings: str, data: pd.DataFrame) -> str:

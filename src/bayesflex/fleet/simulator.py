@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.frames import as_pandas
 from bayesflex.data.wording import listing
 from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.fleet.coupling import PathCopula, SharedErrors
@@ -97,7 +98,7 @@ class FleetSimulator:
                 f"{site!r}. Give a horizon that all of them cover."
             )
         self.one_price &= np.array_equal(simulator.price[:steps], self.price[:steps])
-        warn_of_unseen_inputs(self._fits[site].record.data, simulator.inputs)
+        warn_of_unseen_inputs(self._fits[site].record.sound, simulator.inputs)
         rng = np.random.default_rng([self._seeds[position], 1])
         if self._copula:
             return simulator, self._copula.order(position, self._as_given(simulator).demand, rng)
@@ -105,7 +106,7 @@ class FleetSimulator:
 
     def _site_simulator(self, position: int, site: str) -> Simulator:
         fit = self._fits[site]
-        with naming(site):
+        with naming(site), _warnings_naming(site):
             future, history = self._outlook(site, fit)
             return fit.simulator(
                 future,
@@ -190,7 +191,7 @@ def checked_seed(random_seed: int | None) -> int:
 
 
 def for_site(tables: PerSite, site: str) -> pd.DataFrame | pd.Series | None:
-    return tables.get(site) if isinstance(tables, Mapping) else tables
+    return as_pandas(tables.get(site) if isinstance(tables, Mapping) else tables)
 
 
 def known_to(fit: Fit, history: Any, future: Any) -> pd.DataFrame:
@@ -229,6 +230,16 @@ def naming(site: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"Site {listing([site])}: {error}") from None
+
+
+@contextmanager
+def _warnings_naming(site: str) -> Iterator[None]:
+    """The name comes last, since `gathered_warnings` tells kinds by their first words."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", BayesflexWarning)
+        yield
+    for each in caught:
+        warnings.warn(f"{each.message} (Site {listing([site])}.)", each.category, stacklevel=4)
 
 
 @contextmanager

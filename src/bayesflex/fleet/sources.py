@@ -16,6 +16,7 @@ import pandas as pd
 
 from bayesflex.data.cells.sheet import Sheet, encode
 from bayesflex.data.files.sources import load_sheet
+from bayesflex.data.frames import as_pandas
 from bayesflex.data.options import Options
 from bayesflex.data.reader import read_data
 from bayesflex.data.vocabulary import mentions, squeezed
@@ -37,7 +38,7 @@ class Sources:
     def find(cls, source: Any, shared: Any, site_column: str | None, reading: Mapping[str, Any]) -> "Sources":
         if unknown := [name for name in reading if name not in Options.__dataclass_fields__]:
             raise InputError(f"read_data has no option {unknown[0]!r}. Leave it out of reading.")
-        options = Options.parse(**reading)
+        options, source = Options.parse(**reading), as_pandas(source, indexed=False)
         shared = list(shared) if isinstance(shared, list | tuple) else [shared]
         # A fault in a shared file is reported once, not for every site.
         for number, table in enumerate(shared, 1):

@@ -38,9 +38,11 @@ class Survey:
         errors, ranges, sums = {}, [], pd.DataFrame()
         for site, fit in fits.items():
             _check_alike(name, first, site, fit)
-            rows = fit.record.data.reindex(columns=["demand", "price"]).assign(
+            rows = fit.record.sound.reindex(columns=["demand", "price"]).assign(
                 error=predictive_errors(fit.record)
             )
+            # A faulty last reading still says how far the meter has been read.
+            rows["demand"] = rows["demand"].mask(rows.index == fit.record.time[-1], rows["demand"].ffill())
             rows = rows[rows.index > fit.record.time[-1] - window]
             rows = rows.tz_convert(zone) if zone else rows
             errors[site] = rows.pop("error").dropna().astype(np.float32)

@@ -20,11 +20,12 @@ from bayesflex.flexibility.components.structure import SCALES, ModelStructure
 from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
 from bayesflex.flexibility.diagnostics.fit_checks import FitChecks
 from bayesflex.flexibility.diagnostics.notes import doubts_on, notes_on
+from bayesflex.flexibility.diagnostics.outliers import outlier_notes
 from bayesflex.flexibility.fitted import Fitted
-from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of, replicate
+from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of
+from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
 from bayesflex.flexibility.forecasting.timeline import Horizon, updated
-from bayesflex.flexibility.screening.screen import fault_problems
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, naive_utc, write_fit
@@ -32,6 +33,8 @@ from bayesflex.statespace.estimates import Kind, pointwise_log_likelihood, state
 
 # The attribute of the posterior that holds the last fitted reading's time, once there are later ones.
 _FITTED_UNTIL = "fitted_until"
+# The group of a saved file that then holds the table as it was fitted.
+_ORIGINAL = "fitted_data"
 
 
 class Fit(FlexibilityMethods, FitChecks):
@@ -44,14 +47,20 @@ class Fit(FlexibilityMethods, FitChecks):
     """
 
     def __init__(
-        self, model: Any, structure: ModelStructure, data: pd.DataFrame, groups: Groups, seed: int
+        self,
+        model: Any,
+        structure: ModelStructure,
+        data: pd.DataFrame,
+        groups: Groups,
+        seed: int,
+        original: pd.DataFrame | None = None,
     ) -> None:
         super().__init__(groups)
         until = self.posterior.attrs.get(_FITTED_UNTIL)
         # The record is for the package's other layers, and no part of the public interface.
         self.model, self.record = (
             model,
-            Fitted(structure, data, as_sampled(flatten(self.posterior)), seed, until),
+            Fitted(structure, data, as_sampled(flatten(self.posterior)), seed, until, original),
         )
 
     @property
@@ -80,7 +89,7 @@ class Fit(FlexibilityMethods, FitChecks):
     @cached_property
     def notes(self) -> list[str]:
         """What was chosen from the data, and what it could not show, in plain words."""
-        return notes_on(self.record)
+        return notes_on(self.record) + outlier_notes(self.outliers(), self.record.data.index)
 
     def forecast(
         self,
@@ -172,7 +181,7 @@ class Fit(FlexibilityMethods, FitChecks):
         return replicate(self.record.structure, self.record.sound, self.record.some_draws(draws), rng)
 
     def update(self, readings: pd.DataFrame) -> "Fit":
-        """A fit that has taken in new readings, with no refit. It warns if `drift` calls for one.
+        """A fit that has taken in new readings, with no refit. It warns of faults and of `drift`.
 
         The parameters' draws stay as they are. Forecasts and bids start after the last new reading.
 
@@ -184,7 +193,12 @@ class Fit(FlexibilityMethods, FitChecks):
         """
         record = self.record
         posterior = self.posterior.assign_attrs({_FITTED_UNTIL: record.last_fitted.isoformat()})
-        newer = self._with(posterior, updated(record.structure, record.data, readings))
+        data, groups = (
+            updated(record.structure, record.data, readings),
+            self._groups | {"posterior": posterior},
+        )
+        record.screened(data, "update")
+        newer = Fit(self.model, record.structure, data, groups, record.seed, record.as_fitted.data)
         for problem in drift_problems(newer.drift):
             warn(problem)
         return newer
@@ -205,24 +219,32 @@ class Fit(FlexibilityMethods, FitChecks):
 
     def _with(self, posterior: xr.Dataset, data: pd.DataFrame) -> "Fit":
         groups = self._groups | {"posterior": posterior}
-        return Fit(self.model, self.record.structure, data, groups, self.record.seed)
+        return Fit(self.model, self.record.structure, data, groups, self.record.seed, self.record.original)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesflex.load` and ArviZ read."""
         settings = {"model": self.model, "site": self.record.structure, "seed": self.record.seed}
         stored = {"observed_data": self._observed(), "constant_data": frame_to_dataset(self.record.data)}
+        if self.record.original is not None:
+            stored[_ORIGINAL] = frame_to_dataset(self.record.original)
         write_fit(path, "demand", settings, self._groups | stored)
 
     @classmethod
     def _restore(cls, settings: dict[str, Any], groups: Groups) -> "Fit":
         data = dataset_to_frame(groups.pop("constant_data"))
         del groups["observed_data"]
-        return cls(settings["model"], settings["site"], data, groups, settings["seed"])
+        original = dataset_to_frame(groups.pop(_ORIGINAL)) if _ORIGINAL in groups else None
+        return cls(settings["model"], settings["site"], data, groups, settings["seed"], original)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)
-        count = self.record.data["demand"].count()
+        fitted, readings = self.record.as_fitted, self.record.data["demand"].dropna()
+        count = fitted.sound["demand"].count()
         heading = f"{type(self.model).__name__} fitted to {count:,} readings in {self.unit}"
+        if len(fitted.faults):
+            heading += f" ({len(fitted.faults):,} left out)"
+        if added := len(readings) - fitted.data["demand"].count():
+            heading += f", and updated with {added:,} more"
         return "\n".join([heading, table, *self.notes, *(f"Warning: {text}" for text in self.warnings)])
 
     @cached_property
@@ -236,15 +258,15 @@ class Fit(FlexibilityMethods, FitChecks):
     def _model_problems(self) -> list[str]:
         structure = self.record.structure
         doubts = structure.response.problems(self.posterior, self._groups["prior"])
-        faults = fault_problems(self.record.faults, self.record.data.index, "data")
+        faults = structure.screen.problems(self.record.faults, self.record.data.index)
         return [*faults, *doubts_on(self.record), *doubts, *drift_problems(self.drift)]
 
     def _observed(self) -> xr.Dataset:
-        readings = self.record.sound["demand"].dropna()
+        readings = self.record.as_fitted.sound["demand"].dropna()
         return xr.Dataset({"demand": ("time", readings.to_numpy())}, {"time": naive_utc(readings.index)})
 
     def _data_groups(self) -> Groups:
-        fit, observed, posterior = self.record, self._observed(), self.posterior
+        fit, observed, posterior = self.record.as_fitted, self._observed(), self.posterior
         present = ~np.isnan(fit.series.readings["demand"])
         scaled = pointwise_log_likelihood(fit.structure.equations, fit.series, fit.draws)
         pointwise = scaled if present.all() else scaled[:, present]

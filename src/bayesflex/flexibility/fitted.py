@@ -1,13 +1,15 @@
 """The record of a fit that forecasts, checks and analyses work from, with its filter cache."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from bayesflex.errors import warn
 from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
+from bayesflex.flexibility.screening.screen import fault_problems
 from bayesflex.inference.result import pick
 from bayesflex.statespace.arguments import DRAW_LANES, Draws, count_draws, select_draws
 from bayesflex.statespace.estimates import FilteredState, final_state, one_step_errors
@@ -64,22 +66,52 @@ class FilterCache:
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """`data` includes any readings added after the fit, whose last fitted reading was then at `until`."""
+    """`data` includes any readings added after the fit, whose last fitted reading was then at `until`.
+
+    `original` is then the table that was fitted, since an update may also replace its values.
+    """
 
     structure: ModelStructure
     data: pd.DataFrame
     draws: Draws
     seed: int
     until: str | None = None
+    original: pd.DataFrame | None = None
+
+    @cached_property
+    def as_fitted(self) -> "Fitted":
+        """The record before any update."""
+        if self.until is None:
+            return self
+        data = self.original
+        if data is None:
+            # Files of format 1 do not hold it.
+            data = self.data.assign(demand=self.data["demand"].where(self.data.index <= self.last_fitted))
+        return replace(self, data=data, until=None, original=None)
 
     @cached_property
     def faults(self) -> pd.Series:
+        """The reason, by time, for each reading that the screen leaves out."""
         return self.structure.screen.faults(self.data)
 
     @cached_property
     def sound(self) -> pd.DataFrame:
         """The data as the model sees it."""
         return self.structure.screen.sound(self.data, self.faults)
+
+    def screened(self, frame: pd.DataFrame, role: str | None = None) -> tuple[pd.DataFrame, pd.Series]:
+        """`sound` and `faults` of another table. Given its `role`, this warns of faults that are new."""
+        screen = self.structure.screen
+        # The fitted rows show what is usual, also for a short history that does not join them.
+        earlier = self.data.iloc[: self.data.index.searchsorted(frame.index[0])]
+        whole = pd.concat([earlier, frame]) if len(earlier) else frame
+        faults = screen.faults(whole)
+        sound, faults = screen.sound(whole, faults).iloc[len(earlier) :], faults.loc[frame.index[0] :]
+        if role:
+            for problem in fault_problems(faults[~faults.index.isin(self.faults.index)], frame.index, role):
+                warn(problem)
+        sound.attrs = frame.attrs
+        return sound, faults
 
     @cached_property
     def series(self) -> Series:

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from bayesflex.data.frames import as_pandas
 from bayesflex.errors import InputError
 from bayesflex.greybox.specification import (
     HOLD_DEGREES,
@@ -53,7 +54,7 @@ def checked_table(
     spec: Specification, table: Any, label: str = "the data", readings: bool = True
 ) -> pd.DataFrame:
     """A copy with the inputs and outputs as floats. Without `readings`, outputs may be absent."""
-    if not isinstance(table, pd.DataFrame):
+    if not isinstance(table := as_pandas(table), pd.DataFrame):
         raise InputError(f"Give {label} as a pandas DataFrame indexed by time, not a {type(table).__name__}.")
     _check_index(table, label)
     needed = [*spec.inputs, *(name for name in spec.outputs if readings or name in table)]

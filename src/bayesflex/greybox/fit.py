@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.data.frames import as_pandas
+from bayesflex.errors import BayesflexWarning, InputError, warn
 from bayesflex.greybox.posterior import Experiment, GreyBoxPosterior
 from bayesflex.greybox.views import View, overlaps, sample_mixture
 from bayesflex.greybox.wording import check_count, check_names
@@ -66,7 +67,11 @@ class GreyBoxFit(GreyBoxPosterior):
         errors[:, view.by_output("doubts")[place].mean(axis=0) > 0.5] = np.nan
         inputs = view.shown[list(view.spec.inputs)]
         if data is not None:
-            unused = data.select_dtypes(["number", "bool"]).drop(columns=list(view.table), errors="ignore")
+            unused = (
+                as_pandas(data)
+                .select_dtypes(["number", "bool"])
+                .drop(columns=list(view.table), errors="ignore")
+            )
             inputs = inputs.join(unused.astype(float))
         return Residuals.from_draws(errors, inputs)
 
@@ -124,6 +129,12 @@ class GreyBoxFit(GreyBoxPosterior):
         view, place = self._view(data, experiment, draws), self._place_of(output)
         name, table = self._experiment(experiment), view.table
         extends = overlaps(self._tables[name], table)
+        # Runs that count their time from zero share times as a matter of course. Dated ones do not.
+        if not extends and table.index.dtype.kind == "M" and table.index.isin(self._tables[name].index).any():
+            warn(
+                "The data has other values at times that were fitted, so it is scored whole, as a run of its "
+                "own. If it is the fitted run, those scores flatter the model: give only the later rows."
+            )
         first = int(table.index.searchsorted(self._tables[name].index[-1], "right")) if extends else horizon
         origins = np.arange(first, len(table) - horizon + 1, every)
         if not len(origins):

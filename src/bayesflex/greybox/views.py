@@ -17,6 +17,7 @@ from bayesflex.statespace.estimates import Kind, moments_ahead, recorded, state_
 
 # A table continues another if it starts within this many usual steps of its end.
 _TOUCHING = 1.5
+_SLIGHT_SHARE, _AGREEING_SHARE = 0.1, 0.75
 
 
 @dataclass(frozen=True)
@@ -101,12 +102,27 @@ def lead_in(spec: Specification, fitted: pd.DataFrame, table: pd.DataFrame) -> p
 
 
 def overlaps(fitted: pd.DataFrame, table: pd.DataFrame) -> bool:
-    """Whether the two share times, and agree wherever both have a value."""
+    """Whether the two share times, and are one run: alike there but for rounding and some mended values."""
     if not same_clock(fitted.index, table.index):
         return False
     places = fitted.index.get_indexer(table.index)
     ours, theirs = fitted.to_numpy()[places[places >= 0]], table.to_numpy()[places >= 0]
-    return bool(len(ours) and (np.isclose(ours, theirs) | np.isnan(ours - theirs)).all())
+    return bool(len(ours)) and all(map(_alike, ours.T, theirs.T))
+
+
+def _alike(ours: np.ndarray, theirs: np.ndarray) -> bool:
+    """Most values must differ by no more than rounding, or by far less than one row does from the next."""
+    both = ~np.isnan(ours - theirs)
+    ours, theirs = ours[both], theirs[both]
+    usual_change = np.abs(np.diff(ours)).sum() / max(1, len(ours) - 1)
+    leeway = max(_resolution(ours) / 2, _resolution(theirs) / 2, _SLIGHT_SHARE * usual_change)
+    return bool(np.isclose(ours, theirs, atol=leeway).sum() >= _AGREEING_SHARE * len(ours))
+
+
+def _resolution(values: np.ndarray) -> float:
+    """The last decimal place in use. One value repeated shows none."""
+    places = (digits for digits in range(9) if np.allclose(values.round(digits), values, rtol=0, atol=1e-11))
+    return 10.0 ** -next(places, 9) if len(np.unique(values)) > 1 else 0.0
 
 
 def same_clock(first: pd.Index, second: pd.Index) -> bool:

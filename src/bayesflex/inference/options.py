@@ -5,7 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, warn
+
+
+def checked_switch(name: str, value: Any) -> bool:
+    """Any text would count as true, "no" and "False" included."""
+    if not (isinstance(value, int | np.integer | np.bool_) and value in (0, 1)):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 @dataclass(frozen=True)
@@ -46,13 +53,30 @@ class Sampling:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-        if not 0 < self.target_accept < 1:
-            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+        if not (isinstance(self.target_accept, float | np.floating) and 0 < self.target_accept < 1):
+            raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
+        try:
+            np.random.default_rng(self.random_seed)
+        except (TypeError, ValueError):
+            raise InputError(
+                f"random_seed must be a whole number, zero or more, not {self.random_seed!r}."
+            ) from None
 
     @classmethod
-    def from_keywords(cls, keywords: dict[str, Any]) -> "Sampling":
+    def from_keywords(cls, keywords: dict[str, Any], may_use_nuts: bool = False) -> "Sampling":
+        """Warns of options that the method has no use for, unless NUTS may follow it."""
         if unknown := [name for name in keywords if name not in cls.__dataclass_fields__]:
             raise InputError(
                 f"fit has no option {unknown[0]!r}. It takes {', '.join(cls.__dataclass_fields__)}."
             )
-        return cls(**keywords)
+        sampling = cls(**keywords)
+        method, default = "nuts" if may_use_nuts else sampling.method, cls()
+        unused = {
+            "nuts": ("cores",) * (sampling.sampler == "nutpie"),
+            "laplace": ("sampler", "tune", "cores", "target_accept"),
+            "map": ("sampler", "tune", "cores", "target_accept", "draws", "chains"),
+        }[method]
+        if given := [name for name in unused if getattr(sampling, name) != getattr(default, name)]:
+            user = "nutpie, whose chains share one core," if method == "nuts" else f"The method {method!r}"
+            warn(f"{user} makes no use of {' or '.join(given)}. Leave that out.")
+        return sampling

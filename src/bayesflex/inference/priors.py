@@ -1,6 +1,7 @@
 """Priors that can be named, saved and turned into PyMC variables."""
 
 import difflib
+import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -137,6 +138,7 @@ def add_variable(name: str, parameter: Parameter) -> Any:
         pm.modelcontext(None).add_coord(parameter.dimension, parameter.labels)
     shape = (len(parameter.labels),) if parameter.dimension else ()
     try:
+        _check_arguments(family, arguments, shape)
         if _strays_past_limits(family.dist(**arguments, shape=shape), parameter.limits):
             low, high = (None if np.isinf(limit) else float(limit) for limit in parameter.limits)
             if family is pm.Normal:
@@ -149,6 +151,21 @@ def add_variable(name: str, parameter: Parameter) -> Any:
         return family(name, **arguments, shape=shape, dims=parameter.dimension)
     except (TypeError, ValueError) as error:
         raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
+
+
+def _check_arguments(family: Any, arguments: dict[str, np.ndarray], shape: tuple[int, ...]) -> None:
+    """PyMC drops in silence an argument that it does not know, and one of a second parameterisation."""
+    import pytensor.tensor as pt
+    from pytensor.graph import ancestors
+
+    signature = inspect.signature(family.dist).parameters.values()
+    known = [each.name for each in signature if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    if unknown := [name for name in arguments if name not in known]:
+        raise InputError(f"it has no argument {unknown[0]!r}. It takes {', '.join(known) or 'none'}.")
+    given = {name: pt.constant(value, dtype="float64") for name, value in arguments.items()}
+    used = {id(node) for node in ancestors([family.dist(**given, shape=shape)])}
+    if dropped := [name for name, value in given.items() if id(value) not in used]:
+        raise InputError(f"the other arguments leave no place for {' or '.join(dropped)}. Give one set.")
 
 
 def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:

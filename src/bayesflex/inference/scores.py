@@ -1,7 +1,7 @@
 """Scores of probabilistic forecasts (Gneiting and Raftery, 2007), and their tables."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
@@ -79,10 +79,13 @@ class ForecastBacktest:
         The forecaster "model" is the fit; any other is a reference.
     unit : str
         Of the readings, and so of CRPS, pinball loss, MAE, RMSE and bias.
+    left_out : tuple of times
+        The readings that were not scored, being faulty or excluded.
     """
 
     forecasts: pd.DataFrame
     unit: str = ""
+    left_out: tuple[pd.Timestamp, ...] = ()
 
     def summary(self) -> pd.DataFrame:
         """Each forecaster's mean scores, and the shares of readings inside its 50% and 90% bands.
@@ -148,6 +151,12 @@ def compare_forecasts(backtests: Mapping[str, ForecastBacktest]) -> pd.DataFrame
     """
     if len(backtests) < 2:
         raise InputError("A comparison needs two or more backtests, in a dict by name.")
+    # Models may differ in what they take for a fault, and are compared on the readings that all accept.
+    faulty = [time for test in backtests.values() for time in test.left_out]
+    backtests = {
+        name: replace(test, forecasts=test.forecasts[~test.forecasts["time"].isin(faulty)])
+        for name, test in backtests.items()
+    }
     own = {name: test._own.set_index(["origin", "time"]) for name, test in backtests.items()}
     first = next(iter(own.values()))["observed"]
     if not all(

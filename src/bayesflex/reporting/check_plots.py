@@ -21,6 +21,7 @@ from bayesflex.reporting.style import (
     BLACK,
     BLUE,
     GREY,
+    ORANGE,
     fan,
     legend_above,
     literal,
@@ -155,3 +156,23 @@ def _histograms(panel: Axes, prior: np.ndarray, posterior: np.ndarray) -> None:
     if logarithmic:
         panel.set_xscale("log")
         panel.xaxis.set(major_formatter=FuncFormatter("{:g}".format), minor_formatter=NullFormatter())
+
+
+def outlier_plot(demand: pd.Series, outliers: pd.DataFrame, unit: str = "kW") -> Figure:
+    """Plot the readings, and mark those in `outliers`, the table of `fit.outliers()`.
+
+    The scale follows the readings that were kept, and a mark beyond it is drawn at its edge.
+    """
+    marked = outliers[outliers["column"] == "demand"]
+    kept = demand.mask(demand.index.isin(marked.index[marked["used"].isna()]))
+    reach = (kept.max() - kept.min()) / 2
+    figure, (panel,) = new_figure(1, 1, (9, 3))
+    steps(panel, kept, color=GREY, linewidth=0.7, label="used")
+    for action, rows in marked.groupby("action"):
+        marker, colour = ("x", ORANGE) if rows["used"].isna().all() else (".", BLUE)
+        shown = rows["value"].clip(kept.min() - reach, kept.max() + reach)
+        panel.plot(rows.index, shown, marker, color=colour, label=action)
+    panel.set_ylabel(f"demand ({unit})")
+    legend_above(panel)
+    time_axis(panel, demand.index)
+    return figure

@@ -13,8 +13,9 @@ from matplotlib.figure import Figure
 from bayesflex import __version__
 from bayesflex.data.atomic import write_text
 from bayesflex.data.frames import step_length
-from bayesflex.data.wording import duration
+from bayesflex.data.wording import duration, spans
 from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.flexibility.diagnostics.outliers import outlier_table
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.flexibility.forecasting.timeline import checked_history
@@ -27,6 +28,7 @@ from bayesflex.reporting.wording import Estimate, day, number
 
 # Less later data than this says too little to judge a fit by.
 _FEWEST_LATER_DAYS, _FEWEST_LATER_READINGS = 7, 28
+_MOST_SPANS = 10
 
 
 def write_report(
@@ -64,7 +66,7 @@ def write_report(
     tails(prob)
     order, volumes = (bid, None) if isinstance(bid, DayAheadBid) else (None, bid)
     _check_arguments(fit, forecast, volumes)
-    fitted = fit.data["demand"].dropna()
+    fitted = fit.record.sound["demand"].dropna()
     step = step_length(fit.record.structure.step_hours)
     later = data if _has_enough_later(fit, data) else None
     diagnosis = fit.diagnose(later)
@@ -77,6 +79,7 @@ def write_report(
         "version": __version__,
         "diagnosis": diagnosis,
         "backtest": None if later is None else fit.backtest(later),
+        "outliers": _outliers(fit, data),
         "residuals": fit.residuals(later),
         "parameters": fit.summary(prob),
         "turns": turns(fit, prob),
@@ -107,6 +110,19 @@ def _has_enough_later(fit: Fit, data: pd.DataFrame | None) -> bool:
     return count >= max(_FEWEST_LATER_READINGS, 24 * _FEWEST_LATER_DAYS / fit.record.structure.step_hours)
 
 
+def _outliers(fit: Fit, data: pd.DataFrame | None) -> dict[str, Any] | None:
+    frame = checked_history(fit.record.structure, fit.data, data)
+    table = outlier_table(fit.record, frame)
+    if table.empty:
+        return None
+    rows = [
+        {"column": column, "reason": reason, "action": action, "count": len(group)}
+        | {"when": spans(frame.index, frame.index.isin(group.index), _MOST_SPANS)}
+        for (column, reason, action), group in table.groupby(["column", "reason", "action"])
+    ]
+    return {"rows": rows, "figure": check_plots.outlier_plot(frame["demand"], table, fit.unit)}
+
+
 def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:
     if fit.price_range is None:
         return None
@@ -127,7 +143,7 @@ def _outlook(
     fit: Fit, forecast: Forecast, bid: VolumeBid | None, data: pd.DataFrame | None, prob: float
 ) -> dict[str, Any]:
     paths, time, hours = forecast.demand.to_numpy(), forecast.expected.index, fit.record.structure.step_hours
-    metered = checked_history(fit.record.structure, fit.data, data)["demand"]
+    metered = fit.record.screened(checked_history(fit.record.structure, fit.data, data))[0]["demand"]
     shown = metered[(metered.index >= time[0] - (time[-1] - time[0]) / 2) & (metered.index <= time[-1])]
     lower, upper = (values for _, values in forecast.quantiles(tails(prob)).items())
     columns = {"Price": forecast.price, "Expected": forecast.expected, "Low": lower, "High": upper}

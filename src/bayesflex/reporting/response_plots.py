@@ -128,7 +128,8 @@ def index_plot(
     named = dict(sites) if isinstance(sites, Mapping) else {"": sites}
     if not named:
         raise InputError("There is no site to plot. Give at least one fit.")
-    draws = [(s if isinstance(s, Indexes) else checked_site(s).indexes()).draws for s in named.values()]
+    found = [s if isinstance(s, Indexes) else checked_site(s).indexes() for s in named.values()]
+    draws = [indexes.draws for indexes in found]
     penalties = list(dict.fromkeys(name for site in draws for name in site.indexes["penalty"]))
     figure, (axes,) = new_figure(1, 1, (min(14, 6 + 0.5 * len(named)), 4))
     width, bars = 0.7 / max(2, len(named)), []
@@ -154,7 +155,8 @@ def index_plot(
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     axes.axhline(0, color=BLACK, linewidth=0.7)
     axes.grid(False)
-    _label_lines(axes)
+    if not any(indexes.unlabelled for indexes in found):
+        _label_lines(axes)
     _caption(figure, max(site.sizes["sample"] for site in draws), prob)
     return figure
 

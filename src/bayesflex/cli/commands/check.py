@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesflex.cli.options.modelling import Exclusions, Screening
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.output import JsonFlag, emit, progress, protect
 from bayesflex.errors import BayesflexWarning, InputError
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from bayesflex.data.account import Account
+    from bayesflex.flexibility.screening.screen import Screen
 
 _MOST_LEFT_SHOWN = 20
 
@@ -28,18 +30,27 @@ def command(
     ] = None,
     strict: Annotated[bool, typer.Option("--strict", help="Fail if the data cannot support a fit.")] = False,
     as_json: JsonFlag = False,
+    screen: Screening = None,
+    exclude: Exclusions = None,
 ) -> None:
     """Show how each file is understood, and whether the data can support a fit."""
     from bayesflex.data.options import Options
     from bayesflex.data.reader import read_and_explain
     from bayesflex.data.writer import write_table
+    from bayesflex.flexibility.screening.periods import checked_periods
+    from bayesflex.flexibility.screening.screen import Screen
 
     protect(out, files)
+    screening = Screen(screen is not False, checked_periods(exclude))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", BayesflexWarning)
         frame, accounts = read_and_explain(files, Options.parse(**reading.options))
     notes = list(dict.fromkeys(str(warning.message) for warning in caught))
-    table, obstacle = _describe_table(frame), _obstacle(frame)
+    table, obstacle, faults = _describe_table(frame), _obstacle(frame, screening), []
+    if "demand" in frame:
+        found = screening.faults(frame)
+        notes += screening.problems(found, frame.index)
+        faults = [{"time": t, "value": frame.at[t, "demand"], "reason": why} for t, why in found.items()]
     if out and not (strict and obstacle):
         write_table(frame, out)
         progress(f"Wrote {out}")
@@ -50,17 +61,23 @@ def command(
         "\n".join(f"Warning: {n}" for n in notes),
         verdict,
     ]
-    result = {"files": [asdict(account) for account in accounts], **table, "warnings": notes}
+    result = {
+        "files": [asdict(account) for account in accounts],
+        **table,
+        "warnings": notes,
+        "faults": faults,
+    }
     emit("\n\n".join(filter(None, blocks)), {**result, "fittable": not obstacle, "reason": obstacle}, as_json)
     if strict and obstacle:
         raise InputError(obstacle)
 
 
-def _obstacle(frame: "pd.DataFrame") -> str | None:
+def _obstacle(frame: "pd.DataFrame", screen: "Screen") -> str | None:
     from bayesflex.data.frames import check_fittable
 
     try:
         check_fittable(frame)
+        screen.fittable(frame, needs_price=True)
     except InputError as error:
         return str(error)
     return None

@@ -33,7 +33,7 @@ def command(
     fit = model.fit(data, random_seed=seed, **modelling.sampling)
     remember_reading(fit, reading)
     fit.save(out)
-    summary, readings = fit.summary().dropna(axis=1, how="all"), fit.data["demand"].dropna()
+    summary, readings = fit.summary().dropna(axis=1, how="all"), fit.record.sound["demand"].dropna()
     if fit.method == "map":
         summary = summary[["mean"]]
     lines = [
@@ -47,6 +47,7 @@ def command(
         "method": fit.method,
         "unit": fit.unit,
         "readings": len(readings),
+        "left_out": len(fit.record.faults),
         "first": readings.index[0],
         "last": readings.index[-1],
         "parameters": summary.to_dict("index"),

@@ -18,7 +18,10 @@ from bayesflex.errors import InputError
 if TYPE_CHECKING:
     from bayesflex.fleet import FleetRun, Population
 
-_SHOWN = ("status", "method", "needs_nuts", "needs_refit", "readings", "C", "C_lower", "C_upper", "Delta")
+_SHOWN = (
+    *("status", "method", "needs_nuts", "needs_refit", "readings", "left_out"),
+    *("C", "C_lower", "C_upper", "Delta"),
+)
 _MOST_ROWS_SHOWN = 30
 _ADVICE = {
     "needs_nuts": "need NUTS. Run again with --nuts-where-needed, which keeps the others",

@@ -40,6 +40,15 @@ def _option(flag: str, text: str, placeholder: str | None = None) -> Any:
     return typer.Option(flag, metavar=placeholder, help=text, show_default=False)
 
 
+Screening = Annotated[
+    _Switch, _option("--screen/--no-screen", "Leave out spikes, stuck runs and shutdowns (default).")
+]
+Exclusions = Annotated[
+    list[str] | None,
+    _option("--exclude", "Leave out a time, a date or 2025-12-24/2025-12-26 (repeatable).", "PERIOD"),
+]
+
+
 @dataclass(frozen=True)
 class Modelling:
     """What the user gave. None stands for the model's own default."""
@@ -85,11 +94,13 @@ class Modelling:
     target_accept: Annotated[
         float | None, _option("--target-accept", "Raise it from 0.8 against divergences.", "SHARE")
     ] = None
+    screen: Screening = None
+    exclude: Exclusions = None
 
     def model(self) -> "DemandModel":
         cls = getattr(bayesflex, _CLASSES[self.family])
         options = self._given("delay", "lag", "losses", "shedding", "daily_share", "idle", "allowance")
-        options |= self._given("adaptive", "demand_range", "price_range")
+        options |= self._given("adaptive", "demand_range", "price_range", "screen", "exclude")
         if self.anticipation is not None:
             options["anticipation"] = _anticipation(self.anticipation)
         if self.holidays:

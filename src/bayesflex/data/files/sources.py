@@ -14,6 +14,7 @@ from bayesflex.data.cells.sheet import Sheet, clean_text
 from bayesflex.data.files.layout import distinct_headers, one_row_per_interval
 from bayesflex.data.files.text import read_text
 from bayesflex.data.files.workbook import read_workbook
+from bayesflex.data.frames import as_pandas
 from bayesflex.data.options import Options
 from bayesflex.errors import InputError
 
@@ -26,6 +27,7 @@ _UNSUPPORTED = {
 
 
 def load_sheet(source: Any, number: int, options: Options) -> Sheet:
+    source = as_pandas(source, indexed=False)
     if isinstance(source, str | os.PathLike) or hasattr(type(source), "read"):
         sheet = _from_file(source, number, options)
     elif isinstance(source, pd.DataFrame | pd.Series):

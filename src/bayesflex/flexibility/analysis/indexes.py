@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.scenario import Scenario
@@ -15,6 +16,8 @@ from bayesflex.inference.result import describe
 # The least index of each class. The paper proposes labels but no thresholds; these are this package's.
 LABELS = {"A": 0.4, "B": 0.2, "C": 0.1, "D": 0.05, "E": 0.02, "F": 0.005, "G": -np.inf}
 _CHECKED_DRAWS = 16
+# A baseline that exports less than this share of what it imports only jitters around zero.
+_SLIGHT_EXPORT = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +29,21 @@ class Indexes:
     saving, cost : xarray.DataArray
         (sample, penalty): what answering the penalty saves, and what ignoring it costs, as means over time
         of penalty times demand. Both add up over sites.
+    unlabelled : frozenset of str
+        The penalties whose index is no share of the site's consumption, and so gets no label.
     """
 
     saving: xr.DataArray
     cost: xr.DataArray
+    unlabelled: frozenset[str] = frozenset()
 
     @classmethod
     def joined(cls, parts: Sequence["Indexes"]) -> "Indexes":
         """One site's indexes on several sets of penalties, side by side."""
-        return cls(
-            *(xr.concat([getattr(part, name) for part in parts], "penalty") for name in ("saving", "cost"))
+        saving, cost = (
+            xr.concat([getattr(part, name) for part in parts], "penalty") for name in ("saving", "cost")
         )
+        return cls(saving, cost, frozenset().union(*(part.unlabelled for part in parts)))
 
     @property
     def draws(self) -> xr.DataArray:
@@ -46,13 +53,15 @@ class Indexes:
     def label_probabilities(self) -> pd.DataFrame:
         """For each penalty, the probability of the classes A to G, whose least indexes are in `LABELS`."""
         at_least = (self.draws.to_numpy()[..., None] >= list(LABELS.values())).mean(axis=0)
-        return pd.DataFrame(np.diff(at_least, prepend=0), self.draws.indexes["penalty"], list(LABELS))
+        table = pd.DataFrame(np.diff(at_least, prepend=0), self.draws.indexes["penalty"], list(LABELS))
+        table.loc[table.index.isin(self.unlabelled)] = np.nan
+        return table
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """Each index's mean, sd and band, and its likeliest label with that label's probability."""
         labels = self.label_probabilities()
         table = describe(dict(zip(labels.index, self.draws.to_numpy().T, strict=True)), prob)
-        return table.assign(label=labels.idxmax(axis=1), label_probability=labels.max(axis=1))
+        return table.assign(label=labels.dropna().idxmax(axis=1), label_probability=labels.max(axis=1))
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format="{:.3f}".format)
@@ -73,7 +82,25 @@ def indexes_of(response: MeanResponse, scenarios: dict[str, Scenario]) -> Indexe
         costs.append(np.full(response.count, cost))
         _warn_of_negative_demand(response, scenario, name)
     coords = {"sample": np.arange(response.count), "penalty": list(scenarios)}
-    return Indexes(*(xr.DataArray(np.column_stack(part), coords, tuple(coords)) for part in (savings, costs)))
+    saving, cost = (xr.DataArray(np.column_stack(part), coords, tuple(coords)) for part in (savings, costs))
+    return Indexes(saving, cost, _unlabelled(scenarios, (saving / cost).median("sample").to_numpy()))
+
+
+def _unlabelled(scenarios: dict[str, Scenario], indexes: np.ndarray) -> frozenset[str]:
+    """Behind a meter that nets off generation, the cost of ignoring a penalty can be as small as it likes."""
+    exporting = [
+        name
+        for name, run in scenarios.items()
+        if -run.baseline.clip(max=0).sum() > _SLIGHT_EXPORT * run.baseline.clip(min=0).sum()
+    ]
+    excessive = [name for name, index in zip(scenarios, indexes, strict=True) if index > 1]
+    if names := exporting or excessive:
+        cause = "The site exports at times" if exporting else "The saving exceeds the whole cost"
+        warn(
+            f"{cause}, so the index on {listing(names)} is no share of its consumption, and gets no label. "
+            "If the meter nets off generation, give the consumption as baseline=, or fit on that."
+        )
+    return frozenset([*exporting, *excessive])
 
 
 def _warn_of_negative_demand(response: MeanResponse, scenario: Scenario, name: str) -> None:

@@ -13,6 +13,7 @@ from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.penalties import on_step, reference, times_from
 from bayesflex.flexibility.components.calendar import Calendar
 from bayesflex.flexibility.components.scale import checked_range
+from bayesflex.inference.options import checked_switch
 
 Penalty: TypeAlias = str | pd.Series
 Baseline: TypeAlias = float | pd.Series | None
@@ -59,6 +60,7 @@ class Scenario:
         rescale: bool | None = None,
     ) -> "Scenario":
         bounds = checked_range("price_range", price_range) or response.price_range
+        rescale = None if rescale is None else checked_switch("rescale", rescale)
         if isinstance(penalty, str):
             scenario = cls._of_reference(response, penalty, baseline, bounds)
         else:
@@ -72,6 +74,8 @@ class Scenario:
                 price = np.interp(price, (least, most), bounds)
             else:
                 _warn_of_other_unit(response, penalty)
+                if price_range:
+                    warn("With rescale=False a Series is sent as it is, so price_range has no effect on it.")
             steady = float(price.mean())
             shown = np.r_[price, np.full(response.leads, steady)]
             usual = _baseline(response, baseline, series.index)

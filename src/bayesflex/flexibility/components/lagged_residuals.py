@@ -18,6 +18,7 @@ _PRICE_MEMORY_HOURS = (1, 4, 16)
 # Residuals are cut at this many standard deviations, so that one odd day does not echo for weeks.
 _LARGEST = 3.0
 _USUAL_ERROR = 0.7
+_KINDS_OF_DAY = 3
 
 
 @storable("memory")
@@ -56,31 +57,41 @@ class LaggedResiduals:
         return self._design(frame, regressors) @ np.array(self.weights)
 
     def regressors(
-        self, calendar: Calendar, residuals: np.ndarray
+        self, calendar: Calendar, residuals: np.ndarray, carried: dict[str, np.ndarray] | None = None
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        """Labelled columns for the baseline's exponent, and for the log of the noise scale."""
+        """Labelled columns for the baseline's exponent, and for the log of the noise scale.
+
+        `residuals` are (time,) or (time, draw). `carried` takes the running means on from call to call.
+        """
+        carried = {} if carried is None else carried
         cell = calendar.day, (calendar.hour / self.step_hours + 1e-6).astype(int)
-        table = np.full((calendar.day[-1] + 1, int(np.ceil(24 / self.step_hours))), np.nan)
+        table = np.full(
+            (calendar.day[-1] + 1, int(np.ceil(24 / self.step_hours)), *residuals.shape[1:]), np.nan
+        )
         table[cell] = residuals / self.deviation
         kinds, any_kind = np.zeros((2, len(table)), dtype=int)
         kinds[calendar.day] = calendar.kind
 
+        def running(name: str, values: np.ndarray, groups: np.ndarray, gain: float) -> np.ndarray:
+            means = carried.setdefault(name, np.zeros((_KINDS_OF_DAY, *table.shape[1:])))
+            return _running(values, groups, gain, means)
+
         recent, alike, overall = (
-            _running(table, kinds, 0.5),
-            _running(table, kinds, 0.15),
-            _running(table, any_kind, 0.2),
+            running("recent", table, kinds, 0.5),
+            running("alike", table, kinds, 0.15),
+            running("overall", table, any_kind, 0.2),
         )
         shapes = {"recent like days": recent, "like days": alike, "all days": overall}
         baseline = {f"shape of {name}": (means - _by_day(means))[cell] for name, means in shapes.items()}
         for name in ("shape of recent like days", "shape of like days"):
-            baseline[f"{name} off"] = calendar.day_off_contrast * baseline[name]
+            baseline[f"{name} off"] = (calendar.day_off_contrast * baseline[name].T).T
         baseline["level of like days"] = _by_day(recent - overall)[cell]
 
         excess = np.abs(table - (alike + overall) / 2) - _USUAL_ERROR
         errors = {
-            "like days": _running(_blurred(excess, self.step_hours), kinds, 0.12),
-            "all days": _by_day(_running(excess, any_kind, 0.1)),
-            "the last days": _by_day(_running(excess, any_kind, 0.5)),
+            "like days": running("alike errors", _blurred(excess, self.step_hours), kinds, 0.12),
+            "all days": _by_day(running("overall errors", excess, any_kind, 0.1)),
+            "the last days": _by_day(running("recent errors", excess, any_kind, 0.5)),
         }
         # Saved fits hold these labels.
         return (
@@ -103,9 +114,12 @@ def _blurred(table: np.ndarray, step_hours: float) -> np.ndarray:
     return np.where(np.isnan(table), np.nan, np.nansum(near, axis=0) / np.isfinite(near).sum(axis=0).clip(1))
 
 
-def _running(table: np.ndarray, kinds: np.ndarray, gain: float) -> np.ndarray:
-    """For each day and slot, the fading mean over earlier days of its kind. Gaps leave it as it was."""
-    means, result = np.zeros((kinds.max() + 1, table.shape[1])), np.empty_like(table)
+def _running(table: np.ndarray, kinds: np.ndarray, gain: float, means: np.ndarray) -> np.ndarray:
+    """For each day and slot, the fading mean over earlier days of its kind. Gaps leave it as it was.
+
+    `means`, by kind, are where it starts, and are moved on in place.
+    """
+    result = np.empty_like(table)
     gains, values = gain * np.isfinite(table), np.nan_to_num(table)
     for day, kind in enumerate(kinds):
         result[day] = mean = means[kind]

@@ -138,13 +138,20 @@ class ModelStructure:
             blocks["log_noise_scale"]["noise_profile"] |= noise_scale
         return blocks
 
+    def residuals_of(self, frame: pd.DataFrame) -> Callable[[np.ndarray, slice], np.ndarray]:
+        """Gives what the lagged residuals' regression leaves of any demand (..., time) in some rows."""
+        assert self.lagged_residuals
+        blocks = self.baseline.regressors(frame, Calendar.of(frame.index, self.holidays))
+        expected = self.lagged_residuals.expected(frame, self._regression(frame, blocks)[1])
+        reference = self._reference(frame)
+        return lambda demand, rows: self._exponent(demand, reference[rows]) - expected[rows]
+
     def as_foreseen(self, frame: pd.DataFrame, series: Series) -> Callable[[slice], Series]:
         """Cuts rows from `series`, with the regressors that the readings before the first of them give."""
         if not (lagged := self.lagged_residuals):
             return series.__getitem__
         calendar = Calendar.of(frame.index, self.holidays)
-        target, regressors = self._regression(frame, self.baseline.regressors(frame, calendar))
-        residuals = target - lagged.expected(frame, regressors)
+        residuals = self.residuals_of(frame)(frame["demand"].to_numpy(), slice(None))
 
         def cut(rows: slice) -> Series:
             part, known = series[rows], np.where(np.arange(len(frame)) < rows.start, residuals, np.nan)
@@ -168,14 +175,14 @@ class ModelStructure:
         self, frame: pd.DataFrame, blocks: dict[str, dict[str, np.ndarray]]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Demand on the scale of the baseline's exponent, and the regressors for it."""
+        target = self._exponent(frame["demand"].to_numpy(), self._reference(frame))
+        return target, np.column_stack([column for columns in blocks.values() for column in columns.values()])
+
+    def _exponent(self, demand: np.ndarray, reference: np.ndarray) -> np.ndarray:
         scale = self.scale
         cushion = 0.1 * (scale.mean - scale.origin)
-        demand, reference = (
-            np.maximum(v - scale.origin, 0) + cushion
-            for v in (frame["demand"].to_numpy(), self._reference(frame))
-        )
-        target = np.log(demand / reference) / scale.constants()["relative_deviation"]
-        return target, np.column_stack([column for columns in blocks.values() for column in columns.values()])
+        demand, reference = (np.maximum(v - scale.origin, 0) + cushion for v in (demand, reference))
+        return np.log(demand / reference) / scale.constants()["relative_deviation"]
 
     def _reference(self, frame: pd.DataFrame) -> np.ndarray:
         return frame["baseline"].to_numpy() if self.baseline.given else np.full(len(frame), self.scale.mean)

@@ -40,16 +40,21 @@ def backtest(
     `refitting` is how often, and how, to fit again. The forecasts' mean baselines are added to `baselines`.
     """
     inputs, per_day = frame.drop(columns="demand"), fitted.structure.per_day
+    # Each forecast screens only its own past. The scores may use hindsight.
+    sound, faults = fitted.screened(frame, "backtest's data")
+    readings = sound["demand"]
 
     def forecast(fit: Fitted, rows: np.ndarray) -> Forecasts:
         for row in rows:
             future, history = inputs.iloc[row : row + horizon], frame.iloc[:row]
-            found = forecast_of(fit, future, history, draws=draws, random_seed=seed + int(row))
+            found = forecast_of(
+                fit, future, history, draws=draws, random_seed=seed + int(row), name_faults=False
+            )
             if baselines is not None:
                 baselines.append(found.baseline.mean("sample").to_series())
             where = np.full(horizon, row), row + np.arange(horizon)
             yield MODEL, *where, found.demand.to_numpy()
-            yield NAIVE, *where, seasonal_naive(history["demand"].to_numpy(), horizon, max(1, round(per_day)))
+            yield NAIVE, *where, seasonal_naive(readings.to_numpy()[:row], horizon, max(1, round(per_day)))
 
     every, refit = refitting or (2 * len(frame), lambda _: fitted)
     # A day that is an hour short, in spring, should not put a refit off.
@@ -58,10 +63,8 @@ def backtest(
     for position, row in enumerate(origins):
         if row - last >= wait:
             last, refits[position] = row, True
-    table = roll_origins(
-        fitted, origins, refits, refit, forecast, frame["demand"], np.random.default_rng(seed)
-    )
-    return ForecastBacktest(table, fitted.structure.scale.unit)
+    table = roll_origins(fitted, origins, refits, refit, forecast, readings, np.random.default_rng(seed))
+    return ForecastBacktest(table, fitted.structure.scale.unit, tuple(faults.index))
 
 
 def seasonal_naive(past: np.ndarray, horizon: int, per_day: int) -> np.ndarray:

@@ -7,15 +7,16 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import in_zone, regular_frame
+from bayesflex.data.frames import as_pandas, in_zone, regular_frame
 from bayesflex.data.options import Options
 from bayesflex.data.wording import moment
 from bayesflex.errors import BayesflexWarning, InputError, warn
 from bayesflex.flexibility.components.structure import metered_rows
 from bayesflex.flexibility.diagnostics import demand_checks
 from bayesflex.flexibility.diagnostics.backtest import backtest, origin_rows
+from bayesflex.flexibility.diagnostics.outliers import check_faults, outlier_table
 from bayesflex.flexibility.fitted import Fitted
-from bayesflex.flexibility.forecasting.forecast import replicate
+from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.forecasting.timeline import Horizon, checked_history, count_steps
 from bayesflex.inference import checks
 from bayesflex.inference.residuals import Residuals
@@ -50,9 +51,10 @@ class FitChecks(PosteriorFit):
             Print it, or use `ok`, `status`, `problems` and `to_frame()`.
         """
         fit, structure = self.record, self.record.structure
-        verdicts = [self._check_convergence()]
+        frame = _judged_rows(fit, data)[0]
+        verdicts = [self._check_convergence(), *check_faults(fit.screened(frame)[1], frame.index)]
         if structure.price_range:
-            verdicts.append(demand_checks.check_price_variation(structure, fit.data))
+            verdicts.append(demand_checks.check_price_variation(structure, fit.sound))
         if structure.price_range and self.method != "map":
             problems = structure.response.problems(self.posterior, self._groups["prior"])
             verdicts.append(demand_checks.check_response(problems))
@@ -65,14 +67,27 @@ class FitChecks(PosteriorFit):
         ]
         return Diagnosis(tuple(verdicts))
 
+    def outliers(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The values that were not taken as they stand, in the fit's data or in other `data`.
+
+        Returns
+        -------
+        DataFrame
+            By time: the `column`, its `value`, the value `used`, the `reason`, and the `action`, which is
+            "left out", "discounted" or "capped".
+        """
+        fit, data = self.record, as_pandas(data)
+        table = outlier_table(fit, checked_history(fit.structure, fit.data, data))
+        return table if data is None else table[table.index >= data.index[0]]
+
     def residuals(self, data: pd.DataFrame | None = None) -> Residuals:
         """Standardised one-step errors, with their correlations, cumulative periodogram and PIT.
 
         `data` is as for `diagnose`. The errors are on the scale on which the model's noise is Gaussian.
         """
-        fit = self.record
+        fit, data = self.record, as_pandas(data)
         frame, first = _judged_rows(fit, data)
-        rows = metered_rows(frame)
+        frame, rows = fit.screened(frame)[0], metered_rows(frame)
         draws = fit.some_draws(_RESIDUAL_DRAWS, repeat=False)
         errors = one_step_errors(fit.structure.equations, fit.structure.series(frame, rows), draws)["demand"]
         inputs = frame.iloc[first : rows.stop].drop(columns="demand")
@@ -88,8 +103,10 @@ class FitChecks(PosteriorFit):
             raise InputError(f"The source must be 'prior' or 'posterior', not {source!r}.")
         prior = select_draws(flatten(self._groups["prior"]), slice(_REPLICATES))
         draws = prior if source == "prior" else fit.some_draws(_REPLICATES)
-        paths = replicate(fit.structure, fit.data, draws, np.random.default_rng(fit.seed))
-        return checks.predictive_table(paths.to_numpy(), fit.data["demand"].to_numpy()[: paths.sizes["time"]])
+        paths = replicate(fit.structure, fit.sound, draws, np.random.default_rng(fit.seed))
+        return checks.predictive_table(
+            paths.to_numpy(), fit.sound["demand"].to_numpy()[: paths.sizes["time"]]
+        )
 
     def backtest(
         self,
@@ -107,6 +124,7 @@ class FitChecks(PosteriorFit):
         """Forecast later readings from rolling origins, and score them against the seasonal naive forecast.
 
         Each forecast sees the readings before its origin, and the prices and covariates up to its horizon.
+        Readings that the screen leaves out are not scored.
 
         Parameters
         ----------
@@ -185,7 +203,8 @@ def _check_errors(fit: Fitted, data: pd.DataFrame | None, residuals: Residuals) 
     frame, day = frame.iloc[metered_rows(frame)], max(1, round(fit.structure.per_day))
     first = unseen or len(frame) - day * (len(frame) // day - _SETTLING_DAYS)
     origins = origin_rows(frame.index, first, day, day, fit.structure.per_day)
-    metered = [row for row in origins if frame["demand"].iloc[row : row + day].count()]
+    sound = fit.screened(frame)[0]["demand"]
+    metered = [row for row in origins if sound.iloc[row : row + day].count()]
     scores, correction = None, None
     if days := metered[-_CHECKED_DAYS:]:
         baselines: list[pd.Series] = []

@@ -1,4 +1,4 @@
-"""Forecasts of demand, and replicates of the fitted readings."""
+"""Forecasts of demand."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,14 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError
-from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.plausibility import warn_of_unseen_inputs
 from bayesflex.flexibility.forecasting.simulator import Outcome, simulator_of
 from bayesflex.inference.result import by_sample_and_time
-from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
-from bayesflex.statespace.estimates import initial_state
-from bayesflex.statespace.simulation import draw_noise, simulate
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
@@ -69,7 +65,7 @@ def forecast_of(fitted: Fitted, future: Any, history: pd.DataFrame | None, **opt
     outcome, structure = simulator.run_open_ended(), fitted.structure
     price = simulator.price if structure.price_range else None
     forecast = labelled_forecast(outcome, simulator.time, price, structure.scale.unit)
-    warn_of_unseen_inputs(fitted.data, simulator.inputs)
+    warn_of_unseen_inputs(fitted.sound, simulator.inputs)
     return forecast
 
 
@@ -83,20 +79,3 @@ def labelled_forecast(
     demand, baseline, response = (by_sample_and_time(v, time, name, unit) for name, v in paths.items())
     prices = None if price is None else pd.Series(price[: len(time)], time, name="price")
     return Forecast(demand, baseline, response, prices)
-
-
-def replicate(
-    structure: ModelStructure, frame: pd.DataFrame, draws: Draws, rng: np.random.Generator
-) -> xr.DataArray:
-    """The readings that each draw might have given instead of those in `frame`."""
-    rows, model = metered_rows(frame), structure.equations
-    series, parts = structure.series(frame, rows), []
-    for batch in batches(count_draws(draws), 10 * len(series)):
-        some = select_draws(draws, batch)
-        start = initial_state(model, series, some).sample(rng)
-        noise = draw_noise(model, len(series), start.shape[1], rng)
-        parts.append(simulate(model, series, some, start, ["demand"], noise=noise)["demand"].T)
-    demand = structure.scale.to_user(np.vstack(parts)).clip(
-        *structure.scale.limits(frame["demand"].to_numpy())
-    )
-    return by_sample_and_time(demand, frame.index[rows], "demand", structure.scale.unit)

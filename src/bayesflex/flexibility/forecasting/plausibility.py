@@ -7,6 +7,7 @@ import pandas as pd
 from bayesflex.data.wording import option, spans
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.components.baseline import ROLES
+from bayesflex.flexibility.screening.screen import EXCLUDED, Screen
 
 # Distances from the fitted range, in widths of that range.
 _UNSEEN_INPUT, _UNSEEN_DEMAND, _ABSURD_DEMAND = 0.25, 1, 20
@@ -26,10 +27,17 @@ def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str, *, strict:
             warn(message)
 
 
-def check_readings(fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
+def check_readings(screen: Screen, fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
     """Judge the readings that follow the fitted ones. A forecast would follow them anywhere."""
     seen = fitted["demand"].dropna()
-    new = later.loc[later.index > seen.index[-1], "demand"].dropna()
+    later = later[later.index > seen.index[-1]]
+    new = later["demand"].dropna()
+    if new.empty:
+        return
+    # A spike is named by the screen and moves no forecast. What looks like a shutdown may be a wrong unit.
+    faults = screen.faults(pd.concat([fitted.loc[: seen.index[-1]], later]))
+    seen = seen[~seen.index.isin(faults.index)]
+    new = new[~new.index.isin(faults.index[faults.isin(["spike", EXCLUDED])])]
     absurd = _outside(seen, new, _ABSURD_DEMAND)
     against = f"the fitted {seen.min():g} to {seen.max():g}"
     if absurd.mean() > 0.5:

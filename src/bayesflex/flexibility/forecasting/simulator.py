@@ -19,6 +19,7 @@ from bayesflex.flexibility.forecasting.timeline import (
     join_future,
     screened_timeline,
 )
+from bayesflex.inference.options import checked_switch
 from bayesflex.inference.result import pick
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
 from bayesflex.statespace.simulation import Paths, draw_noise, simulate
@@ -214,10 +215,12 @@ def simulator_of(
     random_seed: int | None = None,
     noise: bool = True,
     announced: bool = True,
+    name_faults: bool = True,
 ) -> Simulator:
     structure = fitted.structure
+    noise, announced = checked_switch("noise", noise), checked_switch("announced", announced)
     timeline = join_future(structure, checked_history(structure, fitted.data, history), future, horizon)
-    timeline = screened_timeline(fitted, timeline)
+    timeline = screened_timeline(fitted, timeline, "history" if name_faults else None)
     picked = pick(fitted.draws, max(count_draws(fitted.draws), _FEWEST_PATHS) if draws is None else draws)
     first, values = timeline.rows.start, select_draws(fitted.draws, picked)
     told = announced and len(timeline.history) < first + structure.response.ahead

@@ -7,13 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import in_zone, regular_frame, step_hours, step_length
+from bayesflex.data.frames import as_pandas, in_zone, regular_frame, step_hours, step_length
 from bayesflex.data.wording import duration, listing, moment, option, spans
-from bayesflex.errors import InputError, warn
+from bayesflex.errors import InputError
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.plausibility import check_readings, check_units
-from bayesflex.flexibility.screening.screen import fault_problems
 
 Horizon: TypeAlias = int | str | pd.Timedelta | None
 
@@ -37,7 +36,7 @@ def checked_history(
     if history is None:
         return fitted
     history = aligned(fitted, history, "history", ["demand", *structure.columns])
-    check_readings(fitted, history, "history")
+    check_readings(structure.screen, fitted, history, "history")
     if history["demand"].count() == 0 and history.index[0] > following_times(structure, fitted.index, 1)[0]:
         raise InputError("The history has no reading of demand. Give recent meter data.")
     if fitted.index[0] < history.index[0] <= following_times(structure, fitted.index, 1)[0]:
@@ -55,7 +54,7 @@ def join_future(
     horizon: Horizon,
 ) -> Timeline:
     """The forecast starts after the last reading, or later if the history runs up to the future."""
-    start = metered_rows(history).stop
+    start, future = metered_rows(history).stop, as_pandas(future)
     first = following_times(structure, history.index[:start], 1)[0]
     source = "The future covers"
     if future is None and structure.columns:
@@ -101,25 +100,9 @@ def join_future(
     )
 
 
-def screened(fitted: Fitted, frame: pd.DataFrame, role: str | None = "history") -> pd.DataFrame:
-    """`frame` as the model should see it. Given a `role`, it warns of faults that the fit has not named."""
-    screen = fitted.structure.screen
-    if not (screen.automatic or screen.exclude):
-        return frame
-    # The fitted rows show what is usual, also for a short history that does not join them.
-    earlier = fitted.data.iloc[: fitted.data.index.searchsorted(frame.index[0])]
-    whole = pd.concat([earlier, frame]) if len(earlier) else frame
-    faults = screen.faults(whole)
-    if role:
-        new = faults[~faults.index.isin(fitted.faults.index) & (faults.index >= frame.index[0])]
-        for problem in fault_problems(new, frame.index, role):
-            warn(problem)
-    return screen.sound(whole, faults).iloc[len(earlier) :]
-
-
-def screened_timeline(fitted: Fitted, timeline: Timeline) -> Timeline:
+def screened_timeline(fitted: Fitted, timeline: Timeline, role: str | None) -> Timeline:
     """A faulty last reading still marks where the forecast starts, so this comes after `join_future`."""
-    history, past = screened(fitted, timeline.history), metered_rows(timeline.history).stop
+    history, past = fitted.screened(timeline.history, role)[0], metered_rows(timeline.history).stop
     frame = timeline.frame.copy()
     frame.iloc[:past] = history.iloc[:past].to_numpy()
     return Timeline(frame, timeline.rows, history)
@@ -166,7 +149,7 @@ def aligned(
     strict: bool = False,
 ) -> pd.DataFrame:
     """`frame` on the clock of `like` and in its columns. If some are `needed`, the others are left blank."""
-    if isinstance(frame, pd.DataFrame):
+    if isinstance(frame := as_pandas(frame), pd.DataFrame):
         frame = frame.rename(columns=str)
         if needed and (missing := [name for name in needed if name not in frame]):
             raise InputError(
@@ -220,7 +203,7 @@ def merged(known: pd.DataFrame, newer: pd.DataFrame, role: str) -> pd.DataFrame:
 
 def known_data(fitted: pd.DataFrame, history: Any = None, future: Any = None) -> pd.DataFrame:
     """The fitted data, a later history and what is known of the future, as one table."""
-    known = fitted
+    known, history = fitted, as_pandas(history)
     if future is not None:
         future = future.to_frame("price") if isinstance(future, pd.Series) else future
         known = joined(known, aligned(fitted, future, "future", strict=True).assign(demand=np.nan), "future")
@@ -240,14 +223,14 @@ def known_data(fitted: pd.DataFrame, history: Any = None, future: Any = None) ->
 
 def updated(structure: ModelStructure, fitted: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
     """The fitted data with new readings, and the prices that they announce as far as those are whole."""
-    if isinstance(readings, pd.DataFrame) and "demand" not in readings:
+    if isinstance(readings := as_pandas(readings), pd.DataFrame) and "demand" not in readings:
         raise InputError("The update has no demand column. Give the new meter readings, with their prices.")
     data = merged(fitted, readings, "update")
     if not data.index.isin(readings.index).any():
         raise InputError(
             f"The update ends before the fitted data starts, at {moment(data.index[0])}. Give newer readings."
         )
-    check_readings(fitted, data, "update")
+    check_readings(structure.screen, fitted, data, "update")
     metered = data.iloc[metered_rows(data)]
     mend = "The state needs it for every interval, also where demand is missing. Add it, or fit again."
     _check_complete(metered, structure.columns, "update", mend)

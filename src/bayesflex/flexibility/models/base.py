@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.data.frames import check_fittable, regular_frame, step_hours
-from bayesflex.errors import InputError
+from bayesflex.data.frames import as_pandas, check_fittable, regular_frame, step_hours
+from bayesflex.data.wording import listing
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.allowance import with_allowance
 from bayesflex.flexibility.components.baseline import ROLES, BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
@@ -18,11 +19,11 @@ from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale, checked_range
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure, metered_rows
 from bayesflex.flexibility.fit import Fit
-from bayesflex.flexibility.forecasting.forecast import replicate
 from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
+from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.screening.periods import checked_periods
 from bayesflex.flexibility.screening.screen import Screen
-from bayesflex.inference.options import Sampling
+from bayesflex.inference.options import Sampling, checked_switch
 from bayesflex.inference.priors import FrozenPriors, Prior, check_prior_names
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
@@ -89,6 +90,8 @@ class DemandModel(ABC):
             "price_range": checked_range("price_range", self.price_range),
             "covariates": None if covariates is None else tuple(covariates),
             "holidays": checked_holidays(self.holidays),
+            "adaptive": checked_switch("adaptive", self.adaptive),
+            "screen": checked_switch("screen", self.screen),
             "exclude": checked_periods(self.exclude),
         }
         for name, value in settled.items():
@@ -97,7 +100,9 @@ class DemandModel(ABC):
 
     def _check_switches(self, *names: str) -> None:
         for name in names:
-            if not isinstance(value := getattr(self, name), bool | np.bool_) and value != "auto":
+            if isinstance(value := getattr(self, name), bool | np.bool_):
+                object.__setattr__(self, name, bool(value))
+            elif not (isinstance(value, str) and value == "auto"):
                 raise InputError(f"{name} must be 'auto', True or False, not {value!r}.")
 
     def _is_on(self, name: str) -> bool:
@@ -161,16 +166,18 @@ class DemandModel(ABC):
     def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         metered = frame.iloc[metered_rows(frame)]
         baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
-        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle, bool(self.screen)), None
+        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle, self.screen), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
             if metered["price"].clip(*prices).nunique() == 1:
                 raise InputError(
                     f"No price lies within price_range {prices}. Give the range in the data's unit."
                 )
+        elif self.price_range:
+            warn("A Baseline uses no price, so price_range has no effect. Leave it out.")
         bare = ModelStructure(scale, baseline, PriceComponent(), checked_holidays(self.holidays), prices)
         # An idle site's bursts are its load. Discounted, they would leave only its noise at rest.
-        bare = replace(bare, screen=self._screen, robust=bool(self.screen) and not scale.idles)
+        bare = replace(bare, screen=self._screen, robust=self.screen and not scale.idles)
         if self.adaptive:
             bare = bare.with_lagged_residuals(metered)
         structure = replace(bare, response=self._component(bare, frame))
@@ -179,7 +186,7 @@ class DemandModel(ABC):
 
     @property
     def _screen(self) -> Screen:
-        return Screen(bool(self.screen), self.exclude, self.price_range)
+        return Screen(self.screen, self.exclude, self.price_range)
 
     def _fitted_frame(self, data: pd.DataFrame) -> pd.DataFrame:
         return self._sound(self._readings(data))
@@ -189,12 +196,16 @@ class DemandModel(ABC):
 
     def _readings(self, data: pd.DataFrame) -> pd.DataFrame:
         """The columns in use, from the first reading to the last, and then any prices just announced."""
+        data = as_pandas(data)
         frame = regular_frame(self._chosen_columns(data) if isinstance(data, pd.DataFrame) else data)
         check_fittable(frame, self._needs_price)
         frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
         metered = metered_rows(frame)
         # A column that never changes can explain nothing.
-        frame = frame[[name for name in frame if name in ROLES or frame[name].iloc[metered].nunique() > 1]]
+        constant = [name for name in frame if name not in ROLES and frame[name].iloc[metered].nunique() == 1]
+        if constant and self.covariates:
+            warn(f"The covariate {listing(constant)} never changes, so it is left out. Give more data.")
+        frame = frame.drop(columns=constant)
         later = frame.iloc[metered.stop : metered.stop + round(_ANNOUNCED_HOURS / step_hours(frame.index))]
         complete = later.drop(columns="demand").notna().all(axis=1).cummin()
         return frame.iloc[: metered.stop + int(complete.sum())]
@@ -202,6 +213,11 @@ class DemandModel(ABC):
     def _chosen_columns(self, data: pd.DataFrame) -> pd.DataFrame:
         if self.covariates is None:
             wanted = list(data.select_dtypes(["number", "bool"]))
+            if texts := [n for n, c in data.items() if n not in (*wanted, *ROLES) and _holds_numbers(c)]:
+                warn(
+                    f"The column {listing(texts)} holds numbers as text or objects, so it is no covariate. "
+                    "Convert it with astype(float), or drop it."
+                )
         elif unknown := [name for name in self.covariates if name not in data or name in ROLES]:
             others = ", ".join(str(name) for name in data if name not in ROLES) or "none"
             raise InputError(
@@ -211,6 +227,13 @@ class DemandModel(ABC):
             wanted = list(self.covariates)
         keep = data.columns.isin([*ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))
         return data.loc[:, keep]
+
+
+def _holds_numbers(column: pd.Series) -> bool:
+    if column.dtype.kind in "Mm":
+        return False
+    numbers = pd.to_numeric(column.astype(object), errors="coerce")
+    return numbers.nunique() > 1 and numbers.count() > column.count() / 2
 
 
 @storable("Baseline")

@@ -86,6 +86,15 @@ class Screen:
             ) from None
         return sound
 
+    def problems(self, faults: pd.Series, index: pd.DatetimeIndex) -> list[str]:
+        """Warnings on the faults that were found, and on excluded periods that may be mistyped."""
+        empty = [period for period in self.exclude if not within(index, period).any()]
+        return fault_problems(faults, index, "data") + [
+            f"No interval of the data starts in {len(empty)} excluded period(s), such as {first} to {last}. "
+            "Check the dates, unless they lie ahead."
+            for first, last in empty[:1]
+        ]
+
 
 def fault_problems(faults: pd.Series, index: pd.DatetimeIndex, role: str) -> list[str]:
     """One message on all that the screen found by itself, or none."""

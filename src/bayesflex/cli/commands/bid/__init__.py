@@ -133,7 +133,7 @@ def command(
     if not (spot or scenarios):
         forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), random_seed=seed)
         short, long = (10.0 if cost is None else cost for cost in (short_cost, long_cost))
-        exports = bool(fit.data["demand"].min() < 0)
+        exports = bool(fit.record.sound["demand"].min() < 0)
         volume = bid_volume(forecast, short_cost=short, long_cost=long, allow_selling=exports, **risk)
         return emit(*volume_result(volume, forecast, (short, long), export), as_json)
 
