@@ -93,6 +93,6 @@ def _climb(
         for name in structure.response.parameters(structure.scale).keys() & density.slices.keys():
             scattered[density.slices[name]] = True
         starts = scattered_starts(prior, prior.point, scattered, np.random.default_rng(0))
-        for lane, values in enumerate(structure.response.starts()):
+        for lane, values in enumerate(structure.response.starts(structure.scale)):
             starts[lane] = density.place(starts[lane], values)
     return _Search(structure, density, prior, find_mode(density, prior, starts))

@@ -74,7 +74,7 @@ class PriceComponent:
         """The gradient of Σ weights · designs(price, frame) by `price`."""
         raise NotImplementedError
 
-    def starts(self) -> list[dict[str, float]]:
+    def starts(self, scale: DemandScale) -> list[dict[str, float]]:
         """Values from which the search for the mode should set out, one set for each rival structure."""
         return []
 

@@ -32,6 +32,8 @@ _NEGLIGIBLE_FORESIGHT = 0.15
 _PRESENCE = (0.6, 0.4, 0.25)
 # The likely size of `shed`, in standard deviations of demand.
 _SHED = 0.2
+# The least width of its threshold, in the price's rank. A sharper one would make the likelihood a staircase.
+_SHARPEST = 0.002
 
 
 @storable("storage response")
@@ -69,7 +71,7 @@ class StorageComponent(PriceComponent):
 
     @property
     def signals(self) -> dict[str, str]:
-        return super().signals | ({"price_level": "shed_weights"} if self.level else {})
+        return super().signals | ({"price_level": "shed_steepness"} if self.level else {})
 
     @property
     def past(self) -> int:
@@ -86,7 +88,7 @@ class StorageComponent(PriceComponent):
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
         share = paper.flexible_share(symbol("presence")) if self.presence else symbol("Delta")
         if self.level:
-            baseline = paper.after_shedding(baseline, symbol("price_level"))
+            baseline = paper.after_shedding(baseline)
         return paper.store(baseline, share, self.step_hours, self.lag, self.losses)
 
     def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
@@ -129,7 +131,7 @@ class StorageComponent(PriceComponent):
             # Most sites shed nothing, and some a great deal.
             parameters["shed"] = Parameter(Prior("StudentT", nu=3, mu=0, sigma=_SHED * scale.deviation))
             parameters["shed_threshold"] = Parameter(Prior("Beta", alpha=3, beta=2), limits=_SHARE)
-            parameters["shed_width"] = _log_normal(0.4, 1)
+            parameters["shed_width"] = _log_normal(0.15, 1.2)
         return parameters
 
     def _labels(self) -> tuple[int, ...]:
@@ -161,14 +163,22 @@ class StorageComponent(PriceComponent):
             )
             weights = (shares[:, None] * weights).ravel()
         if self.level:
-            pieces = np.arange(self.level.pieces)
-            distance = (pieces + 0.5) / len(pieces) - variables["shed_threshold"]
-            falls = pt.special.softmax(
-                -(distance**2) / (2 * variables["shed_width"] ** 2 + len(pieces) ** -2), axis=0
-            )
-            derived["shed_weights"] = (variables["shed"] / scale.span * falls, "price_piece", pieces + 1)
+            derived |= self._shedding(variables, scale, np.mean(self.level.mean_splines))
         labels = [f"{term + 1} at lag {lag}" for lag in range(self.past + 1) for term in range(len(means))]
         return derived | {self.coefficients: (weights, "price_term", labels)}
+
+    @staticmethod
+    def _shedding(variables: Mapping[str, Any], scale: DemandScale, mean_rank: Any) -> dict[str, Any]:
+        """The logistic step's terms, such that demand falls by `shed` from the least price to the greatest."""
+        import pytensor.tensor as pt
+
+        threshold, steepness = variables["shed_threshold"], 1 / (_SHARPEST + variables["shed_width"])
+        fall = pt.sigmoid((1 - threshold) * steepness) - pt.sigmoid(-threshold * steepness)
+        return {
+            "shed_size": variables["shed"] / scale.span / fall,
+            "shed_offset": (mean_rank - threshold) * steepness,
+            "shed_steepness": (steepness * pt.ones(1), "price_rank", (1,)),
+        }
 
     def _blend(self, variables: Mapping[str, Any]) -> list[Any]:
         """Each view's share of the signal. Those that look about `horizon` hours ahead share `foresight`."""
@@ -201,7 +211,9 @@ class StorageComponent(PriceComponent):
         }
         if self.level:
             present = self.level.position(price[..., self.past : self.past + steps])
-            designs["price_level"] = self.level.splines(present) - self.level.mean_splines
+            designs["price_level"] = (self.level.splines(present) - self.level.mean_splines).mean(-1)[
+                ..., None
+            ]
         return designs
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
@@ -216,7 +228,9 @@ class StorageComponent(PriceComponent):
             self._seen(view, gradient)[:] += view.pull_back(self._seen(view, price), part)
         if self.level:
             present = np.s_[..., self.past : self.past + steps]
-            gradient[present] += self.level.pull_back(price[present], weights["price_level"])
+            gradient[present] += self.level.pull_back(
+                price[present], weights["price_level"].repeat(self.level.pieces, -1) / self.level.pieces
+            )
         return gradient
 
     def _seen(self, view: PriceScale, price: np.ndarray) -> np.ndarray:
@@ -225,8 +239,10 @@ class StorageComponent(PriceComponent):
     def _lagged(self, lag: int, steps: int) -> tuple[Any, ...]:
         return np.s_[..., self.past - lag : self.past - lag + steps, :]
 
-    def starts(self) -> list[dict[str, float]]:
-        return [{"foresight": share} for share in (0.5, 0.05, 0.95)] * self._may_anticipate
+    def starts(self, scale: DemandScale) -> list[dict[str, float]]:
+        stores = [{"foresight": share} for share in (0.5, 0.05, 0.95)] if self._may_anticipate else [{}]
+        shedder = {"Delta": 0.03, "shed": scale.deviation / 2, "shed_threshold": 0.7, "shed_width": 0.05}
+        return stores + [shedder] * bool(self.level)
 
     def pruned(self, upper: Mapping[str, Any]) -> "StorageComponent | None":
         return replace(self, outlooks=()) if upper.get("foresight", 1) < _NEGLIGIBLE_FORESIGHT else None
@@ -275,10 +291,11 @@ class StorageComponent(PriceComponent):
 
     def notes(self, draws: Draws) -> list[str]:
         gamma = self.anticipation(draws)
-        note = (
-            f"The site is modelled as anticipating: it compares each price with those of the next day, weighted by {gamma:.2f} per hour."
+        note = "The site is modelled as " + (
+            f"anticipating: it compares each price with those of the next day, weighted by {gamma:.2f} "
+            "per hour."
             if gamma
-            else f"The site is modelled as answering the present price, with {'some' if self.outlooks else 'no'} anticipation."
+            else f"answering the present price, with {'some' if self.outlooks else 'no'} anticipation."
         )
         if self._may_anticipate:
             low, high = np.quantile(draws["foresight"], [0.05, 0.95])

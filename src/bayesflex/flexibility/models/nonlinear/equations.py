@@ -51,10 +51,15 @@ def flexible_share(presence: Expr) -> Expr:
     return odds / (1 - symbol("Delta") + odds)
 
 
-def after_shedding(baseline: Expr, price_level: Expr) -> Expr:
-    """The baseline less `price_level`, which is felt less where the baseline is near zero."""
+def after_shedding(baseline: Expr) -> Expr:
+    """The baseline less a logistic step in the price's rank, which is zero at the mean price.
+
+    It is felt less where the baseline is near zero.
+    """
+    at_mean = symbol("shed_offset")
+    shed = symbol("shed_size") * (sigmoid(symbol("price_level") + at_mean) - sigmoid(at_mean))
     room, usual = smooth_positive(baseline - symbol("origin"), 0.01), symbol("mean") - symbol("origin")
-    return baseline - price_level * (1.1 * room / (room + 0.1 * usual))
+    return baseline - shed * (1.1 * room / (room + 0.1 * usual))
 
 
 def store(

@@ -1,6 +1,7 @@
 """The nonlinear model's specification, and the views of the price that it chooses among."""
 
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import ClassVar
 
 import numpy as np
@@ -21,7 +22,7 @@ _HORIZONS = np.geomspace(1.5, 32, 5)
 # it would explain the rebound in the store's place, and C would lose its meaning.
 _INDIFFERENCES = {0.02: _HORIZONS, 0.1: _HORIZONS[_HORIZONS < 10], 0.3: _HORIZONS[_HORIZONS < 4]}
 _LONGEST_DELAY_HOURS = 4
-# Load is often shed at a threshold, which quintiles would blur.
+# The straight pieces in which shedding's view of the price follows the price's rank.
 _SHEDDING_PIECES = 15
 
 
@@ -65,26 +66,24 @@ class NonlinearFlexibility(DemandModel):
 
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "Delta", "k", "skew", "alpha2", "alpha4", "beta", "sigma_x"),
-        *(
-            "tau",
-            "kappa",
-            "efficiency",
-            "foresight",
-            "horizon",
-            "shed",
-            "shed_threshold",
-            "shed_width",
-            "share_profile",
-        ),
+        *("tau", "kappa", "efficiency", "foresight", "horizon"),
+        *("shed", "shed_threshold", "shed_width", "share_profile"),
     )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check_switches("losses", "shedding", "daily_share")
         choice = self.anticipation
-        if choice not in ("auto", True, False) and not (isinstance(choice, float) and 0 < choice <= 1):
+        if isinstance(choice, bool | np.bool_):
+            object.__setattr__(self, "anticipation", bool(choice))
+        elif isinstance(choice, Real) and 0 < float(choice) <= 1:
+            object.__setattr__(self, "anticipation", float(choice))
+        elif isinstance(choice, Real) and choice == 0:
+            # No weight is left for coming prices.
+            object.__setattr__(self, "anticipation", False)
+        elif not (isinstance(choice, str) and choice == "auto"):
             raise InputError(
-                f"anticipation must be 'auto', True, False or a number in (0, 1], not {choice!r}."
+                f"anticipation must be 'auto', True, False or a number from 0 to 1, not {choice!r}."
             )
         for name, parameter in (("delay", "tau"), ("lag", "kappa")):
             if not isinstance(getattr(self, name), bool | np.bool_):

@@ -1,0 +1,79 @@
+"""How much of the price's effect on demand a fitted model misses.
+
+If the model is right, nothing about the prices predicts its one-step errors. So the errors are regressed
+on many views of the price, and a pattern counts only as far as different days agree on it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.components.calendar import Calendar
+from bayesflex.flexibility.components.lagged_residuals import fading_mean
+from bayesflex.flexibility.components.structure import metered_rows, with_signals
+from bayesflex.flexibility.fitted import Fitted, typical_errors
+
+_SHIFT_HOURS = (-3, -2, -1, 0, 1, 2, 3)
+_FADING_HOURS = (3, 8, 24)
+_KNOTS = (0.15, 0.3, 0.5, 0.7, 0.85)
+_BLOCK_HOURS, _BLOCK_STEPS = 24, 6
+_LARGEST_ERROR = 4
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Sums of squared standardised errors that the price explains: `caught` by the model, and `missed`."""
+
+    caught: float
+    missed: float
+    error: float
+
+    @classmethod
+    def of(cls, fit: Fitted) -> "Misfit":
+        structure, series, frame = fit.structure, fit.series, fit.sound
+        rows, calendar = metered_rows(fit.data), Calendar.of(frame.index, structure.holidays)
+        clock = [calendar.hour, calendar.day_off]
+        usual = frame["price"].groupby(clock).transform("mean").to_numpy()
+        blind = with_signals(
+            series, structure.response, usual[structure.price_positions(len(frame), rows)], frame.iloc[rows]
+        )
+        errors, unaided = (typical_errors(structure, each, fit.draws) for each in (series, blind))
+        views = pd.DataFrame(_views(frame["price"].to_numpy(), calendar, structure.step_hours))
+        seen = np.flatnonzero(~np.isnan(errors))
+        own = (views - views.groupby(clock).transform("mean")).to_numpy()[seen]
+        blocks = seen // max(_BLOCK_STEPS, round(_BLOCK_HOURS / structure.step_hours))
+        missed = explained_across_blocks(own, errors[seen].clip(-_LARGEST_ERROR, _LARGEST_ERROR), blocks)
+        return cls(float(np.nansum((unaided - errors) ** 2)), *missed)
+
+
+def explained_across_blocks(
+    design: np.ndarray, errors: np.ndarray, blocks: np.ndarray
+) -> tuple[float, float]:
+    """The sum of squares that `design` truly explains, and the standard error of that if it explains none.
+
+    Only products of different blocks' scores are summed, so noise adds nothing on average.
+    """
+    basis, sizes, _ = np.linalg.svd(design, full_matrices=False)
+    scores = pd.DataFrame(basis[:, sizes > 1e-6 * max(1, sizes[0])] * errors[:, None]).groupby(blocks).sum()
+    products = scores.to_numpy() @ scores.to_numpy().T
+    np.fill_diagonal(products, 0)
+    return float(products.sum()), float(np.sqrt(2 * (products**2).sum()))
+
+
+def _views(price: np.ndarray, calendar: Calendar, step_hours: float) -> np.ndarray:
+    """(time, view): the price's rank overall and within its day, bent, shifted, smoothed and by the hour."""
+    prices, places, unit = pd.Series(price), np.arange(len(price)), max(1, step_hours)
+    overall, daily = prices.rank(pct=True).to_numpy(), prices.groupby(calendar.day).rank(pct=True).to_numpy()
+    views = []
+    for rank in (overall, daily):
+        shifted = [
+            rank[(places - round(hours * unit / step_hours)).clip(0, len(price) - 1)]
+            for hours in _SHIFT_HOURS
+        ]
+        now = _SHIFT_HOURS.index(0)
+        views += shifted + [(each - knot).clip(0) for each in shifted[now : now + 2] for knot in _KNOTS]
+        for hours in _FADING_HOURS:
+            rate = step_hours / hours / unit
+            views += [fading_mean(rank, rate), fading_mean(rank[::-1], rate)[::-1]]
+    return np.column_stack(views + [daily * wave for wave in calendar.harmonics(2).values()])
