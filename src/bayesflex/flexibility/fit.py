@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.analysis.allowance import allowance_table, as_sampled
+from bayesflex.flexibility.analysis.allowance import as_sampled
+from bayesflex.flexibility.analysis.breakdowns import allowance_table, shifting_and_shedding
 from bayesflex.flexibility.analysis.fitted_response import linear_response_at, mean_response_of
 from bayesflex.flexibility.analysis.function import FlexibilityFunction
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods
-from bayesflex.flexibility.analysis.shares import shifting_and_shedding
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure
 from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
@@ -89,7 +89,9 @@ class Fit(FlexibilityMethods, FitChecks):
     @cached_property
     def notes(self) -> list[str]:
         """What was chosen from the data, and what it could not show, in plain words."""
-        return notes_on(self.record) + outlier_notes(self.outliers(), self.record.data.index)
+        return notes_on(self.record, flatten(self.posterior)) + outlier_notes(
+            self.outliers(), self.record.data.index
+        )
 
     def forecast(
         self,
@@ -142,9 +144,9 @@ class Fit(FlexibilityMethods, FitChecks):
     def allowance(self, prob: float = 0.9) -> pd.DataFrame:
         """The bands on the response with and without the allowance for the model being wrong.
 
-        `share` is the part of each band's width that is allowance. `saving` is the index on the fitted prices.
+        `share` is the part of each band's width that is allowance. `saving` is the index on the own prices.
         """
-        return allowance_table(self.record, self.posterior, self._mean_response, prob)
+        return allowance_table(self.record, flatten(self.posterior), prob)
 
     def shifting_and_shedding(self, prob: float = 0.9) -> pd.DataFrame:
         """What a nonlinear fit's site did over the fitted period, with bands and units.
@@ -152,7 +154,7 @@ class Fit(FlexibilityMethods, FitChecks):
         The rows are the largest power and the daily energy that it shifted through its store, the same for
         what it shed with no rebound, and the largest swing in stored energy, which is a floor under C.
         """
-        return shifting_and_shedding(self.record, prob)
+        return shifting_and_shedding(self.record, flatten(self.posterior), prob)
 
     def response_at(self, time: str | pd.Timestamp | None = None, **covariate: float) -> FlexibilityFunction:
         """The response of a linear fit that drifts or varies, as in `response_at(temperature=-5)`.

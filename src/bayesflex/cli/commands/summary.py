@@ -70,6 +70,12 @@ def command(
             tables["indexes"] = indexes.summary(prob)
             headings["indexes"] = "Flexibility indexes: the share of each penalty that is saved"
             notes += _verdict(tables["indexes"])
+        if fit.record.structure.has_store:
+            tables["shifting_and_shedding"] = fit.shifting_and_shedding(prob)
+            headings["shifting_and_shedding"] = "What the site did over the fitted period"
+        if fit.record.structure.misfit:
+            tables["allowance"] = fit.allowance(prob)
+            headings["allowance"] = "Bands with and without the allowance for the model being wrong"
     elif penalty or price_step is not None:
         raise InputError(f"{file} has no response to price, so --penalty and --price-step do not apply.")
     else:

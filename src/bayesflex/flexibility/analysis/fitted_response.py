@@ -8,6 +8,7 @@ import pandas as pd
 
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError, warn
+from bayesflex.flexibility.analysis.allowance import response_errors
 from bayesflex.flexibility.analysis.mean_response import LinearResponse, MeanResponse, Week
 from bayesflex.flexibility.analysis.methods import check_number
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
@@ -97,10 +98,14 @@ def mean_response_of(
         "seen": (float(price.min()), float(price.max())),
         "usual_price": float(price.median()),
     }
+    factor, net_energy = response_errors(structure.misfit, count_draws(fit.draws), fit.seed)
     if isinstance(response, LinearFilter):
         curve = fit.draws[response.coefficients] @ response.curves(value).T
         size = structure.scale.span * averages.factor * (_gain(fit, time)[:, None] if response.drift else 1)
-        return LinearResponse(curve=curve * size, before=response.ahead, **shared)
+        curve, swings = curve * size, (price - price.mean()).to_numpy()
+        moved = np.convolve(swings, np.diff(curve.mean(axis=0), prepend=0))[response.ahead :][: len(swings)]
+        bend = net_energy * np.abs(moved).mean() / np.abs(swings).mean()
+        return LinearResponse(curve=curve * factor[:, None], before=response.ahead, bend=bend, **shared)
     return SimulatedResponse(
         response=response,
         draws=fit.draws,
@@ -109,6 +114,7 @@ def mean_response_of(
         mean_factor=averages.factor,
         mean_shift=averages.shift,
         usual_charge=averages.charge,
+        errors=(factor, net_energy),
         **shared,
     )
 

@@ -75,7 +75,8 @@ class FlexibilityFunction(FlexibilityMethods):
             raise InputError("A step of zero shows no response. Give a rise or a fall in price.")
         curve = site.flexibility_function(step, **options | {"leads": True}).to_numpy() / step
         terms = {field.name: getattr(response, field.name) for field in fields(MeanResponse)}
-        return cls._around(LinearResponse(curve=curve, before=response.leads, **terms))
+        bend = response.bend if isinstance(response, LinearResponse) else None
+        return cls._around(LinearResponse(curve=curve, before=response.leads, bend=bend, **terms))
 
     @classmethod
     def total(cls, sites: Iterable[FlexibilityMethods]) -> "FlexibilityFunction":
@@ -105,7 +106,8 @@ class FlexibilityFunction(FlexibilityMethods):
     def __mul__(self, factor: float) -> "FlexibilityFunction":
         check_number("A flexibility function's factor", factor, 0)
         week = self._given.week and replace(self._given.week, values=self._given.week.values * factor)
-        return self._around(replace(self._given, curve=self._given.curve * factor, week=week))
+        curve, bend = self._given.curve * factor, self._given.bends * factor
+        return self._around(replace(self._given, curve=curve, bend=bend, week=week))
 
     __rmul__ = __mul__
 
@@ -132,15 +134,15 @@ def _added(one: LinearResponse, other: LinearResponse) -> LinearResponse:
     count, leads, memory = (
         max(getattr(one, name), getattr(other, name)) for name in ("count", "leads", "memory")
     )
-    first, second = (
-        r.curve_between(leads, memory)[np.arange(count) * r.count // count] for r in (one, other)
-    )
+    rows = [np.arange(count) * each.count // count for each in (one, other)]
     week = None
     if one.week and other.week:
         week = Week(one.week.values + factor * other.week.values, one.week.zone or other.week.zone)
     return replace(
         one,
-        curve=first + factor * second,
+        curve=one.curve_between(leads, memory)[rows[0]]
+        + factor * other.curve_between(leads, memory)[rows[1]],
+        bend=one.bends[rows[0]] + factor * other.bends[rows[1]],
         before=leads,
         week=week,
         price_unit=one.price_unit or other.price_unit,

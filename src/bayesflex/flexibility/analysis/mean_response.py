@@ -127,10 +127,15 @@ class MeanResponse(ABC):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class LinearResponse(MeanResponse):
-    """`curve` (draw, lag) is the response to a unit price step, from `before` steps ahead of it."""
+    """`curve` (draw, lag) is the response to a unit price step, from `before` steps ahead of it.
+
+    `bend` (draw,) allows for what a straight line cannot show: demand rises by it for each unit that the
+    price strays from the steady one, up or down.
+    """
 
     curve: np.ndarray
     before: int = 0
+    bend: np.ndarray | None = None
 
     @property
     def count(self) -> int:
@@ -148,6 +153,10 @@ class LinearResponse(MeanResponse):
     def impulse(self) -> np.ndarray:
         return np.diff(self.curve, axis=1, prepend=0)
 
+    @property
+    def bends(self) -> np.ndarray:
+        return np.zeros(self.count) if self.bend is None else self.bend
+
     def curve_between(self, leads: int, memory: int) -> np.ndarray:
         """The curve on the lags from −leads to memory."""
         padded = np.pad(self.curve, ((0, 0), (1, 0)))
@@ -163,10 +172,12 @@ class LinearResponse(MeanResponse):
         charge: float | None = None,
     ) -> np.ndarray:
         filtered = fftconvolve((price - steady)[None], self.impulse[rows], axes=1)
-        return filtered[:, self.before : self.before + len(baseline)]
+        bent = self.bends[rows, None] * np.abs(price[: len(baseline)] - steady)
+        return filtered[:, self.before : self.before + len(baseline)] + bent
 
     def cost_change(
         self, price: np.ndarray, steady: float, baseline: np.ndarray, weights: np.ndarray, calendar: Calendar
     ) -> np.ndarray:
         padded = np.r_[np.zeros(self.memory), price - steady]
-        return self.impulse @ np.correlate(padded, weights)[::-1]
+        bent = self.bends * (weights @ np.abs(price[: len(weights)] - steady))
+        return self.impulse @ np.correlate(padded, weights)[::-1] + bent

@@ -4,8 +4,6 @@ If the model is right, nothing about the prices predicts its one-step errors. So
 on many views of the price, and a pattern counts only as far as different days agree on it.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
@@ -21,30 +19,27 @@ _BLOCK_HOURS, _BLOCK_STEPS = 24, 6
 _LARGEST_ERROR = 4
 
 
-@dataclass(frozen=True)
-class Misfit:
-    """Sums of squared standardised errors that the price explains: `caught` by the model, and `missed`."""
+def misfit_of(fit: Fitted) -> float:
+    """The effect of the price that the model misses over that which it catches, both as root mean squares.
 
-    caught: float
-    missed: float
-    error: float
-
-    @classmethod
-    def of(cls, fit: Fitted) -> "Misfit":
-        structure, series, frame = fit.structure, fit.series, fit.sound
-        rows, calendar = metered_rows(fit.data), Calendar.of(frame.index, structure.holidays)
-        clock = [calendar.hour, calendar.day_off]
-        usual = frame["price"].groupby(clock).transform("mean").to_numpy()
-        blind = with_signals(
-            series, structure.response, usual[structure.price_positions(len(frame), rows)], frame.iloc[rows]
-        )
-        errors, unaided = (typical_errors(structure, each, fit.draws) for each in (series, blind))
-        views = pd.DataFrame(_views(frame["price"].to_numpy(), calendar, structure.step_hours))
-        seen = np.flatnonzero(~np.isnan(errors))
-        own = (views - views.groupby(clock).transform("mean")).to_numpy()[seen]
-        blocks = seen // max(_BLOCK_STEPS, round(_BLOCK_HOURS / structure.step_hours))
-        missed = explained_across_blocks(own, errors[seen].clip(-_LARGEST_ERROR, _LARGEST_ERROR), blocks)
-        return cls(float(np.nansum((unaided - errors) ** 2)), *missed)
+    What chance could explain is taken off, so this is nearly always zero for a model that is right.
+    """
+    structure, series, frame = fit.structure, fit.series, fit.sound
+    rows, calendar = metered_rows(fit.data), Calendar.of(frame.index, structure.holidays)
+    clock = [calendar.hour, calendar.day_off]
+    # The baseline can follow the price's daily pattern, so only the rest counts, as caught or as missed.
+    usual = frame["price"].groupby(clock).transform("mean").to_numpy()
+    blind = with_signals(
+        series, structure.response, usual[structure.price_positions(len(frame), rows)], frame.iloc[rows]
+    )
+    errors, unaided = (typical_errors(structure, each, fit.draws) for each in (series, blind))
+    views = pd.DataFrame(_views(frame["price"].to_numpy(), calendar, structure.step_hours))
+    seen = np.flatnonzero(~np.isnan(errors))
+    own = (views - views.groupby(clock).transform("mean")).to_numpy()[seen]
+    blocks = seen // max(_BLOCK_STEPS, round(_BLOCK_HOURS / structure.step_hours))
+    missed, chance = explained_across_blocks(own, errors[seen].clip(-_LARGEST_ERROR, _LARGEST_ERROR), blocks)
+    caught = max(1.0, np.nansum((unaided - errors) ** 2))
+    return float(np.sqrt(max(0.0, missed - 2 * chance) / caught))
 
 
 def explained_across_blocks(

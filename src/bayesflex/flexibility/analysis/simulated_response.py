@@ -23,7 +23,10 @@ _SETTLING_HOURS = 168
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SimulatedResponse(MeanResponse):
-    """Mean metered demand moves `mean_factor` times as far as the model's, and lies `mean_shift` above it."""
+    """Mean metered demand moves `mean_factor` times as far as the model's, and lies `mean_shift` above it.
+
+    `errors` has each draw's allowance: a factor, and the net energy added for each unit moved.
+    """
 
     response: PriceComponent
     draws: Draws
@@ -32,6 +35,7 @@ class SimulatedResponse(MeanResponse):
     mean_factor: float = 1.0
     mean_shift: float = 0.0
     usual_charge: float | None = None
+    errors: tuple[np.ndarray, np.ndarray] | None = None
 
     @property
     def count(self) -> int:
@@ -60,6 +64,9 @@ class SimulatedResponse(MeanResponse):
             for prices in (price, np.full(len(price), steady))
         )
         change = (aware - ignorant).T * (self.scale.span * self.mean_factor)
+        if self.errors:
+            factor, net_energy = (each[rows, None] for each in self.errors)
+            change = factor * change + net_energy * np.abs(change)
         # The mean's shift and factor must not take demand below its physical floor.
         return change if self.scale.floor is None else change.clip((self.scale.floor - baseline).clip(max=0))
 

@@ -53,6 +53,7 @@ class ModelStructure:
     recalibration: Recalibration | None = None
     screen: Screen = field(default_factory=Screen)
     robust: bool = False
+    misfit: float = 0.0
 
     @property
     def step_hours(self) -> float:

@@ -32,9 +32,28 @@ def own_price_variation(structure: ModelStructure, frame: pd.DataFrame) -> float
     return float(min(shares))
 
 
+def clock_share(structure: ModelStructure, frame: pd.DataFrame) -> float:
+    """The share of the variance of prices' ranks within their day that the time and kind of day explain."""
+    calendar = Calendar.of(frame.index, structure.holidays)
+    ranks = frame["price"].groupby(calendar.day).rank(pct=True)
+    ranks -= ranks.groupby(calendar.day).transform("mean")
+    cells = ranks.groupby([calendar.hour, calendar.day_off])
+    if not ranks.var() > 0 or len(ranks) < 1.5 * cells.ngroups:
+        return 0.0
+    within = ((ranks - cells.transform("mean")) ** 2).sum() / (len(ranks) - cells.ngroups)
+    return float(max(0, 1 - within / ranks.var()))
+
+
 def excitation_problems(structure: ModelStructure, frame: pd.DataFrame) -> list[str]:
-    if "price" not in frame or own_price_variation(structure, frame) >= _LEAST_OWN_SHARE:
+    if "price" not in frame:
         return []
+    if own_price_variation(structure, frame) >= _LEAST_OWN_SHARE:
+        share = clock_share(structure, frame)
+        return [
+            f"Which hours are dear mostly follows the clock ({share:.0%} of the price's variation within "
+            "days). What the site saves by keeping to the same cheap hours each day looks like habit, and "
+            "may be missing from its indexes. A price experiment would show it."
+        ] * (share > 0.5)
     return [
         "The price hardly varies apart from the calendar, so a response to it cannot be told from the site's "
         "daily habits, and the flexibility reported comes mostly from the priors. Use a period with "
@@ -91,7 +110,7 @@ def _calendar_pattern(structure: ModelStructure, residuals: Residuals) -> tuple[
 
 def check_price_variation(structure: ModelStructure, data: pd.DataFrame) -> Verdict:
     share = own_price_variation(structure, data)
-    if not excitation_problems(structure, data):
+    if share >= _LEAST_OWN_SHARE:
         finding = f"{share:.0%} of the price's variance is its own, apart from the calendar."
         return Verdict("price variation", "pass", finding)
     return Verdict(

@@ -1,10 +1,13 @@
 """What was chosen from the data, and what it could not show, in plain words."""
 
-from bayesflex.flexibility.diagnostics.demand_checks import excitation_problems
+from bayesflex.flexibility.analysis.allowance import missed_share
+from bayesflex.flexibility.analysis.breakdowns import shifting_and_shedding
+from bayesflex.flexibility.diagnostics.demand_checks import excitation_problems, own_price_variation
 from bayesflex.flexibility.fitted import Fitted
+from bayesflex.statespace.arguments import Draws
 
 
-def notes_on(fit: Fitted) -> list[str]:
+def notes_on(fit: Fitted, reported: Draws) -> list[str]:
     structure = fit.structure
     notes = structure.response.notes(fit.draws)
     if structure.scale.idles and structure.baseline.adaptive:
@@ -12,8 +15,35 @@ def notes_on(fit: Fitted) -> list[str]:
             "The site is modelled as idle much of the time, so its noise does not shrink with demand, and "
             "its states drift little. idle=False (--no-idle) turns that off."
         )
+    if structure.price_range:
+        share = own_price_variation(structure, fit.as_fitted.sound)
+        notes.append(
+            f"The response was learned from the {share:.0%} of the price's variation that the calendar "
+            "does not explain."
+        )
+    if structure.has_store:
+        swing = shifting_and_shedding(fit, reported, 0.9).loc["largest swing"]
+        notes.append(
+            f"The largest swing in stored energy was {_rounded(swing['lower'])} to "
+            f"{_rounded(swing['upper'])} {swing['unit']}, which is a floor under C."
+        )
+    if structure.misfit:
+        notes.append(
+            f"The model misses {max(0.01, missed_share(structure.misfit)):.0%} of the price's effect on "
+            "demand, so the bands on the response include an allowance. fit.allowance() gives its share."
+        )
     return notes
 
 
 def doubts_on(fit: Fitted) -> list[str]:
-    return excitation_problems(fit.structure, fit.data)
+    doubts = excitation_problems(fit.structure, fit.as_fitted.sound)
+    if missed_share(fit.structure.misfit) > 0.5:
+        doubts.append(
+            "The model misses most of the price's effect on demand, so its indexes are rough, and need not "
+            "agree with another model's. Try the other model of flexibility, and compare their backtests."
+        )
+    return doubts
+
+
+def _rounded(value: float) -> str:
+    return f"{float(f'{value:.2g}'):,g}" if value < 1e6 else f"{float(f'{value:.2g}'):,.0f}"

@@ -12,13 +12,15 @@ import xarray as xr
 from bayesflex.data.frames import as_pandas, check_fittable, regular_frame, step_hours
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.analysis.allowance import with_allowance
+from bayesflex.flexibility.analysis.allowance import widened
+from bayesflex.flexibility.analysis.misfit import misfit_of
 from bayesflex.flexibility.components.baseline import ROLES, BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
 from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale, checked_range
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure, metered_rows
 from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
 from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.screening.periods import checked_periods
@@ -129,14 +131,14 @@ class DemandModel(ABC):
 
         rng = np.random.default_rng(sampling.random_seed)
         structure, groups = estimate(structure, frame, self.priors, sampling, rng)
+        draws = flatten(groups["posterior"])
         if self.adaptive:
-            structure = replace(
-                structure,
-                recalibration=learn_recalibration(structure, frame, flatten(groups["posterior"]), rng),
-            )
-        fit = Fit(self, structure, readings, groups, seed=int(rng.integers(2**31)))
-        if self._is_on("allowance") and sampling.method != "map":
-            fit = fit._with(with_allowance(fit.record, fit.posterior, rng), readings)
+            structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
+        seed = int(rng.integers(2**31))
+        if self._is_on("allowance") and self._needs_price and sampling.method != "map":
+            structure = replace(structure, misfit=misfit_of(Fitted(structure, readings, draws, seed)))
+            groups["posterior"] = widened(groups["posterior"], groups["prior"], structure.misfit)
+        fit = Fit(self, structure, readings, groups, seed)
         fit._warn()
         return fit
 

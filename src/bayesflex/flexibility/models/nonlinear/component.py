@@ -26,6 +26,8 @@ _MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "t
 # A store that takes longer than this to fill shows too little rebound to be measured.
 _LONGEST_SEEN_HOURS = 30
 _SLOW_STORE_HOURS = 8
+# A site is called a shedder if it surely sheds this many times the most that its store can move.
+_MOSTLY_SHED = 2
 # Anticipation is left out where its share of the signal is surely below this.
 _NEGLIGIBLE_FORESIGHT = 0.15
 # The likely size of each daily harmonic in the log odds of the flexible share.
@@ -169,7 +171,7 @@ class StorageComponent(PriceComponent):
 
     @staticmethod
     def _shedding(variables: Mapping[str, Any], scale: DemandScale, mean_rank: Any) -> dict[str, Any]:
-        """The logistic step's terms, such that demand falls by `shed` from the least price to the greatest."""
+        """The logistic step's terms, with which demand falls by `shed` over the whole price range."""
         import pytensor.tensor as pt
 
         threshold, steepness = variables["shed_threshold"], 1 / (_SHARPEST + variables["shed_width"])
@@ -308,7 +310,14 @@ class StorageComponent(PriceComponent):
             "More data, larger and longer price changes, or a prior from your own knowledge would help."
             for name in left_at_prior(posterior, prior, list(_MEANINGS))
         ]
-        if float(posterior["hours_to_fill"].median()) > max(_LONGEST_SEEN_HOURS, 10 * self.step_hours):
+        hours = float(posterior["hours_to_fill"].median())
+        shiftable = float(posterior["Delta"].median() * posterior["C"].median()) / hours
+        if self.level and float(posterior["shed"].quantile(0.05)) > _MOSTLY_SHED * shiftable:
+            problems.append(
+                "The data shows hardly any rebound: the site seems to shed load and not store it, so the "
+                "capacity C means little. Read `shed`, or fit.shifting_and_shedding()."
+            )
+        elif hours > max(_LONGEST_SEEN_HOURS, 10 * self.step_hours):
             cause = "" if self.level else " The site may shed load and not store it."
             problems.append(
                 "The data shows hardly any rebound, so it does not pin down the capacity C: read it as "

@@ -1,0 +1,56 @@
+"""A response split into shifting and shedding, and its bands into posterior and allowance."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.errors import InputError
+from bayesflex.flexibility.analysis.fitted_response import mean_response_of, smoothed_values
+from bayesflex.flexibility.analysis.scenario import Scenario
+from bayesflex.flexibility.components.price_component import CHARGE
+from bayesflex.flexibility.fitted import Fitted
+from bayesflex.inference.result import describe, pick
+from bayesflex.statespace.arguments import Draws, select_draws
+from bayesflex.statespace.symbolic.expr import ZERO, evaluate, substitute, symbol
+
+_DRAWS = 96
+
+
+def shifting_and_shedding(fit: Fitted, reported: Draws, prob: float) -> pd.DataFrame:
+    """The power is that reached in 1% of the intervals, and the energy is what fell below the baseline."""
+    structure = fit.structure
+    if not structure.has_store:
+        raise InputError("Only NonlinearFlexibility tells shifting from shedding. Fit that model.")
+    model, span, some = structure.equations, structure.scale.span, np.unique(pick(fit.draws, _DRAWS))
+    draws = select_draws(fit.draws, some)
+    values, demand = smoothed_values(fit, draws), model.outputs[0].value
+    (without_store,) = substitute([demand], {symbol("Delta"): ZERO})
+    both, lasting, baseline = evaluate([demand, without_store, dict(model.derived)["baseline"]], values)
+    rows = {}
+    for name, fall in (("shifted", lasting - both), ("shed", baseline - lasting)):
+        rows[f"{name} power"] = span * np.quantile(fall, 0.99, axis=1)
+        rows[f"{name} energy"] = span * 24 * fall.clip(0).mean(axis=1)
+    rows["largest swing"] = reported["C"][some] * np.ptp(values[CHARGE], axis=1)
+    unit = structure.scale.unit
+    return describe(rows, prob).assign(unit=[*(unit, f"{unit}h a day") * 2, f"{unit}h"])
+
+
+def allowance_table(fit: Fitted, reported: Draws, prob: float) -> pd.DataFrame:
+    bare = replace(fit, structure=replace(fit.structure, misfit=0.0))
+    names = [name for name in ("C", "Delta", "k") if name in reported]
+    table, sampled = (
+        describe({name: draws[name] for name in names} | _own_saving(record), prob)[["lower", "upper"]]
+        for record, draws in ((fit, reported), (bare, fit.draws))
+    )
+    widths = [each["upper"] - each["lower"] for each in (sampled, table)]
+    share = (1 - widths[0] / widths[1]).fillna(0).clip(0)
+    return table.join(sampled.add_prefix("sampled_")).assign(share=share)
+
+
+def _own_saving(fit: Fitted) -> dict[str, np.ndarray]:
+    """The index on the fitted prices, unless the site is a net exporter and has none."""
+    response = mean_response_of(fit)
+    run = Scenario.of(response, fit.sound.loc[fit.time, "price"], rescale=False)
+    cost = run.weights @ run.baseline
+    return {"saving": run.saving(response, run.weights) / cost} if cost > 0 else {}
