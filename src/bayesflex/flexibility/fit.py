@@ -195,11 +195,9 @@ class Fit(FlexibilityMethods, FitChecks):
         """
         record = self.record
         posterior = self.posterior.assign_attrs({_FITTED_UNTIL: record.last_fitted.isoformat()})
-        data, groups = (
-            updated(record.structure, record.data, readings),
-            self._groups | {"posterior": posterior},
-        )
+        data = updated(record.structure, record.data, readings)
         record.screened(data, "update")
+        groups = self._groups | {"posterior": posterior}
         newer = Fit(self.model, record.structure, data, groups, record.seed, record.as_fitted.data)
         for problem in drift_problems(newer.drift):
             warn(problem)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.control.horizon import Biddable
-from bayesflex.data.frames import usual_step
+from bayesflex.data.frames import as_pandas, usual_step
 from bayesflex.errors import InputError
 from bayesflex.markets.offers.assets.assessment import assess
 from bayesflex.markets.offers.dynamics.physics import Unit
@@ -109,7 +109,7 @@ class FittedAsset:
         """The future's rows, and then its last day again."""
         if source is None:
             source = self.fit.data if self.history is None else self.history
-        frame = (source.to_frame("price") if isinstance(source, pd.Series) else source).reindex(time)
+        frame = (source.to_frame("price") if isinstance(source, pd.Series) else as_pandas(source)).reindex(time)
         repeated = np.resize(np.arange(len(time))[-day:], day)
         index = pd.date_range(time[0], periods=len(time) + day, freq=time.freq)
         return frame.iloc[np.r_[np.arange(len(time)), repeated]].set_axis(index)
