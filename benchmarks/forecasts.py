@@ -3,14 +3,13 @@
 Name some cases to run only those: python benchmarks/forecasts.py "49 homes, hourly, spring"
 """
 
-import json
 import sys
 import time
 import warnings
 
 import numpy as np
 import pandas as pd
-from common import HERE, save_result
+from common import add_result
 from datasets import forecast_cases, held_out_cases
 from peers import LEVELS, coverage, lightgbm_quantiles, quantile_crps
 
@@ -45,14 +44,11 @@ def compare(case):
 
 
 def run(study, cases, wanted):
-    """Each result is saved as it comes, among those of earlier runs."""
-    saved = HERE / "results" / f"{study}.json"
-    results = json.loads(saved.read_text()) if saved.exists() else {}
+    results = {}
     for name, case in cases.items():
         if not wanted or any(part in name for part in wanted):
-            results[name] = row = compare(case)
+            results = add_result(study, name, row := compare(case))
             print(name, {key: round(float(value), 3) for key, value in row.items()}, flush=True)
-            save_result(study, dict(sorted(results.items())))
     if results:
         table = pd.DataFrame(results).T.sort_index()
         print(table.round(3).to_string(), f"\nMean CRPS ratio: {table['CRPS ratio'].mean():.3f}")

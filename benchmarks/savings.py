@@ -1,0 +1,60 @@
+"""Do the 90% bands on the own-price saving hold on the mixtures that `mixtures.py` wrote?
+
+python benchmarks/savings.py out/mixtures/test [nonlinear|linear] [laplace|nuts]
+"""
+
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from common import save_result
+
+import bayesflex as bf
+
+MODELS = {"nonlinear": bf.NonlinearFlexibility(), "linear": bf.LinearFlexibility()}
+
+
+def score(path, model, method):
+    data = pd.read_parquet(path)
+    case, fit = dict(data.attrs), model.fit(data, method=method, random_seed=1, progressbar=False)
+    band = fit.allowance().loc["saving"]
+    row = case | band.round(5).to_dict()
+    row |= {"warned of the clock": any("follows the clock" in text for text in fit.warnings)}
+    row |= {"called a shedder": any("shed load" in text for text in fit.warnings)}
+    print(path.stem, row, flush=True)
+    return row
+
+
+def summary(table):
+    """Widths are against the saving, so cases with no device are left out of them."""
+    table = table.assign(
+        held=table["saving"].between(table["lower"], table["upper"]),
+        held_as_sampled=table["saving"].between(table["sampled_lower"], table["sampled_upper"]),
+        width=(table["upper"] - table["lower"]) / table["saving"].abs().replace(0, np.nan),
+    )
+    clock, others = table[table["follows_clock"]], table[~table["follows_clock"]]
+    return {
+        "cases": len(others),
+        "held": others["held"].mean(),
+        "held with no allowance": others["held_as_sampled"].mean(),
+        "median width over saving": others["width"].median(),
+        "held by device": others.groupby("device")["held"].agg(["sum", "size"]).to_dict("index"),
+        "called a shedder": table.groupby("device")["called a shedder"].sum().to_dict(),
+        "clock cases": len(clock),
+        "clock cases held": int(clock["held"].sum()),
+        "clock cases warned of": int(clock["warned of the clock"].sum()),
+    }
+
+
+def main(folder, name="nonlinear", method="laplace"):
+    warnings.simplefilter("ignore", bf.BayesflexWarning)
+    rows = [score(path, MODELS[name], method) for path in sorted(Path(folder).glob("*.parquet"))]
+    result = summary(pd.DataFrame(rows))
+    print(result)
+    save_result(f"savings_{Path(folder).name}_{name}", {"method": method} | result | {"fits": rows})
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
