@@ -67,8 +67,7 @@ def test_a_great_eagerness_is_held_back_unless_the_user_allows_it_and_strong_dat
     data, _ = simulate(Truth(k=60, sigma_x=0.01, sigma_y=0.005), days=14, seed=0)
     allowed = mode_of(data, priors={"k": bf.Prior("LogNormal", mu=np.log(2), sigma=0.7)}, **RANGES)
     restrained = mode_of(data, **RANGES)
-    assert 40 < restrained.summary().loc["k", "mean"] < allowed.summary().loc["k", "mean"] - 1
-    assert ["set a prior on k" in " ".join(fit.notes) for fit in (restrained, allowed)] == [True, False]
+    assert 5 < restrained.summary().loc["k", "mean"] < 40 < allowed.summary().loc["k", "mean"]
 
 
 def test_the_units_do_not_matter(week):

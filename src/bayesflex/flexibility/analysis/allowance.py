@@ -14,7 +14,7 @@ from scipy import special
 from bayesflex.statespace.arguments import Draws
 
 SAMPLED = "_sampled"
-_CAPACITY, _SIZE, _NET_ENERGY = 1.0, 0.4, 0.6
+_CAPACITY, _SIZE, _NET_ENERGY = 1.0, 0.5, 1.0
 
 
 def missed_share(misfit: float) -> float:

@@ -128,7 +128,7 @@ class StorageComponent(PriceComponent):
         if self.lag:
             parameters["kappa"] = _log_normal(max(0.5, step / 2), 1)
         if self.losses:
-            parameters["efficiency"] = _log_normal(0.96, 0.03) if self.slight_losses else _log_normal(1, 0.3)
+            parameters["efficiency"] = _log_normal(0.96, 0.05) if self.slight_losses else _log_normal(1, 0.3)
         if self.level:
             # Most sites shed nothing, and some a great deal.
             parameters["shed"] = Parameter(Prior("StudentT", nu=3, mu=0, sigma=_SHED * scale.deviation))

@@ -1,0 +1,108 @@
+from dataclasses import replace
+
+import devices
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from fine_steps import experiment_prices, usual_demand
+
+import bayesflex as bf
+from bayesflex.flexibility.analysis.allowance import as_sampled, widened
+from bayesflex.flexibility.analysis.misfit import explained_across_blocks
+from bayesflex.inference.convergence import convergence_table
+
+pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
+QUICK = {"method": "laplace", "draws": 100, "random_seed": 1}
+
+
+@pytest.fixture(scope="module")
+def heated():
+    """A simulated load with a rule-based heater, which neither model describes, and the true saving."""
+    rng, time = np.random.default_rng(0), pd.date_range("2025-01-06", periods=21 * 24, freq="h")
+    price, load = experiment_prices(time, rng), 100 * usual_demand(time) + rng.normal(0, 2, len(time))
+    aware, ignorant = (
+        load + 20 * devices.heater(each, np.random.default_rng(1)) for each in (price, 0 * price + 50)
+    )
+    return pd.DataFrame({"demand": aware, "price": price}), 1 - price @ aware / (price @ ignorant)
+
+
+@pytest.fixture(
+    scope="module", params=[bf.NonlinearFlexibility(), bf.LinearFlexibility()], ids=["store", "linear"]
+)
+def heater_fit(request, heated):
+    return request.param.fit(heated[0], **QUICK)
+
+
+def test_the_band_on_a_foreign_controllers_saving_holds_it_and_says_what_is_allowance(heater_fit, heated):
+    data, saving = heated
+    band, index = heater_fit.allowance().loc["saving"], heater_fit.flexibility_index(data["price"])
+    np.testing.assert_allclose(band[["lower", "upper"]], np.quantile(index, [0.05, 0.95]))
+    assert band["lower"] < saving < band["upper"]
+    assert band["lower"] < band["sampled_lower"] < band["sampled_upper"] < band["upper"]
+    assert 0.1 < band["share"] < 1
+    assert "include an allowance" in " ".join(heater_fit.notes)
+
+
+def test_the_index_is_that_of_the_expected_demand(heater_fit, heated):
+    price = heated[0]["price"]
+    demand = heater_fit.expected_demand(price, baseline=65).to_numpy()
+    np.testing.assert_allclose(
+        heater_fit.flexibility_index(price, baseline=65), 1 - demand @ price / (65 * price.sum()), atol=1e-9
+    )
+
+
+def test_the_allowance_is_saved_and_leaves_forecasts_alone(heater_fit, heated, tmp_path):
+    data, future = heated[0], heated[0]["price"].iloc[-48:].shift(48, freq="h")
+    heater_fit.save(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(bf.load(tmp_path / "fit.nc").allowance(), heater_fit.allowance())
+    plain = replace(heater_fit.model, allowance=False).fit(data, **QUICK)
+    assert (plain.allowance()["share"] == 0).all()
+    np.testing.assert_array_equal(plain.forecast(future).demand, heater_fit.forecast(future).demand)
+
+
+def test_a_model_that_is_right_gets_no_allowance(store_fit):
+    assert (store_fit.allowance()["share"] == 0).all()
+    assert "allowance" not in " ".join(store_fit.notes)
+
+
+@pytest.mark.parametrize("slope", [0, 0.3])
+def test_noise_adds_nothing_to_what_is_explained_across_blocks(slope):
+    rng, blocks = np.random.default_rng(0), np.arange(600) // 12
+    design = rng.normal(size=(600, 20))
+    found = np.array(
+        [
+            explained_across_blocks(design, slope * design[:, 0] + rng.normal(size=600), blocks)
+            for _ in range(200)
+        ]
+    )
+    # Least squares would explain 20 more.
+    assert found[:, 0].mean() == pytest.approx(slope**2 * design[:, 0] @ design[:, 0], abs=3)
+    assert slope or found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.2)
+
+
+def gaussian_draws(rng, mean, deviation):
+    """Chains that remember half of each draw, of which the logs or log odds are Gaussian."""
+    noise = rng.normal(size=(3, 4, 5001))
+    values = np.exp(mean + deviation * (noise[..., 1:] + noise[..., :-1]) / np.sqrt(2))
+    named = {
+        "C": values[0],
+        "hours_to_fill": values[0] / 50,
+        "Delta": values[1] / (1 + values[1]),
+        "k": values[2],
+    }
+    return xr.Dataset({name: (("chain", "draw"), each) for name, each in named.items()})
+
+
+@pytest.mark.parametrize("before", [0.11, 1.5])
+def test_widening_is_bayes_rule_with_a_noisier_likelihood_and_keeps_the_chains_diagnostics(before):
+    rng, variance = np.random.default_rng(0), 1 / (before**-2 + 0.1**-2)
+    # The prior lies around 0, and the likelihood around 1 ± 0.1. The misfit adds an error of 0.6.
+    prior, posterior = gaussian_draws(rng, 0, before), gaussian_draws(rng, variance / 0.1**2, variance**0.5)
+    wide, noisier = widened(posterior, prior, misfit=0.75), 0.1**2 + 0.6**2
+    variance = 1 / (before**-2 + 1 / noisier)
+    assert np.log(wide["k"].values).std() == pytest.approx(variance**0.5, rel=0.03)
+    assert np.log(wide["k"].values).mean() == pytest.approx(variance / noisier, abs=0.02)
+    np.testing.assert_allclose(wide["C"] / wide["hours_to_fill"], 50)
+    np.testing.assert_array_equal(as_sampled(dict(wide))["C"], posterior["C"])
+    np.testing.assert_allclose(*(convergence_table(each).loc["C", "ess_bulk"] for each in (wide, posterior)))
