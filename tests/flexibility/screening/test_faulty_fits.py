@@ -146,6 +146,14 @@ def test_a_wild_last_reading_is_discounted_and_a_lasting_change_is_followed(clea
     assert outlook(clean, raised, last_day)[0] == pytest.approx(last_day["demand"].mean() + 40, rel=0.1)
 
 
+def test_a_true_peak_and_a_switched_load_are_learned():
+    hour = PAST.index.hour
+    shape = np.select([hour == 14, hour < 6], [480, 20], 150)
+    fit = fitted(PAST.assign(demand=np.random.default_rng(0).normal(shape, 3)), bf.Baseline())
+    assert fit.outliers().empty
+    np.testing.assert_allclose(fit.forecast(horizon=24).expected, shape[:24], atol=8)
+
+
 def test_an_update_names_its_faults_and_is_not_counted_as_fitted(clean, tmp_path):
     readings = changed([0, 30], [100, 800], data=SITE.iloc[FITTED - 1 : FITTED + 48])
     with pytest.warns(bf.BayesflexWarning, match="In the update.*a spike at 2025-01-28 05:00"):
@@ -229,9 +237,10 @@ def test_polars_and_arrow_tables_give_what_pandas_gives(clean, tmp_path):
         assert clean.outliers(convert(changed(3, 800, data=day))).index.tolist() == [day.index[3]]
         np.testing.assert_allclose(bf.read_data(convert(PAST), tz="Europe/Copenhagen"), PAST)
     polars = pl.from_pandas(PAST.reset_index())
-    ours, theirs = (fitted(data, bf.Baseline(adaptive=False)) for data in (polars, PAST))
-    assert ours.summary().equals(theirs.summary())
-    with pytest.raises(bf.InputError, match="not LazyFrame. Call its collect"):
+    pd.testing.assert_frame_equal(
+        fitted(polars, bf.Baseline()).data, PAST[["demand"]], check_index_type=False
+    )
+    with pytest.raises(bf.InputError, match=r"not LazyFrame\. Call its collect"):
         fitted(polars.lazy())
 
 

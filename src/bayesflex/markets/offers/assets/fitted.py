@@ -109,7 +109,9 @@ class FittedAsset:
         """The future's rows, and then its last day again."""
         if source is None:
             source = self.fit.data if self.history is None else self.history
-        frame = (source.to_frame("price") if isinstance(source, pd.Series) else as_pandas(source)).reindex(time)
+        frame = (source.to_frame("price") if isinstance(source, pd.Series) else as_pandas(source)).reindex(
+            time
+        )
         repeated = np.resize(np.arange(len(time))[-day:], day)
         index = pd.date_range(time[0], periods=len(time) + day, freq=time.freq)
         return frame.iloc[np.r_[np.arange(len(time)), repeated]].set_axis(index)
