@@ -148,7 +148,7 @@ def learned_spread(errors):
 
 
 @pytest.mark.parametrize(
-    ("factors", "message"), [([1e-3] * 6, "Check its unit"), ([1, 1, 1000, 1, 1, 1], "blank those readings")]
+    ("factors", "message"), [([1e-3] * 6, "Check its unit"), ([1, 1, 1000, 1, 1, 1], "left out: a spike at")]
 )
 def test_strange_readings_bring_a_warning(store_fit, data, factors, message):
     latest = data.iloc[END : END + 6].assign(demand=lambda rows: rows["demand"] * factors)
