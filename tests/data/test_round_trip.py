@@ -1,6 +1,8 @@
 """Random series, written by pandas in random forms, must read back exactly."""
 
+import gzip
 import io
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,25 @@ pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.errors.BayesflexWarni
 ZONES = ["Europe/Copenhagen", "Europe/Helsinki", "Europe/London", "America/New_York", "Asia/Kolkata", "UTC"]
 FIRST_DAYS = ["2024-03-09", "2024-03-30", "2024-10-26", "2024-11-02", "2024-02-28", "2024-12-31"]
 DATES = ["%Y-%m-%dT%H:%M:%S%z", "%Y-%m-%d %H:%M", "%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M %p"]
-HEADERS = [("Time", "Demand", "Price"), ("Tidspunkt", "Forbrug", "Pris"), ("Från", "Förbrukning", "Elpris")]
+# Time, demand, price, and two tariff registers
+HEADERS = [
+    ("Time", "Demand", "Price", "T1", "T2"),
+    ("Tidspunkt", "Forbrug", "Pris", "dag", "nat"),
+    ("Från", "Förbrukning", "Elpris", "höglast", "låglast"),
+    ("Zeitpunkt", "Verbrauch", "Börsenpreis", "HT", "NT"),
+    ("Van", "Afname", "Prijs", "normaal", "laag"),
+    ("Début", "Énergie consommée", "Prix", "heures pleines", "heures creuses"),
+    ("Fecha", "Consumo", "Precio", "punta", "valle"),
+    ("Data", "Prelievo", "Prezzo", "F1", "F2"),
+    ("Início", "Potência", "Preço", "cheias", "vazio"),
+]
+
+
+def zipped(content):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("export.csv", content)
+    return file.getvalue()
 
 
 @st.composite
@@ -37,7 +57,7 @@ def tables(draw):
     return table, minutes / 60
 
 
-@settings(max_examples=150)
+@settings(max_examples=200)
 @given(tables(), st.data())
 def test_any_form_reads_back(drawn, data):
     table, hours = drawn
@@ -46,12 +66,22 @@ def test_any_form_reads_back(drawn, data):
         return data.draw(st.sampled_from(choices))
 
     unit, factor = pick(("kW", 1), ("W", 1000), ("MW", 0.001), ("kWh", hours), ("MWh", hours / 1000))
-    dates, (time, demand, price), case = pick(*DATES), pick(*HEADERS), pick(str, str.upper, str.lower)
-    cells = {
-        time: table.index.strftime(dates),
-        f"{demand} ({unit})": table["demand"] * factor,
-        price: table["price"],
+    dates, (time, demand, price, *names), case = pick(*DATES), pick(*HEADERS), pick(str, str.upper, str.lower)
+    values, by_day = table["demand"] * factor, table.index.hour.isin(range(7, 22))
+    idle = pick(0, np.nan)
+    registers = {
+        f"{demand} {name} ({unit})": values.where(runs, idle)
+        for name, runs in zip(names, (by_day, ~by_day), strict=True)
     }
+    layouts = {
+        "one column": {f"{demand} ({unit})": values},
+        "a column for each register": registers,
+        "a row for the register that runs": {
+            "Register": np.where(by_day, *names),
+            f"{demand} ({unit})": values,
+        },
+    }
+    cells = {time: table.index.strftime(dates), **layouts[pick(*layouts)], price: table["price"]}
     written = pd.DataFrame(cells).rename(columns=case).iloc[:: pick(1, -1), :: pick(1, -1)]
     line_end = pick("\n", "\r\n", "\r")
     text = pick("", "Måler 7\n\n", "Exported;2025-01-05\nBy,someone\n").replace(
@@ -63,7 +93,8 @@ def test_any_form_reads_back(drawn, data):
         lineterminator=line_end,
         na_rep=pick("", "n/e", "-", "unavailable"),
     )
-    file = io.BytesIO(text.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252", "mac-roman")))
+    content = text.encode(pick("utf-8", "utf-8-sig", "utf-16", "cp1252", "mac-roman"))
+    file = io.BytesIO(pick(bytes, gzip.compress, zipped)(content))
     frame = read_data(file, tz=str(table.index.tz), dayfirst=dates.startswith("%d"))
     assert list(frame.index) == list(table.index)
     np.testing.assert_allclose(frame[["demand", "price"]], table, rtol=1e-12)

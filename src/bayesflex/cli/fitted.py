@@ -3,7 +3,7 @@
 import json
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,8 +36,8 @@ HorizonText = Annotated[
 
 _REMEMBERED = "reading_options"
 _NAMES = ("demand", "price", "baseline", "select", "time")
-_OF_THE_METER = ("demand_unit", "cumulative", "stamps")
-_OF_THE_FORMAT = ("file_tz", "dayfirst", "encoding", "interpolate", "price_unit")
+_OF_THE_METER = ("demand_unit", "cumulative", "stamps", "net")
+_OF_THE_FORMAT = ("file_tz", "dayfirst", "encoding", "interpolate", "hold_price", "price_unit")
 
 
 def load_fit(path: Path) -> "Fit":
@@ -76,6 +76,7 @@ def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFr
     hints = json.loads(fit.posterior.attrs.get(_REMEMBERED, "{}"))
     hints["covariates"] = [name for name in data if name not in ("demand", "price", "baseline")]
     hints = {name: value for name, value in hints.items() if name not in reading.options}
+    hints, elsewhere = _with_stamps(hints, lambda name: not _is_file(name) or _is_among(name, files))
     absent: dict[str, Any] = {}
     while True:
         try:
@@ -87,10 +88,19 @@ def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFr
                 raise
             absent[lacking] = hints.pop(lacking)
             if lacking == "demand":
-                hints = {name: value for name, value in hints.items() if name not in _OF_THE_METER}
+                hints = {
+                    name: v for name, v in hints.items() if name not in _OF_THE_METER or name == "stamps"
+                }
+                hints = _with_stamps(hints, lambda name: name not in ("", "demand"))[0]
     for doubt in doubts:
         warnings.warn(doubt.message, stacklevel=2)
     _say_how(files, frame, hints, absent)
+    if any(entry.endswith("=end") for entry in elsewhere):
+        warn(
+            f"The fit was read with --stamps {' '.join(elsewhere)}, which names none of "
+            f"{', '.join(file.name for file in files)}. If their times mark ends too, say so with --stamps. "
+            "At the fit, --stamps price=end or demand=end holds for later files of any name."
+        )
     return frame if data.index.tz else frame.tz_localize(None)
 
 
@@ -105,8 +115,15 @@ def read_outlook(
 
     start = Options.parse(start=reading.options.get("start")).start
     whole = Reading({name: value for name, value in reading.options.items() if name != "start"})
-    future = read_like(fit, future_files, whole) if future_files else None
-    history = read_like(fit, history_files, whole) if history_files else None
+
+    def read(files: Sequence[Path], others: Sequence[Path]) -> "pd.DataFrame":
+        options = _with_stamps(
+            whole.options, lambda name: _is_among(name, files) or not _is_among(name, others)
+        )
+        return read_like(fit, files, Reading(options[0]))
+
+    future = read(future_files, history_files or ()) if future_files else None
+    history = read(history_files, future_files or ()) if history_files else None
     if future is not None and history is not None:
         # A meter export seldom holds prices; the price file often reaches back over it.
         shared = future.columns.difference([*history.columns, "demand"])
@@ -123,6 +140,28 @@ def read_outlook(
         first, last = (pd.Timestamp(time).date() for time in (history.index[0], future.index[-1]))
         raise InputError(f"--start must lie within the history and the future, from {first} to {last}.")
     return future[future.index >= start], history[history.index < start]
+
+
+def _with_stamps(options: Mapping[str, Any], keep: Callable[[str], bool]) -> tuple[dict[str, Any], list[str]]:
+    """`options` with only those entries of --stamps whose file or role passes `keep`; and the others."""
+    given = options.get("stamps", [])
+    entries = [given] if isinstance(given, str) else given
+    kept = [entry for entry in entries if keep(entry.rpartition("=")[0])]
+    rest = {name: value for name, value in options.items() if name != "stamps"}
+    stamps = {"stamps": kept if len(kept) > 1 else kept[0]} if kept else {}
+    return rest | stamps, [entry for entry in entries if entry not in kept]
+
+
+def _is_file(name: str) -> bool:
+    from bayesflex.data.options import ROLES
+
+    return name not in ("", *ROLES)
+
+
+def _is_among(name: str, files: Sequence[Path]) -> bool:
+    from bayesflex.data.times.ends import is_called
+
+    return _is_file(name) and any(is_called(str(file), name) for file in files)
 
 
 def _read_quietly(

@@ -30,11 +30,16 @@ class Account:
     left: dict[str, str]
 
 
+def _formula(quantity: Quantity, choice: Choice) -> str:
+    terms = (f"{'-' if part in choice.exported else '+'} {part.title}" for part in quantity.parts)
+    return " ".join(terms).removeprefix("+ ")
+
+
 def account_for(sheet: Sheet, line: Timeline, choice: Choice, quantities: list[Quantity]) -> Account:
-    own = [quantity for quantity in quantities if quantity.candidate.sheet is sheet]
+    own = [quantity for quantity in quantities if quantity.sheet is sheet]
     first = own[0]
     start, end = as_index(np.array([first.series.starts[0], first.series.ends[-1]]), first.zone)
-    offered = {c.column for c in (*choice.left, *(q.candidate for q in own)) if c.sheet is sheet}
+    offered = {c.column for c in (*choice.left, *(part for q in own for part in q.parts)) if c.sheet is sheet}
     labels = [name for n, name in enumerate(sheet.headers) if n not in offered | line.columns]
     if np.isfinite(line.starts.offset).all():
         clock = "the offsets in the file"
@@ -50,7 +55,7 @@ def account_for(sheet: Sheet, line: Timeline, choice: Choice, quantities: list[Q
         resolution=" and ".join(duration(pd.Timedelta(step)) for step in first.series.steps) or "irregular",
         start=start,
         end=end,
-        kept={q.name: {"column": q.candidate.title, "read_as": q.read_as} for q in own},
+        kept={q.name: {"column": _formula(q, choice), "read_as": q.read_as} for q in own},
         left={c.title: why for c, why in choice.left.items() if c.sheet is sheet}
         | dict.fromkeys(labels, "a label"),
     )

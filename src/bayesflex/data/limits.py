@@ -7,6 +7,8 @@ MAX_COLUMNS = 20_000
 MAX_CELLS = 50_000_000
 MAX_BYTES = 1_000_000_000
 MAX_WORKBOOK_BYTES = 250_000_000
+MAX_DOCUMENT_BYTES = 250_000_000
+MAX_TABLES = 2_000
 
 
 def require_size(count: float, limit: int, what: str) -> None:

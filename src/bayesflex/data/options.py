@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta, timezone, tzinfo
 from typing import Any
@@ -14,13 +14,19 @@ from bayesflex.data.units import WATTS, find_power_unit
 from bayesflex.data.wording import option
 from bayesflex.errors import InputError
 
+ROLES = ("demand", "price", "baseline")
+
 
 @dataclass(frozen=True)
 class Options:
-    """See `read_data`. Texts have become zones, lengths and tuples."""
+    """See `read_data`. Texts have become zones, lengths and tuples.
+
+    `stamps` pairs a file or role, or "" for the meter's files, with "start" or "end".
+    """
 
     tz: tzinfo | None = None
-    demand: str | None = None
+    demand: tuple[str, ...] = ()
+    net: bool = False
     price: str | None = None
     baseline: str | None = None
     covariates: tuple[str, ...] | None = None
@@ -29,9 +35,10 @@ class Options:
     start: pd.Timestamp | None = None
     end: pd.Timestamp | None = None
     interpolate: pd.Timedelta | None = None
+    hold_price: pd.Timedelta | None = None
     time: str | None = None
     file_tz: tzinfo | None = None
-    stamps: str | None = None
+    stamps: tuple[tuple[str, str], ...] = ()
     dayfirst: bool | None = None
     demand_unit: str | None = None
     price_unit: str | None = None
@@ -46,12 +53,13 @@ class Options:
         """Check what the user gave. None stands for an option's default."""
         parsers = {
             **dict.fromkeys(("tz", "file_tz"), _zone),
-            **dict.fromkeys(("covariates", "select"), _names),
-            **dict.fromkeys(("step", "interpolate"), _length),
+            **dict.fromkeys(("demand", "covariates", "select"), _names),
+            **dict.fromkeys(("step", "interpolate", "hold_price"), _length),
             **dict.fromkeys(("start", "end"), _moment),
-            **dict.fromkeys(("stamps", "decimal", "dayfirst", "cumulative"), _choice),
+            **dict.fromkeys(("decimal", "dayfirst", "cumulative", "net"), _choice),
             **dict.fromkeys(("demand_unit", "power_unit"), _unit),
             "encoding": _encoding,
+            "stamps": _stamps,
         }
         return cls(**{k: parsers.get(k, _name)(k, v) for k, v in given.items() if v is not None})
 
@@ -116,10 +124,22 @@ def _moment(name: str, value: Any) -> pd.Timestamp:
 
 
 def _choice(name: str, value: Any) -> Any:
-    allowed = {"stamps": ("start", "end"), "decimal": (".", ",")}.get(name, (True, False))
+    allowed = (".", ",") if name == "decimal" else (True, False)
     if value not in allowed:
         raise InputError(f"{option(name)} is {value!r}. Give {allowed[0]!r} or {allowed[1]!r}.")
     return value
+
+
+def _stamps(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    if isinstance(value, Mapping):
+        pairs = [(str(source), side) for source, side in value.items()]
+    else:
+        pairs = [item.rpartition("=")[::2] for item in _names(name, value)]
+    if any(side not in ("start", "end") for _, side in pairs):
+        raise InputError(
+            f"{option(name)} is {value!r}. Give 'start' or 'end', or for one file such as 'prices.csv=end'."
+        )
+    return tuple(dict(pairs).items())
 
 
 def _unit(name: str, value: Any) -> str:

@@ -1,6 +1,6 @@
 """Reading meter, price and weather files into one table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta, tzinfo
 from typing import Any
 
@@ -9,14 +9,16 @@ import pandas as pd
 
 from bayesflex.data.account import Account, account_for
 from bayesflex.data.cells.sheet import Sheet
-from bayesflex.data.files.sources import load_sheet
+from bayesflex.data.files.sources import load_sheets
 from bayesflex.data.options import Options
 from bayesflex.data.series.candidates import find_candidates
 from bayesflex.data.series.joining import join
-from bayesflex.data.series.quantities import read_quantity
+from bayesflex.data.series.quantities import read_quantities
 from bayesflex.data.series.roles import Choice, choose
 from bayesflex.data.times.clock import UTC
-from bayesflex.data.times.time_columns import Timeline, find_timeline
+from bayesflex.data.times.ends import check_stamps
+from bayesflex.data.times.time_columns import Timeline
+from bayesflex.data.times.window import timed_rows
 from bayesflex.data.vocabulary import squeezed
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import InputError, warn
@@ -25,7 +27,8 @@ from bayesflex.errors import InputError, warn
 def read_data(
     *sources: Any,
     tz: str | tzinfo | None = None,
-    demand: str | None = None,
+    demand: str | Sequence[str] | None = None,
+    net: bool | None = None,
     price: str | None = None,
     baseline: str | None = None,
     covariates: str | Sequence[str] | None = None,
@@ -34,9 +37,10 @@ def read_data(
     start: str | datetime | None = None,
     end: str | datetime | None = None,
     interpolate: str | timedelta | None = None,
+    hold_price: str | timedelta | None = None,
     time: str | None = None,
     file_tz: str | tzinfo | None = None,
-    stamps: str | None = None,
+    stamps: str | Sequence[str] | Mapping[Any, str] | None = None,
     dayfirst: bool | None = None,
     demand_unit: str | None = None,
     price_unit: str | None = None,
@@ -51,11 +55,15 @@ def read_data(
     Parameters
     ----------
     *sources
-        CSV, TSV, xlsx or Parquet files, open files, or pandas or xarray objects.
+        CSV, TSV, xlsx, Parquet, JSON, ENTSO-E XML or NEM12 files, which may be in gzip or zip; open files;
+        or pandas or xarray objects.
     tz
         The site's time zone: that of the result, and of any times whose file states none.
     demand, price, baseline
         The column, area or meter to take for each. By default they are found from the headers.
+        Several names for `demand` are added up, as a meter's tariff registers are by default.
+    net
+        Take the export in the same file from demand.
     covariates
         The other columns to keep. By default, those that look like neither a demand nor a price.
     select
@@ -66,12 +74,15 @@ def read_data(
         Keep the intervals that start from `start` on and before `end`.
     interpolate
         Bridge gaps up to this long in covariates, the baseline and a counter's readings.
+    hold_price
+        Keep the last price through gaps up to this long, for feeds that leave repeats out.
     time
         The column of times, where there are several.
     file_tz
         The zone of times whose file states none, if it is not `tz`.
-    stamps : {"start", "end"}
+    stamps : {"start", "end"} or dict
         Which end of its interval a time marks, in the files that hold demand (in all, if none does).
+        A dict sets it by file or role: ``{"prices.csv": "end"}`` or ``{"price": "end"}``.
     dayfirst
         How to read dates such as 03/04/2025, in a file that does not settle it.
     demand_unit, price_unit
@@ -119,20 +130,19 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
     ]
     if not sources:
         raise InputError("There is nothing to read. Give at least one file or table.")
-    sheets = [load_sheet(source, number, options) for number, source in enumerate(sources, 1)]
+    sheets = [sheet for n, source in enumerate(sources, 1) for sheet in load_sheets(source, n, options)]
     _check_time_option(sheets, options)
-    lines = {sheet: find_timeline(sheet, options) for sheet in sheets}
-    choice = choose([c for sheet in sheets for c in find_candidates(sheet, lines[sheet], options)], options)
-    _check_all_used(sheets, choice)
-    metered = {c.sheet for name, c in choice.kept if name == "demand"} or set(sheets)
-    quantities = [
-        read_quantity(name, c, lines[c.sheet], options.stamps if c.sheet in metered else None, options)
-        for name, c in choice.kept
-    ]
+    check_stamps(sheets, options)
+    lines = dict(timed_rows(sheet, options) for sheet in sheets)
+    choice = choose([c for sheet in lines for c in find_candidates(sheet, lines[sheet], options)], options)
+    sheets = _used(list(lines), choice)
+    metered = set(choice.terms) or set(sheets)
+    quantities = [q for s in sheets for q in read_quantities(s, lines[s], choice, s in metered, options)]
     zone = options.tz or _own_zone(
         [lines[sheet] for sheet in sorted(sheets, key=lambda s: s not in metered)], options
     )
-    return join(quantities, zone, options), [account_for(s, lines[s], choice, quantities) for s in sheets]
+    frame = join(quantities, choice.terms, zone, options)
+    return frame, [account_for(s, lines[s], choice, quantities) for s in sheets]
 
 
 def _check_time_option(sheets: list[Sheet], options: Options) -> None:
@@ -141,9 +151,14 @@ def _check_time_option(sheets: list[Sheet], options: Options) -> None:
         raise InputError(f"{option('time')} names {options.time!r}, which is not among {listing(headers)}.")
 
 
-def _check_all_used(sheets: list[Sheet], choice: Choice) -> None:
+def _used(sheets: list[Sheet], choice: Choice) -> list[Sheet]:
+    """The sheets of which something is kept. Only a file in a zip may go unused."""
+    used = {candidate.sheet for _, candidate in choice.kept}
     for sheet in sheets:
-        if any(candidate.sheet is sheet for _, candidate in choice.kept):
+        if sheet in used:
+            continue
+        if sheet.archive and any(other.archive == sheet.archive for other in used):
+            warn(f"Nothing in {sheet.name} was used.")
             continue
         left = [f"{c.title!r} ({why})" for c, why in choice.left.items() if c.sheet is sheet]
         if not left:
@@ -152,6 +167,7 @@ def _check_all_used(sheets: list[Sheet], choice: Choice) -> None:
             f"Nothing in {sheet.name} would be used: {', '.join(left[:8])}{' and more' * (len(left) > 8)}. "
             f"Name what to take with {option('demand')}, {option('price')} or {option('covariates')}."
         )
+    return [sheet for sheet in sheets if sheet in used]
 
 
 def _own_zone(lines: list[Timeline], options: Options) -> tzinfo:

@@ -2,13 +2,13 @@
 
 import re
 
-from bayesflex.data.vocabulary import mentions, words
+from bayesflex.data.vocabulary import mentions, pattern, words
 
 WATTS = {"W": 1.0, "kW": 1e3, "MW": 1e6, "GW": 1e9}
 
 _PREFIXES = {"": "", "k": "k", "m": "M", "g": "G"}
 _POWER = re.compile(r"(?:\b([kmg]) ?|\b|([km]))w(h?)\b(?! (?:per )?m 2)( h\b)?")
-_SPELLED = re.compile(r"\b(?:(k)ilo|(m)ega|(g)iga)? ?watts?( ?(?:hours?|tim\w+))?\b")
+_SPELLED = re.compile(rf"\b(?:(k)ilo|(m)ega|(g)iga)? ?watts?( ?(?:{pattern('watt_hours').pattern}))?\b")
 _CODES = "eur|dkk|nok|sek|isk|gbp|usd|chf|pln|czk|aud|cad|nzd"
 _CURRENCY = re.compile(
     rf"(?:\b|(?<=price)|(?<=pris)|(?<=up)|(?<=down))"

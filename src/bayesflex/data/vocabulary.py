@@ -1,61 +1,42 @@
-"""What the words of a header mean, in English and the Nordic languages."""
+"""What the words of a header mean. The words themselves are in `languages/`, a file for each language."""
 
 import functools
 import re
+import tomllib
 import unicodedata
+from importlib import resources
 
-_PLAIN_LETTERS = str.maketrans({"æ": "ae", "ø": "o", "å": "a", "ä": "a", "ö": "o", "ð": "d", "í": "i"})
+_PLAIN_LETTERS = str.maketrans(
+    {"æ": "ae", "œ": "oe", "ø": "o", "ð": "d"} | dict.fromkeys(map(chr, range(0x300, 0x370)))
+)
+_LANGUAGES = [
+    tomllib.loads(file.read_text(encoding="utf-8"))
+    for file in sorted((resources.files(__package__) / "languages").iterdir(), key=str)
+    if file.name.endswith(".toml")
+]
 
-# Matched against `words(text)`. Long stems match anywhere, as Nordic nouns and lower-case names run together.
-_TOPICS = {
-    # What a column measures
-    "price": r"price|pris(?!e\b)|hinta|hinnat|\bverd\b",
-    "tariff": r"tarif|\b(el)?spot|penalty|day ?ahead|\b(lmp|rrp)\b|^(unit )?rate$",
-    "area code": r"^(bzn )?((dk|se|no) [1-5]|sys|fi|ee|lv|lt|de( lu)?|fr|nl|be|at|pl)$",
-    "carbon": r"co 2(?!.*ppm)|carbon|emission|utslipp|udledning|utslapp",
-    "cost": r"cost|kostnad|omkostning|kustannu|\b(belob|belop|belopp|fee|vat|moms)\b",
-    "baseline": r"base ?line|basislinje|grundlinje|baslinje",
-    "market": r"balanc|regulat|frr|igcc|\bfcr\b",
-    "power": r"demand|(?<!down)(?<!up)load|power|effekt|teho|^last$|belastning",
-    "energy": r"consum|usage|energ|forbru[gk]|f[oe]+rbruk|kulutus|notkun|anvandning"
-    r"|\b(import|aftag|uttak|uttag)",
-    "meter": r"\bmeter|maler|matar|mittari|electricity",
-    "production": r"produ[ck][ts]|tuotanto|generat|export|eksport|feed ?in|in+mat|leveret|\bpv\b",
-    "renewable": r"[wv]ind(\b|speed|power|dir|gust|gen|kraft|hast|styr|[km]w)|solar|\b(sol\b|tuuli)",
-    "electrical": r"volt|reactive|reaktiv|\b(current|kva|[km]?varh?|power factor|frequency)\b",
-    "weather": r"temp|lampotila|humid|radia|cloud|precip|sunshine|pressure|snow|nedbo|fugt|fukt|straling"
-    r"|weather|°|dew ?point|\b(oat|rain|ghi|dni|hiti|deg ?[cf]|t (out|ext|amb))\b",
-    "value": r"^(value|values|state|mean|data|reading|quantity|volume?|volym|maengde|mengde|mangd"
-    r"|kvantitet|vaerdi|verdi|varde|arvo|maara|amount|column \d+|)$",
-    "amount": r"amount|quantity|volum|volym|maengde|mengde|mangd|kvantitet|maara",
-    "counter": r"counter|[ck]umul|register|reading|stand\b|stallning|lukema|\b(state|total|sum|index)\b",
-    # Columns that describe a row, and what they say
-    "identity": r"\b(id|ean|gsrn|mpan|name|site|zone|region|location|customer|sensor|series|variable)\b"
-    r"|channel|area|omrade|(?<!v)alue|entity|malepunkt|navn|namn|anlaggning|kayttopaikka"
-    r"|^(meter|maler|matare)( ?(id|no|nr|number))?$",
-    "bookkeeping": r"\b(no|nr|number|nummer|code|row|unnamed|sequence|version|resolution)\b|latitude"
-    r"|longitude|^(index|level \d|year|month|week|day|weekday|hour|minute)$",
-    "quality": r"quality|kvalitet|status|laatu|\bflag\b",
-    "absent": r"^(missing|mangler|manglende|saknas|puuttuu|not available|ikke tilg\w+)$",
-    "estimated": r"estim|beregn|berakn|skonnet|stipul|arvioitu",
-    "unit": r"\b(units?|uom)\b|enhed|enhet|yksikko|currency|valuta",
-    "total": r"total|\b(sum|summa|i alt|yhteensa|average|mean|min|max)\b",
-    # Time
-    "time": r"time|date|dato|datum|hour|\btid|tidspunkt|aika|paiva|period|epoch|unix|\b(mtu|ts|t|day|dag)\b",
-    "start": r"start|begin|\b(from|fra|fran|alku\w*|fom)\b|^fra(dat|tid)",
-    "end": r"\b(end|ending|ends|to|until|til|till|tom|stop|he)\b|^(end|til)(time|dat|tid)"
-    r"|(period|interval|time|hour)end|slut|loppu|paatty",
-    "logged": r"regist|updated|created|modified|publish|issued|opdater|oppdater|uppdater",
-    "hour": r"^(delivery|settlement|trading)? ?(hours?|hr|he|timer?|timme|tunti|klo?|period|interval)"
-    r"( ?(ending|beginning|of day|number|no|nr|utc|cet))?$",
-    "year": r"^(year|yyyy|ar|aar|vuosi)$",
-    "month": r"^(month|mm|maned|manad|kk|kuukausi)$",
-    "day": r"^(day|dd|dag|pv|paiva)$",
-    "minute": r"^(minute|minutes|min|minut|minutt|minuutti)$",
-    "zone": r"time ?zone|tids?[sz]on|aikavyohyke|utc offset|^(tz|offset)$",
-    "nordic": r"dato|datum|\b(fra|fran|til|tid)\b|tidspunkt|forbru|pris|maengde|aika|kulutus",
-}
-_PATTERNS = {topic: re.compile(pattern) for topic, pattern in _TOPICS.items()}
+
+@functools.cache
+def pattern(topic: str) -> re.Pattern[str]:
+    """What stands for `topic` in any language, to be searched for in `words(text)`."""
+    forms = [form for language in _LANGUAGES for form in language["topics"].get(topic, ())]
+    assert forms, topic
+    return re.compile("|".join(forms))
+
+
+def cell_words(entry: str) -> list[str]:
+    """The words of an entry under [cells], in all languages, longest first."""
+    found = {word for language in _LANGUAGES for word in language["cells"].get(entry, ())}
+    return sorted(found, key=lambda word: (-len(word), word))
+
+
+def month_beginnings() -> dict[str, int]:
+    return {
+        beginning: number
+        for language in _LANGUAGES
+        for number, month in enumerate(language["cells"].get("months", ()), 1)
+        for beginning in month.split()
+    }
 
 
 @functools.lru_cache(maxsize=4096)
@@ -63,8 +44,9 @@ def words(text: str) -> str:
     """`text` as plain lower-case words: 'SpotPriceEUR' gives 'spot price eur'."""
     text = unicodedata.normalize("NFKC", text[:500])
     text = re.sub(r"(?<!K)([kKMG]Wh?H?)(?![a-z])", lambda unit: f" {unit[1].lower()} ", text)
-    text = re.sub(r"(?<=[a-zæøåäö])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|[€£$°]", text.casefold().translate(_PLAIN_LETTERS)))
+    text = re.sub(r"(?<=[a-zà-öø-ÿ])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    plain = unicodedata.normalize("NFD", text.casefold()).translate(_PLAIN_LETTERS)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[€£$°]", plain))
 
 
 def squeezed(text: str) -> str:
@@ -73,7 +55,15 @@ def squeezed(text: str) -> str:
 
 
 def mentions(text: str, *topics: str) -> bool:
-    return any(_PATTERNS[topic].search(words(text)) for topic in topics)
+    return any(pattern(topic).search(words(text)) for topic in topics)
+
+
+def without(text: str, *topics: str) -> str:
+    """The words of `text` that are left when those of the topics are cut out."""
+    plain = words(text)
+    for topic in topics:
+        plain = pattern(topic).sub(" ", plain)
+    return " ".join(plain.split())
 
 
 def split_unit(header: str) -> tuple[str, str]:

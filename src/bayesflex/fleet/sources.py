@@ -15,14 +15,15 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.cells.sheet import Sheet, encode
-from bayesflex.data.files.sources import load_sheet
+from bayesflex.data.files.sources import load_sheets
 from bayesflex.data.options import Options
 from bayesflex.data.reader import read_data
 from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 
-_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+_ARCHIVES = (".gz", ".zip")
+_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet", *_ARCHIVES)
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Sources:
         shared = list(shared) if isinstance(shared, list | tuple) else [shared]
         # A fault in a shared file is reported once, not for every site.
         for number, table in enumerate(shared, 1):
-            load_sheet(table, number, options)
+            load_sheets(table, number, options)
         if isinstance(source, Mapping):
             tables = _from_mapping(source)
         elif isinstance(source, str | os.PathLike) and Path(source).is_dir():
@@ -49,7 +50,10 @@ class Sources:
         elif isinstance(source, pd.DataFrame):
             tables = _from_frame(source, site_column)
         else:
-            tables = _from_sheet(load_sheet(source, 1, options), site_column)
+            sheet, *more = load_sheets(source, 1, options)
+            if more:
+                raise InputError(f"{sheet.archive} holds several files. Unpack it, and give the folder.")
+            tables = _from_sheet(sheet, site_column)
         return cls(dict(sorted(tables.items())), shared, reading)
 
     def only(self, names: Sequence[str] | None) -> "Sources":
@@ -89,9 +93,14 @@ def _from_folder(folder: Path, shared: list[Any]) -> dict[str, Callable[[], Any]
         warn(f"{listing(skipped, 5)} in {folder} will not be read: sites end in {', '.join(_SUFFIXES)}.")
     if garbled := [path.name for path in files if re.search(r"[\ud800-\udfff]", path.name)]:
         raise InputError(f"The name of {listing(garbled, 5)} in {folder} is not UTF-8. Rename it.")
-    if twice := [stem for stem, count in Counter(path.stem for path in files).items() if count > 1]:
+    if twice := [stem for stem, count in Counter(map(_site_name, files)).items() if count > 1]:
         raise InputError(f"{folder} has several files for the site {listing(twice)}. Keep one for each.")
-    return {path.stem: partial(Path, path) for path in files}
+    return {_site_name(path): partial(Path, path) for path in files}
+
+
+def _site_name(path: Path) -> str:
+    inner = Path(path.stem)
+    return inner.stem if path.suffix.lower() in _ARCHIVES and inner.suffix.lower() in _SUFFIXES else path.stem
 
 
 def _from_frame(frame: pd.DataFrame, site_column: str | None) -> dict[str, Callable[[], Any]]:

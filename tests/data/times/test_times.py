@@ -175,3 +175,53 @@ def test_a_logger_that_is_seconds_off_is_put_on_its_grid(read):
     index = pd.date_range("2025-01-01", periods=5, freq="15min", tz="UTC")
     late = index + pd.to_timedelta([2, -3, 0, 7, 1], "s")
     assert_counts_along(read(["time,kW", *(f"{t},{n}" for n, t in enumerate(late))]), index)
+
+
+HOURS = pd.date_range("2025-01-01", periods=24, freq="h", tz="UTC")
+
+
+def stamped(header, shift="0h"):
+    return [header, *(f"{t + pd.Timedelta(shift)},{n}" for n, t in enumerate(HOURS))]
+
+
+@pytest.mark.parametrize(
+    "stamps", [{"file1.csv": "end"}, {"price": "end"}, "file1=end", ["end", "file0.csv=start", "price=end"]]
+)
+def test_stamps_are_set_for_each_file(read, stamps):
+    frame = read(stamped("time,kW"), stamped("time,price", "1h"), stamps=stamps)
+    assert_counts_along(frame, HOURS)
+    assert frame["price"].tolist() == frame["demand"].tolist()
+
+
+def test_a_header_that_marks_ends_by_custom_needs_the_span_to_agree(read):
+    assert_counts_along(read(stamped("SETTLEMENTDATE,kW", "1h")), HOURS)
+    assert_counts_along(read(stamped("SETTLEMENTDATE,kW")), HOURS)
+    with pytest.warns(BayesflexWarning, match="may mark the ends"):
+        read(stamped("Horodate,kW", "5h"))
+
+
+@pytest.mark.parametrize("bounds", ["_start,_stop", "Date de début,Date de fin", "Billing from,Billing to"])
+def test_the_bounds_of_a_query_are_not_its_times(read, bounds):
+    header, *rows = stamped("when,kW")
+    rows = [f"{bounds},{header}", *(f"{HOURS[0]},2025-01-02 00:00Z,{row}" for row in rows)]
+    assert_counts_along(read(rows), HOURS)
+    assert_counts_along(read(rows, time="when"), HOURS)
+
+
+@pytest.mark.parametrize(
+    "period", ["2025-01-01 00:00Z,2025-01-02 00:00Z", "2024-10-01 00:00Z,2025-01-01 00:00Z"]
+)
+def test_a_periods_total_among_the_hours_is_left_out(read, period):
+    rows = [f"{t},{t + pd.Timedelta('1h')},{n}" for n, t in enumerate(HOURS)]
+    with pytest.warns(BayesflexWarning, match="left out 1 row.*total"):
+        assert_counts_along(read(["from,to,kWh", f"{period},276", *rows], cumulative=False), HOURS)
+
+
+@pytest.mark.parametrize("bad", ["noon,1", "2025-02-30 00:00Z,1", "2025-01-01 19:00Z,99", ",1"])
+def test_a_bad_stamp_matters_only_between_start_and_end(read, bad):
+    rows = stamped("time,kW")
+    rows.insert(21, bad)
+    assert_counts_along(read(rows, end="2025-01-01 12:00"), HOURS[:12])
+    assert len(read(rows, start="2025-01-01 21:00")) == 3
+    with pytest.raises(InputError):
+        read(rows, start="2025-01-01 12:00", end="2025-01-01 22:00")

@@ -19,7 +19,8 @@ _Switch = bool | None
 # Keyword of read_data: type, flag, placeholder, help.
 _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "tz": (_Text, "--tz", "ZONE", "The site's time zone, such as Europe/Copenhagen."),
-    "demand": (_Text, "--demand", "NAME", "The column, or the meter, that holds demand."),
+    "demand": (_Texts, "--demand", "NAME", "The column or meter of demand (repeatable, to add several up)."),
+    "net": (_Switch, "--net", None, "Take the export in the same file from demand."),
     "price": (_Text, "--price", "NAME", "The column, or the area, that holds the price."),
     "baseline": (_Text, "--baseline", "NAME", "The column that holds a known baseline."),
     "covariates": (_Texts, "--covariate", "NAME", "A column to keep as a covariate (repeatable), or 'none'."),
@@ -28,9 +29,15 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "start": (_Text, "--start", "TIME", "Drop what lies before this ISO date or time."),
     "end": (_Text, "--end", "TIME", "Drop everything from this ISO date or time on."),
     "interpolate": (_Text, "--interpolate", "LENGTH", "Bridge gaps this long in covariates and counters."),
+    "hold_price": (_Text, "--hold-price", "LENGTH", "Keep the last price through gaps up to this long."),
     "file_tz": (_Text, "--file-tz", "ZONE", "The zone of times whose file states none, if not --tz."),
     "time": (_Text, "--time", "NAME", "The column that holds the times."),
-    "stamps": (_Text, "--stamps", "start|end", "Which end of its interval a reading's time marks."),
+    "stamps": (
+        _Texts,
+        "--stamps",
+        "[FILE=]start|end",
+        "Which end of its interval a time marks (repeatable).",
+    ),
     "dayfirst": (_Switch, "--dayfirst/--monthfirst", None, "How to read a date like 03/04/2025."),
     "demand_unit": (_Text, "--demand-unit", "UNIT", "Demand's unit in the file, such as kW or kWh."),
     "price_unit": (_Text, "--price-unit", "UNIT", "The price's unit in the file, such as EUR/MWh."),
@@ -62,6 +69,8 @@ def with_reading(command: Command) -> Command:
 
 def _given(**values: Any) -> Reading:
     given = {name: value for name, value in values.items() if value not in (None, [])}
+    # One value is kept as text, the form in which saved fits hold it.
+    given |= {name: given[name][0] for name in ("demand", "stamps") if len(given.get(name, ())) == 1}
     return Reading(given | ({"covariates": []} if given.get("covariates") == ["none"] else {}))
 
 

@@ -1,28 +1,39 @@
 """A source's table of cells, before anything is known of what they mean."""
 
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bayesflex.data.vocabulary import cell_words
 from bayesflex.errors import InputError
 
 _MISSING = pa.array(
     [
-        *("", "-", "--", "---", "–", "—", ".", "..", "?", "n/e", "n/a", "n.a.", "na", "nan", "<na>", "nat"),
-        *("null", "none", "unavailable", "unknown"),
-        *("#n/a", "#i/t", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
+        *("", "-", "--", "---", "–", "—", ".", "..", "?", "nan", "<na>", "nat"),
+        *("#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
+        *cell_words("missing"),
     ]
 )
+_MISSING_NUMBER = pa.array([*_MISSING.to_pylist(), *cell_words("missing_number")])
 
-# Among numbers these stand for no value; in a column of quality marks they are what it has to say.
-_MISSING_NUMBER = pa.array([*_MISSING.to_pylist(), "missing", "mangler", "saknas", "puuttuu"])
+
+class CellError(InputError):
+    """A fault in one cell. Its place is kept for a caller that can do without the row."""
+
+    column: int
+    row: int
 
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Columns of text, numbers or times under their headers. A missing cell is null."""
+    """Columns of text, numbers or times under their headers. A missing cell is null.
+
+    `tables` counts the tables of the file that were put under one another, and `archive` names the zip
+    that the file came from.
+    """
 
     name: str
     form: str
@@ -33,6 +44,8 @@ class Sheet:
     units: dict[str, str] = field(default_factory=dict)
     separator: str = ""
     typed: bool = False
+    tables: int = 1
+    archive: str = ""
 
     def take(self, rows: np.ndarray) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
@@ -40,9 +53,18 @@ class Sheet:
     def bad_cell(self, column: int, row: int | np.integer, problem: str) -> InputError:
         value = self.columns[column][int(row)].as_py()
         shown = "an empty cell" if value is None else repr(str(value)[:60])
-        return InputError(
+        error = CellError(
             f"{self.name}, row {self.lines[row]}, column {self.headers[column]!r}: {shown} {problem}"
         )
+        error.column, error.row = column, int(row)
+        return error
+
+
+def file_names(sheets: list[Sheet]) -> str:
+    """Names that an option can take: whole, and without their folders if those are not needed."""
+    names = [PurePath(sheet.name).name for sheet in sheets]
+    names = names if len(set(names)) == len(names) else [sheet.name for sheet in sheets]
+    return ", ".join(map(repr, names[:20])) + " and more" * (len(names) > 20)
 
 
 def clean_text(cells: pa.Array) -> pa.Array:
@@ -54,8 +76,9 @@ def clean_text(cells: pa.Array) -> pa.Array:
     missing = _MISSING_NUMBER if matches(sample(cells), r"\d").any() else _MISSING
     lower = pc.ascii_lower(cells)
     for word, digit in (("true", "1"), ("false", "0")):
-        cells = pc.if_else(pc.equal(lower, word), digit, cells)
-    return pc.if_else(pc.is_in(lower, missing), None, cells)
+        if pc.any(found := pc.equal(lower, word)).as_py():
+            cells = pc.if_else(found, digit, cells)
+    return pc.if_else(found, None, cells) if pc.any(found := pc.is_in(lower, missing)).as_py() else cells
 
 
 def is_text(cells: pa.Array) -> bool:
@@ -81,6 +104,11 @@ def sample(cells: pa.Array, size: int = 200) -> pa.Array:
 def mostly(cells: pa.Array, pattern: str) -> bool:
     some = sample(cells)
     return is_text(cells) and 2 * int(matches(some, pattern).sum()) >= max(len(some), 1)
+
+
+def instants(nanoseconds: np.ndarray, zone: str) -> pa.Array:
+    """A column of times on the clock of `zone`, from nanoseconds since 1970 in UTC."""
+    return pa.array(nanoseconds, pa.int64()).cast(pa.timestamp("ns", zone))
 
 
 def encode(cells: pa.Array) -> tuple[np.ndarray, list[str]]:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayesflex.data.cells.numbers import is_numeric, read_numbers
 from bayesflex.data.cells.sheet import Sheet, encode, matches, mostly, sample
-from bayesflex.data.vocabulary import mentions
+from bayesflex.data.vocabulary import cell_words, mentions, month_beginnings
 from bayesflex.data.wording import option
 
 SECOND = 10**9
@@ -20,26 +20,35 @@ MINUTE, HOUR, DAY = 60 * SECOND, 3600 * SECOND, 86400 * SECOND
 _OFFSET_HOURS = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
     **{"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"MEZ": 1, "MESZ": 2, "AEST": 10, "AEDT": 11},
 }
-_MONTHS = ("jan", "feb", "mar", "apr", "ma[yij]", "jun", "jul", "aug", "sep", "o[ck]t", "nov", "de[cs]")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
+_MONTHS = month_beginnings()
+_LETTER = "[a-zà-öø-ÿ]"
+_OF, _AT, _O_CLOCK, _TO, _LONG_WEEKDAY = (
+    "|".join(map(re.escape, cell_words(entry)))
+    for entry in ("inside_date", "before_clock", "after_clock", "until", "long_weekdays")
+)
+_MONTH = rf"(?:{'|'.join(sorted(_MONTHS, key=len, reverse=True))}){_LETTER}*\.?"
+_GAP = rf"(?: (?:{_OF}) |[-/ ])?"
 _DATE = (
     r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d{4}|\d\d)"
-    rf"|\d\d?\.?[- ]?{_MONTH}[- ]?(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+    rf"|\d\d?\.?{_GAP}{_MONTH}{_GAP}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
 _ZONE = rf"(?: ?\(?(?:{'|'.join(_OFFSET_HOURS)})\)?)?(?: ?[+-]\d\d?(?::?\d\d)?\)?)?"
-_CLOCK = rf"\d\d?(?:[:.]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?(?: ?[ap]m)?{_ZONE}"
-_THEN = r"(?:T|_|,? +(?:klo?\.? *)?)"
-_UNTIL = r"(?: +(?:-|to|till?) +| *[–—/] *)"
-_WEEKDAY = r"(?:[a-zæøåäö]{2,9}\.?,? )??"
+_CLOCK = rf"\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?(?: ?(?:[ap]m|{_O_CLOCK}))?{_ZONE}"
+_THEN = rf"(?:T|_|,? +(?:(?:{_AT})\.? *)?)"
+_UNTIL = rf"(?: +(?:-|{_TO}) +| *[–—/] *)"
+_WEEKDAY = rf"(?:(?:{_LETTER}{{2,9}}|{_LONG_WEEKDAY})\.?,? )??"
 
 STAMP = (
     rf"(?i)^{_WEEKDAY}(?P<date>{_DATE})(?:{_THEN}(?P<clock>{_CLOCK}))?"
     rf"(?:{_UNTIL}(?P<end_date>{_DATE})?{_THEN}?(?P<end_clock>{_CLOCK})?)?$"
 )
-CLOCKS = rf"(?i)^(?:klo?\.? *)?(?P<clock>{_CLOCK})(?:{_UNTIL}(?P<end_clock>{_CLOCK}))?$"
+CLOCKS = rf"(?i)^(?:(?:{_AT})\.? *)?(?P<clock>{_CLOCK})(?:(?:{_UNTIL}|-)(?P<end_clock>{_CLOCK}))?$"
 
-_CLOCK_PARTS = re.compile(r"(?i)(\d\d?)(?:[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?(?: ?([ap])m)?(.*)")
+_CLOCK_PARTS = re.compile(
+    rf"(?i)(\d\d?)(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?(?: ?([ap])m| ?(?:{_O_CLOCK})\b)?(.*)"
+)
 _NOT_A_TIME = (
     "is not a date or time that can be read. Mend or remove the row; 2025-03-01 14:00 is a safe form."
 )
@@ -70,7 +79,9 @@ def is_dated(cells: pa.Array) -> bool:
 
 
 def is_clock(cells: pa.Array) -> bool:
-    return mostly(cells, CLOCKS) and mostly(cells, r"(?i)\d:\d|\d ?[-–—] ?\d|[ap]m$")
+    return mostly(cells, CLOCKS) and mostly(
+        cells, rf"(?i)\d[:h]\d|\d(?: ?-|{_UNTIL}) ?\d|(?:[ap]m|{_O_CLOCK})$"
+    )
 
 
 def read_stamps(sheet: Sheet, column: int, dayfirst: bool | None) -> tuple[Stamps, Stamps | None]:
@@ -110,7 +121,8 @@ def utc_offset(text: str) -> float:
 def _extract(sheet: Sheet, column: int, pattern: str) -> pa.StructArray:
     cells = pc.cast(sheet.columns[column], pa.string())
     # In 04:00-05:00 the second part is an offset, unless it changes from row to row.
-    dashed = r"(?P<from>(?:^|[ T])\d\d?(?:[:.]\d\d){0,2}) ?- ?(?P<to>\d\d?(?:[:.]\d\d){0,2})$"
+    time = rf"\d\d?(?:[:.h]\d\d){{0,2}}(?: ?(?i:{_O_CLOCK}))?"
+    dashed = rf"(?P<from>(?:^|[ T]){time}) ?- ?(?P<to>{time})$"
     tails = pc.extract_regex(sample(cells), dashed).drop_null().field("to")
     if len(tails.unique()) > 2:
         cells = pc.replace_substring_regex(cells, dashed, r"\1 - \2")
@@ -179,7 +191,7 @@ def _read_dates(sheet: Sheet, column: int, cells: pa.Array, dayfirst: bool | Non
 def _surely_day_first(sheet: Sheet, example: str, days: dict[str, np.ndarray]) -> bool:
     """Whether the file is European by its looks, and its dates lie no further apart when read that way."""
     european = "." in example or any(
-        mentions(name, "nordic") or "cet" in name.lower() for name in sheet.headers
+        mentions(name, "day_first") or "cet" in name.lower() for name in sheet.headers
     )
     spread = np.ptp(days["dmy"]) - np.ptp(days["mdy"])
     return bool(spread <= 0 if european else spread < 0 and "-" in example)
@@ -189,7 +201,8 @@ def _day_number(text: str, order: str) -> float:
     """Days since 1970, or NaN. `order` matters only where the text does not settle it."""
     fields = re.findall(r"\d+", text)
     if len(fields) == 2:
-        month = next(number for number, name in enumerate(_MONTHS, 1) if re.search(name, text.lower()))
+        name = max(re.findall(f"{_LETTER}+", text.lower()), key=len, default="")
+        month = _MONTHS.get(max(filter(name.startswith, _MONTHS), key=len, default=""), 0)
         day, year = map(int, fields)
     elif len(fields[0]) == 4:
         year, month, day = map(int, fields)

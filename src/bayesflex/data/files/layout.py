@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesflex.data.cells.numbers import NUMBER
-from bayesflex.data.cells.sheet import Sheet, matches, present
+from bayesflex.data.cells.sheet import Sheet, encode, matches, present
 from bayesflex.data.cells.stamps import CLOCKS, STAMP, is_dated
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions
@@ -44,13 +44,20 @@ def find_layout(head: list[list[str]]) -> Layout | None:
     if not length:
         return None
     evidence = (length * by_date, counted[0])
-    top = next((n for n in reversed(range(first)) if _is_header(cells[n], column)), None)
+    top = next((n for n in reversed(range(first)) if is_header(cells[n], column)), None)
     if top is None:
         return Layout(cells[:first], [], filled[first][0], evidence)
     headers, above = cells[top], top
     if top and _continues_header(cells[top - 1], headers, column):
         headers, above = _joined(cells[top - 1], headers), top - 1
     return Layout(cells[:above], headers, filled[top + 1][0], evidence)
+
+
+def time_column(row: list[str]) -> int | None:
+    """Where a row of readings has its first date; None for any other row."""
+    column = next((n for n, cell in enumerate(row[:200]) if _STAMP.match(cell[:200])), None)
+    others = [cell for n, cell in enumerate(row) if n != column]
+    return column if any(re.match(r"\W?\d", cell) for cell in others) else None
 
 
 def _longest_run(rows: list[list[str]], pattern: re.Pattern[str]) -> tuple[int, int, int]:
@@ -65,7 +72,7 @@ def _longest_run(rows: list[list[str]], pattern: re.Pattern[str]) -> tuple[int, 
     return best
 
 
-def _is_header(row: list[str], time_column: int) -> bool:
+def is_header(row: list[str], time_column: int) -> bool:
     if len(row) < 2 or any(_STAMP.match(cell[:200]) for cell in row):
         return False
     above_times = row[time_column] if time_column < len(row) else ""
@@ -77,7 +84,7 @@ def _is_header(row: list[str], time_column: int) -> bool:
 def _continues_header(upper: list[str], lower: list[str], time_column: int) -> bool:
     """Whether `lower` holds only units, or names that need the row above to tell them apart."""
     names = [cell for number, cell in enumerate(lower) if cell and number != time_column]
-    if sum(map(bool, upper)) < max(len(names), 2) or not _is_header(upper, time_column):
+    if sum(map(bool, upper)) < max(len(names), 2) or not is_header(upper, time_column):
         return False
     units = [cell for cell in names if _is_unit(cell)]
     unnamed_time = not "".join(lower[time_column : time_column + 1]) and all(upper[: len(lower)])
@@ -108,13 +115,18 @@ def distinct_headers(headers: list[str], width: int) -> list[str]:
 
 
 def data_rows(sheet: Sheet) -> Sheet:
-    """Drop blank rows, comments, repeated headers, and the notes and totals under the table."""
+    """Drop blank rows, comments, repeated headers, totals, and the notes under the table."""
     filled = np.sum([present(cells) for cells in sheet.columns], axis=0)
     keep = (filled > 0) & ~((filled == 1) & matches(sheet.columns[0], "^(#|```)"))
     column = next((n for n, cells in enumerate(sheet.columns) if is_dated(cells)), 0)
     times = sheet.columns[column]
     keep &= ~present(pc.if_else(pc.equal(times, sheet.headers[column]), True, None))
-    timed = matches(times, r"^\d") | matches(times, STAMP)
+    timed = matches(times, r"^\d")
+    if len(worded := np.flatnonzero(~timed)):
+        codes, beginnings = encode(pc.replace_substring_regex(times.take(worded), r"\d.*", ""))
+        sums = np.array([mentions(text, "sum") for text in beginnings])[codes]
+        keep[worded[sums]] = False
+        timed[worded] = matches(times.take(worded), STAMP) & ~sums
     for cells in sheet.columns[column + 1 : column + 2]:
         timed |= ~present(times) & matches(cells, r"^\d\d?(:\d\d| ?- ?\d)")
     last = len(timed) - int(timed[::-1].argmax())
@@ -129,8 +141,9 @@ def data_rows(sheet: Sheet) -> Sheet:
 
 def one_row_per_interval(sheet: Sheet) -> Sheet:
     """Unfold a table that has a row for each day and a column for each time of day."""
-    hours = [n for n, header in enumerate(sheet.headers) if re.match(CLOCKS, header)]
-    numbered = all(sheet.headers[n].isdigit() for n in hours)
+    clocks = [_without_word_for_hour(header) for header in sheet.headers]
+    hours = [n for n, clock in enumerate(clocks) if re.match(CLOCKS, clock)]
+    numbered = all(clocks[n].isdigit() for n in hours)
     if len(hours) < 23 or (numbered and len(hours) > 25):
         return sheet
     if not any(is_dated(cells) and _are_whole_days(cells) for cells in sheet.columns[: hours[0]]):
@@ -146,11 +159,16 @@ def one_row_per_interval(sheet: Sheet) -> Sheet:
         headers=[*(sheet.headers[n] for n in others), "hour", "value"],
         columns=[
             *(sheet.columns[n].take(rows) for n in others),
-            pa.array([sheet.headers[n] for n in hours]).take(places),
+            pa.array([clocks[n] for n in hours]).take(places),
             values.take(places * count + rows),
         ],
         lines=sheet.lines[rows],
     )
+
+
+def _without_word_for_hour(header: str) -> str:
+    found = re.fullmatch(r"([^\W\d_]+)[ _]?(\d\d?)", header)
+    return found[2] if found and (found[1] in "Hh" or mentions(found[1], "hour")) else header
 
 
 def _are_whole_days(cells: pa.Array) -> bool:

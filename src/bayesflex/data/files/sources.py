@@ -1,7 +1,9 @@
-"""Files and objects of every supported kind, each as one `Sheet`."""
+"""Files and objects of every supported kind, as sheets."""
 
 import io
 import os
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +13,12 @@ import pyarrow as pa
 
 from bayesflex.data import limits
 from bayesflex.data.cells.sheet import Sheet, clean_text
+from bayesflex.data.files.archives import GZIP, ZIP, gunzip, is_workbook, unzip
+from bayesflex.data.files.encodings import decode
+from bayesflex.data.files.entsoe import read_entsoe
 from bayesflex.data.files.layout import distinct_headers, one_row_per_interval
+from bayesflex.data.files.nem12 import is_nem12, read_nem12
+from bayesflex.data.files.records import read_records
 from bayesflex.data.files.text import read_text
 from bayesflex.data.files.workbook import read_workbook
 from bayesflex.data.options import Options
@@ -19,44 +26,71 @@ from bayesflex.errors import InputError
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    GZIP: "an archive inside an archive. Unpack it first",
+    b"BZh9": "compressed with bzip2. Unpack it first",
+    b"\xfd7zXZ": "compressed with xz. Unpack it first",
+    b"7z\xbc\xaf": "a 7-Zip archive. Unpack it first",
+    b"PK\x05\x06": "an empty archive. Export it again",
     b"%PDF": "a PDF. Export the data as CSV or xlsx",
     b"\x89HDF": "a netCDF or HDF5 file. If it holds readings, open it with xarray and pass the dataset",
 }
 
 
-def load_sheet(source: Any, number: int, options: Options) -> Sheet:
+def load_sheets(source: Any, number: int, options: Options) -> list[Sheet]:
+    """A source's sheet, or one for each file in a zip."""
     if isinstance(source, str | os.PathLike) or hasattr(type(source), "read"):
-        sheet = _from_file(source, number, options)
+        sheets = _from_file(source, number, options)
     elif isinstance(source, pd.DataFrame | pd.Series):
         kind = type(source).__name__
-        sheet = _from_pandas(f"{kind} {number}", f"pandas {kind}", source)
+        sheets = [_from_pandas(f"{kind} {number}", f"pandas {kind}", source)]
     elif type(source).__module__.startswith("xarray") and hasattr(source, "to_dataframe"):
-        sheet = _from_xarray(f"{type(source).__name__} {number}", source)
+        sheets = [_from_xarray(f"{type(source).__name__} {number}", source)]
     else:
         raise InputError(
             f"Cannot read a {type(source).__name__}. Give a file name, or a pandas or xarray object."
         )
-    if not len(sheet.lines):
-        raise InputError(f"{sheet.name} has no rows of data.")
-    return one_row_per_interval(sheet)
+    for sheet in sheets:
+        if not len(sheet.lines):
+            raise InputError(f"{sheet.name} has no rows of data.")
+    return [one_row_per_interval(sheet) for sheet in sheets]
 
 
-def _from_file(source: Any, number: int, options: Options) -> Sheet:
+def _from_file(source: Any, number: int, options: Options) -> list[Sheet]:
     if hasattr(source, "read"):
         name, content = str(getattr(source, "name", f"stream {number}")), source.read(limits.MAX_BYTES + 1)
         content = content.encode() if isinstance(content, str) else content
     else:
         name, content = os.fspath(source), _file_content(Path(source).expanduser())
     limits.require_size(len(content), limits.MAX_BYTES, f"bytes in {name}")
+    if content.startswith(GZIP):
+        return [_from_content(name, gunzip(name, content), options)]
+    if not content.startswith(ZIP) or is_workbook(name, content):
+        return [_from_content(name, content, options)]
+    sheets, rows = [], 0
+    for member, unpacked in unzip(name, content):
+        sheets.append(replace(_from_content(member, unpacked, options), archive=name))
+        rows += len(sheets[-1].lines)
+        limits.require_size(rows, limits.MAX_ROWS, f"rows or more in {name}, once unpacked,")
+    return sheets
+
+
+def _from_content(name: str, content: bytes, options: Options) -> Sheet:
     for signature, problem in _UNSUPPORTED.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {problem}.")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(name, content, options.sheet)
+    if content.startswith(ZIP) and is_workbook(name, content):
+        return read_workbook(name, content, options.sheet, options.select)
+    if content.startswith(ZIP) or content[257:262] == b"ustar":
+        raise InputError(f"{name} is a tar file, or an archive inside an archive. Unpack it first.")
     if content.startswith(b"PAR1"):
         return _from_parquet(name, content)
-    return read_text(name, content, options.encoding)
+    limits.require_size(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_ROWS, f"lines in {name}")
+    text, encoding = decode(name, content, options.encoding)
+    if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
+        return read_records(name, text)
+    if re.match(r"\s*<", text):
+        return read_entsoe(name, text)
+    return read_nem12(name, text) if is_nem12(text) else read_text(name, text, encoding, options.select)
 
 
 def _file_content(path: Path) -> bytes:

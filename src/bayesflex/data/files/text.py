@@ -1,6 +1,5 @@
-"""Delimited text in any common encoding."""
+"""Delimited text."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,38 +8,51 @@ from itertools import islice
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from bayesflex.data import limits
 from bayesflex.data.cells.sheet import Sheet, clean_text, matches, present
 from bayesflex.data.files.layout import HEAD_ROWS, Layout, data_rows, distinct_headers, find_layout
-from bayesflex.data.wording import option
+from bayesflex.data.files.tables import read_tables
 from bayesflex.errors import InputError, warn
 
 _SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", ",": "commas"}
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_LIKELY_CHARACTERS = "æøåäöüéðÆØÅÄÖ°€£²³–\u00a0"
+
+_Found = tuple[str, Layout, list[list[str]], list[int]]
 
 
-def read_text(name: str, content: bytes, encoding: str | None) -> Sheet:
-    line_ends = max(content.count(b"\n"), content.count(b"\r"))
-    limits.require_size(line_ends, limits.MAX_ROWS, f"lines in {name}")
-    text, encoding = _decode(name, content, encoding)
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
-    separator, layout, head, line_numbers = _find_table(name, text)
+def read_text(name: str, text: str, encoding: str, select: tuple[str, ...]) -> Sheet:
+    found = _find_table(name, text)
+    separator = found[0]
+    limits.require_size(text.count(separator), limits.MAX_CELLS, f"cells in {name}")
+    lines = pc.split_pattern(pa.array([text], pa.large_string()), "\n").flatten()
+    worded = np.flatnonzero(~matches(lines, rf"""(^|[{separator}])[ "]*[-+]?\d"""))
+
+    def row(number: int) -> list[str]:
+        cells = csv.reader([lines[number].as_py()[:100_000]], delimiter=separator, skipinitialspace=True)
+        return [" ".join(cell.split()) for cell in next(cells, [])]
+
+    def read(first: int, stop: int) -> Sheet:
+        nonlocal lines
+        if stop - first == len(lines):
+            lines = None
+            return _read_table(name, text, encoding, found, 0)
+        part = "\n".join(lines[first:stop].to_pylist())
+        return _read_table(name, part, encoding, _find_table(name, part), first)
+
+    headed = worded[matches(lines.take(worded), rf"\pL.*[{separator}]|[{separator}].*\pL")]
+    return read_tables(row, len(lines), headed.tolist(), read, select)
+
+
+def _read_table(name: str, text: str, encoding: str, found: _Found, above: int) -> Sheet:
+    separator, layout, head, line_numbers = found
     width = Counter(len(row) for row in head[layout.first_row :] if len(row) > 1).most_common(1)[0][0]
-    limits.require_size(max(line_ends * width, text.count(separator)), limits.MAX_CELLS, f"cells in {name}")
+    limits.require_size(text.count("\n") * width, limits.MAX_CELLS, f"cells in {name}")
     limits.require_size(width, limits.MAX_COLUMNS, f"columns in {name}")
     skipped = line_numbers[layout.first_row]
     body = text.split("\n", skipped)[-1].encode()
-    del text
-    columns, lines = _parse(name, body, separator, width, len(layout.headers), skipped)
+    columns, lines = _parse(name, body, separator, width, len(layout.headers), above + skipped)
     _check_shape(name, columns, lines, layout.headers, separator)
     columns += [pa.nulls(len(lines), pa.string())] * (len(layout.headers) - len(columns))
     headers = distinct_headers(layout.headers, len(columns))
@@ -48,42 +60,7 @@ def read_text(name: str, content: bytes, encoding: str | None) -> Sheet:
     return data_rows(Sheet(name, form, headers, columns, lines, layout.preamble, separator=separator))
 
 
-def _decode(name: str, content: bytes, given: str | None) -> tuple[str, str]:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and content[:200].count(0) > len(content[:200]) / 3:
-        encoding = given or ("utf-16-be" if content[0] == 0 else "utf-16-le")
-    try:
-        try:
-            text = content.decode(encoding or "utf-8")
-        except UnicodeDecodeError:
-            encoding = encoding or given or _likeliest_encoding(content)
-            text = content.decode(encoding, "replace" if encoding == "utf-8" else "strict")
-    except UnicodeError:
-        raise InputError(
-            f"{name} is not {encoding} text. Give its encoding with {option('encoding')}."
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{name} is damaged or is not a table. bayesflex reads CSV, TSV, xlsx and Parquet.")
-    return text, (encoding or "utf-8").removesuffix("-sig")
-
-
-def _likeliest_encoding(content: bytes) -> str:
-    """UTF-8 if only stray bytes are wrong with it, else the code page that gives the most Nordic letters."""
-    as_utf8 = content[:1_000_000].decode(errors="replace")
-    if sum(map(as_utf8.count, _LIKELY_CHARACTERS)) >= max(as_utf8.count("\ufffd"), 1):
-        return "utf-8"
-    counts = Counter(content.translate(None, bytes(range(128)))[:100_000])
-
-    def score(encoding: str) -> int:
-        characters = {byte: bytes([byte]).decode(encoding, "replace") for byte in counts}
-        if "\ufffd" in characters.values():
-            return -1
-        return sum(count for byte, count in counts.items() if characters[byte] in _LIKELY_CHARACTERS)
-
-    return max(("cp1252", "mac-roman", "cp850"), key=score)
-
-
-def _find_table(name: str, text: str) -> tuple[str, Layout, list[list[str]], list[int]]:
+def _find_table(name: str, text: str) -> _Found:
     """The separator that gives the most rows of dates, the layout, the first rows, and where they begin."""
     found = []
     for separator in _SEPARATORS:
@@ -95,10 +72,8 @@ def _find_table(name: str, text: str) -> tuple[str, Layout, list[list[str]], lis
         head = [row for row, _ in rows]
         if layout := find_layout(head):
             found.append((separator, layout, head, [0, *(line for _, line in rows)]))
-    if not text.strip():
+    if not text or text.isspace():
         raise InputError(f"{name} is empty. Export it again.")
-    if text.lstrip()[0] in "{<" or text.lstrip()[:2] == "[{":
-        raise InputError(f"{name} looks like JSON, XML or a web page. Export it as CSV, xlsx or Parquet.")
     if not found:
         raise InputError(
             f"{name} has no rows of data: no times with numbers beside them, separated by commas, semicolons "

@@ -5,7 +5,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,33 +14,44 @@ import pyarrow as pa
 from bayesflex.data import limits
 from bayesflex.data.cells.sheet import Sheet, clean_text
 from bayesflex.data.files.layout import HEAD_ROWS, data_rows, distinct_headers, find_layout
+from bayesflex.data.files.tables import read_tables
 from bayesflex.data.vocabulary import squeezed
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import InputError
 
 
-def read_workbook(name: str, content: bytes, wanted: str | None) -> Sheet:
+def read_workbook(name: str, content: bytes, wanted: str | None, select: tuple[str, ...]) -> Sheet:
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions, which do not touch the values.
             warnings.simplefilter("ignore")
             page = _choose_page(name, _open(name, content), wanted)
-            rows = _rows(name, page)
-            head = list(islice(rows, HEAD_ROWS))
-            layout = find_layout(head)
-            if layout is None:
-                raise InputError(f"{name}, sheet {page.title!r} has no rows of times and numbers.")
-            columns = list(zip_longest(*chain(head[layout.first_row :], rows), fillvalue=""))
+            rows = list(_rows(name, page))
     except InputError:
         raise
     # A damaged workbook surfaces as almost any error, from zipfile, zlib, the XML parser or openpyxl.
     except Exception as error:
         raise InputError(f"{name} is not a readable xlsx workbook ({error}). Export it again.") from error
+
+    def read(first: int, stop: int) -> Sheet:
+        return _read_table(name, page.title, rows[first:stop], first)
+
+    worded = [n for n, row in enumerate(rows) if any(row) and not any(cell[:1].isdigit() for cell in row)]
+    return read_tables(
+        lambda n: [" ".join(cell.split()) for cell in rows[n]], len(rows), worded, read, select
+    )
+
+
+def _read_table(name: str, title: str, rows: list[list[str]], above: int) -> Sheet:
+    layout = find_layout(rows[:HEAD_ROWS])
+    if layout is None:
+        raise InputError(f"{name}, sheet {title!r} has no rows of times and numbers.")
+    columns = zip_longest(*rows[layout.first_row :], fillvalue="")
     cells = [clean_text(pa.array(column, pa.string())) for column in columns]
     cells += [pa.nulls(len(cells[0]), pa.string())] * (len(layout.headers) - len(cells))
-    lines = layout.first_row + 1 + np.arange(len(cells[0]))
+    lines = above + layout.first_row + 1 + np.arange(len(cells[0]))
     headers = distinct_headers(layout.headers, len(cells))
-    return data_rows(Sheet(name, f"xlsx, sheet {page.title!r}", headers, cells, lines, layout.preamble))
+    return data_rows(Sheet(name, f"xlsx, sheet {title!r}", headers, cells, lines, layout.preamble))
 
 
 def _open(name: str, content: bytes) -> Any:
@@ -50,10 +61,6 @@ def _open(name: str, content: bytes) -> Any:
         # zipfile never unpacks more than an entry declares.
         size = sum(entry.file_size for entry in archive.infolist())
         limits.require_size(size, limits.MAX_WORKBOOK_BYTES, f"bytes in {name}, once unpacked,")
-        if "[Content_Types].xml" not in archive.namelist():
-            raise InputError(
-                f"{name} is an archive, not an xlsx workbook. Unpack it, or save it as xlsx or CSV."
-            )
     return load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
 
 

@@ -1,80 +1,42 @@
 """The series that a sheet offers: one for each column of numbers and each area or meter in it."""
 
-from dataclasses import dataclass, replace
-from pathlib import PurePath
+import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from bayesflex.data import limits
-from bayesflex.data.cells.numbers import is_numeric, unit_in_cells
-from bayesflex.data.cells.sheet import Sheet, encode, is_text, mostly
-from bayesflex.data.options import Options
+from bayesflex.data.cells.numbers import is_numeric, unit_in_cells, unit_ratio
+from bayesflex.data.cells.sheet import Sheet, encode, matches, mostly, sample
+from bayesflex.data.options import ROLES, Options
+from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.series.kinds import classified
 from bayesflex.data.times.time_columns import Timeline
-from bayesflex.data.units import find_currency, find_power_unit, find_price_unit
-from bayesflex.data.vocabulary import mentions, split_unit, squeezed
+from bayesflex.data.units import find_currency, find_power_unit
+from bayesflex.data.vocabulary import mentions, squeezed, without, words
+from bayesflex.errors import warn
 
-ROLES = ("demand", "price", "baseline")
+# A long whole number, one with leading zeros, or what a spreadsheet makes of either; or an OBIS code.
+_IDENTIFIER = r"^(\d\.\d\d?\.\d|\d{9,}|0\d{4,}|\d([.,]\d+)?[eE]\+?(09|[1-3]\d)|0)$"
 
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """One series. `keys` tell it from others in the same column; `labels` hold for all of its rows.
-
-    `kind` is what it looks like, and `rank` how plainly: 3 by its exact name, 2 by a word, 1 by a unit or its
-    surroundings. `unit_texts` are the places where its unit may be written, nearest first.
-    """
-
-    sheet: Sheet
-    column: int
-    rows: np.ndarray
-    keys: tuple[str, ...]
-    labels: tuple[str, ...]
-    unit_texts: tuple[str, ...]
-    kind: str = "unknown"
-    rank: int = 0
-
-    @property
-    def header(self) -> str:
-        return self.sheet.headers[self.column]
-
-    @property
-    def title(self) -> str:
-        return " ".join([self.header, *(f"[{key}]" for key in self.keys)])
-
-    @property
-    def is_nameless(self) -> bool:
-        return mentions(split_unit(self.header)[0], "value")
-
-    @property
-    def is_empty(self) -> bool:
-        return self.sheet.columns[self.column].null_count == len(self.sheet.lines)
-
-    @property
-    def power_unit(self) -> str:
-        return next(
-            filter(None, (find_power_unit(text) for text in self.unit_texts if not find_currency(text))), ""
-        )
-
-    @property
-    def price_unit(self) -> str:
-        if self.sheet.units.get(self.header):
-            return self.sheet.units[self.header]
-        units = [unit for unit in map(find_price_unit, self.unit_texts) if unit]
-        fuller = [unit for unit in units if unit.startswith(f"{units[0]}/")]
-        return [*fuller, *units, split_unit(self.header)[1]][0]
+# For each column that describes the rows: each row's place among the distinct texts, and those texts.
+_Labels = dict[int, tuple[np.ndarray, list[str]]]
 
 
 def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Candidate]:
     free = [n for n in range(len(sheet.headers)) if n not in line.columns]
-    named = {squeezed(name) for name in (options.demand, options.price, options.baseline) if name}
-    named |= {squeezed(name) for name in (*options.select, *(options.covariates or ()))}
+    names = [*options.demand, options.price, options.baseline, *options.select, *(options.covariates or ())]
+    named = {squeezed(name) for name in names if name}
     values = [n for n in free if squeezed(sheet.headers[n]) in named or _holds_values(sheet, n)]
     labels = {n: encode(sheet.columns[n]) for n in free if n not in values}
-    keys = _key_columns(sheet, line, labels, named)
-    groups = _groups(len(sheet.lines), [labels[n] for n in keys])
+    labels |= _numbered_registers(sheet, line, values)
+    values = [n for n in values if n not in labels]
+    keys = _key_columns(sheet, line, labels, named, options.select)
+    groups = _groups(_rows_of_readings(sheet, labels, keys), [labels[n] for n in keys])
     limits.require_size(len(groups) * len(values), limits.MAX_COLUMNS, f"series in {sheet.name}")
     in_cells = {column: unit_in_cells(sheet.columns[column]) for column in values}
+    changing = next((n for n in labels if n not in keys and _are_units(sheet, n, labels[n][1])), None)
     # ENTSO-E names the area in the header of an empty column.
     areas = [
         header
@@ -84,67 +46,117 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
     found = []
     for rows in groups:
         constant = _constant_labels(labels, rows)
+        if changing is not None:
+            constant[changing] = max(labels[changing][1], key=len)
         own = tuple(
             constant.get(n, "") for n in keys if not mentions(sheet.headers[n], "unit") or len(keys) == 1
         )
         for column in values:
             header = sheet.headers[column]
-            texts = (
-                sheet.units.get(header, ""),
-                in_cells[column],
-                header,
-                *_unit_labels(sheet, column, constant),
-            )
+            texts = (sheet.units.get(header, ""), in_cells[column], header)
+            by_row = None if any(map(find_power_unit, texts)) else changing
+            texts += (*_unit_labels(sheet, column, constant),)
             found.append(
-                _classified(Candidate(sheet, column, rows, own, (*constant.values(), *areas), texts))
+                Candidate(sheet, column, rows, own, (*constant.values(), *areas), texts, unit_column=by_row)
             )
-    return _in_context(found)
+    return classified(found)
 
 
 def _holds_values(sheet: Sheet, column: int) -> bool:
     header, cells = sheet.headers[column], sheet.columns[column]
     measured = find_power_unit(header) or find_currency(header) or mentions(header, "price", "weather")
-    if mentions(header, "identity", "quality", "unit") and not (measured and is_numeric(cells)):
+    named = mentions(header, "power", "energy")
+    if mentions(header, "identity", "label", "quality", "unit") and not (measured and is_numeric(cells)):
         # A header such as 'Site load' names a quantity, whereas 'Site' and 'Power meter id' name a thing.
-        return (
-            is_numeric(cells) and mentions(header, "power", "energy") and not squeezed(header).endswith("id")
-        )
+        describes = squeezed(header).endswith("id") or mentions(words(header).rpartition(" ")[2], "quality")
+        return is_numeric(cells) and named and not describes and not _are_identifiers(cells)
+    if not measured and squeezed(header) not in ROLES and _are_identifiers(cells):
+        return False
     # Numbers too untidy to read are still values, so that the error names the cell.
-    untidy = (measured or mentions(header, "power", "energy")) and mostly(cells, r"^\W?-?\d+[.,]?\d")
-    return is_numeric(cells) or bool(untidy)
+    return is_numeric(cells) or bool((measured or named) and mostly(cells, r"^\W?-?\d+[.,]?\d"))
+
+
+def _are_identifiers(cells: pa.Array) -> bool:
+    """Long numbers that repeat, as a meter's does on each of its rows."""
+    some = sample(cells).cast(pa.string())
+    if not matches(some, _IDENTIFIER).all() or matches(some, "^0$").all():
+        return False
+    return len(cells.unique()) <= len(cells) / 3
+
+
+def _numbered_registers(sheet: Sheet, line: Timeline, values: list[int]) -> _Labels:
+    """A column such as 'Tariff', of 1 and 2, is a label if each time has a row for each."""
+    found = {}
+    for column in values:
+        header = sheet.headers[column]
+        if mentions(f"{header} 1", "register") and not without(f"{header} 1", "register"):
+            codes, texts = encode(sheet.columns[column])
+            repeats = pd.Series(line.starts.wall).duplicated().mean() > 0.2
+            if repeats and all(re.fullmatch(r"0*[1-4]", text) for text in texts):
+                found[column] = codes, [f"{header} {int(text)}" for text in texts]
+    return found
+
+
+def _are_units(sheet: Sheet, column: int, texts: list[str]) -> bool:
+    """Whether a column of units changes among such as W and kW."""
+    units = list(filter(None, texts))
+    if not mentions(sheet.headers[column], "unit") or not 1 < len(units) < 9:
+        return False
+    return all(unit_ratio(unit, units[0]) > 0 for unit in units)
 
 
 def _key_columns(
-    sheet: Sheet, line: Timeline, labels: dict[int, tuple[np.ndarray, list[str]]], named: set[str]
+    sheet: Sheet, line: Timeline, labels: _Labels, named: set[str], select: tuple[str, ...]
 ) -> list[int]:
     """The columns that tell series apart: by their header, by a name asked for, or because times repeat."""
     count = len(sheet.lines)
     varied = [n for n, (_, texts) in labels.items() if 1 < sum(map(bool, texts)) <= max(count / 2, 2)]
-    keys = [
-        n
-        for n in varied
-        if mentions(sheet.headers[n], "identity", "unit") or named & set(map(squeezed, labels[n][1]))
-    ]
+
+    def is_key(column: int) -> bool:
+        header, texts = sheet.headers[column], labels[column][1]
+        # A meter's number that a spreadsheet has spoilt may differ from row to row.
+        spoilt = any(re.fullmatch(r"\d[.,]\d+E\+\d\d", text) for text in texts[:20])
+        if mentions(header, "identity", "unit", "register_column") and not (
+            spoilt or _are_units(sheet, column, texts)
+        ):
+            return True
+        in_part = (f" {words(name)} " in f" {words(text)} " for name in select for text in texts[:20])
+        return bool(named & set(map(squeezed, texts))) or any(in_part)
+
+    keys = list(filter(is_key, varied))
     rest = [n for n in varied if n not in keys and not mentions(sheet.headers[n], "quality")]
 
     def distinct(columns: list[int]) -> int:
         table = pd.DataFrame({"time": line.starts.wall, **{str(n): labels[n][0] for n in columns}})
         return count - int(table.duplicated().sum())
 
-    for column in rest:
+    for column in sorted(rest, key=lambda n: mentions(sheet.headers[n], "unit")):
         if distinct([*keys, column]) - distinct(keys) > count / 5:
             keys.append(column)
     return keys
 
 
-def _groups(count: int, keys: list[tuple[np.ndarray, list[str]]]) -> list[np.ndarray]:
+def _rows_of_readings(sheet: Sheet, labels: _Labels, keys: list[int]) -> np.ndarray:
+    """All rows but the few that a label calls a total."""
+    keep = np.ones(len(sheet.lines), bool)
+    for column, (codes, texts) in labels.items():
+        if column in keys or len(texts) > 20:
+            continue
+        totals = np.array([mentions(text, "sum") for text in texts])[codes]
+        if 0 < totals.mean() < 0.1:
+            warn(f"{sheet.name}: left out {totals.sum()} row(s) that {sheet.headers[column]!r} calls totals.")
+            keep &= ~totals
+    return np.flatnonzero(keep)
+
+
+def _groups(rows: np.ndarray, keys: list[tuple[np.ndarray, list[str]]]) -> list[np.ndarray]:
     if not keys:
-        return [np.arange(count)]
-    table = pd.DataFrame({n: codes for n, (codes, _) in enumerate(keys)})
-    return list(table.groupby(list(table.columns)).indices.values())
+        return [rows]
+    table = pd.DataFrame({n: codes[rows] for n, (codes, _) in enumerate(keys)})
+    return [rows[places] for places in table.groupby(list(table.columns)).indices.values()]
 
 
-def _constant_labels(labels: dict[int, tuple[np.ndarray, list[str]]], rows: np.ndarray) -> dict[int, str]:
+def _constant_labels(labels: _Labels, rows: np.ndarray) -> dict[int, str]:
     constant = {}
     for column, (codes, texts) in labels.items():
         seen = [texts[code] for code in pd.unique(codes[rows])[:3] if texts[code]]
@@ -161,58 +173,3 @@ def _unit_labels(sheet: Sheet, column: int, constant: dict[int, str]) -> list[st
         n for n in constant if mentions(sheet.headers[n], "unit") and squeezed(sheet.headers[n]) not in others
     ]
     return [constant[n] for n in sorted(units, key=lambda n: squeezed(sheet.headers[n]) != own)]
-
-
-def _classified(candidate: Candidate) -> Candidate:
-    name, keys = split_unit(candidate.header)[0], " ".join(candidate.keys)
-    if squeezed(name) in ROLES and not mentions(keys, "production"):
-        return replace(candidate, kind=squeezed(name), rank=3)
-    if candidate.is_nameless:
-        candidate = replace(candidate, unit_texts=(*candidate.unit_texts, *candidate.labels))
-    kind, rank = _kind(" ".join(candidate.unit_texts[: None if candidate.is_nameless else 3]))
-    if kind == "demand" and mentions(keys, "production"):
-        kind = "production"
-    elif kind == "unknown" and mentions(name, "bookkeeping"):
-        kind = "bookkeeping"
-    return replace(candidate, kind=kind, rank=rank)
-
-
-def _kind(text: str) -> tuple[str, int]:
-    unit, currency = find_power_unit(text), find_currency(text)
-    is_cost = mentions(text, "cost", "energy", "amount", "total") and not (unit or mentions(text, "price"))
-    rules = (
-        (mentions(text, "carbon"), "carbon", 2),
-        (currency and is_cost, "cost", 2),
-        (mentions(text, "price") or (currency and mentions(text, "tariff")), "price", 2),
-        (currency, "price", 1),
-        (mentions(text, "cost") and not unit, "cost", 2),
-        (mentions(text, "baseline"), "baseline", 2),
-        (mentions(text, "market"), "market", 2),
-        (mentions(text, "electrical") and not unit, "electrical", 2),
-        (mentions(text, "production") or (unit and mentions(text, "renewable")), "production", 2),
-        (mentions(text, "weather", "renewable") and not unit, "weather", 2),
-        (mentions(text, "power", "energy"), "demand", 2),
-        (unit or mentions(text, "meter"), "demand", 1),
-        (mentions(text, "tariff"), "price", 1),
-    )
-    return next(((kind, rank) for holds, kind, rank in rules if holds), ("unknown", 0))
-
-
-def _in_context(found: list[Candidate]) -> list[Candidate]:
-    """Let the titles above the table give units, and a meaning to columns that have none of their own."""
-    if not found:
-        return found
-    sheet = found[0].sheet
-    titles = [" ".join(row) for row in sheet.preamble]
-    found = [replace(candidate, unit_texts=(*candidate.unit_texts, *titles)) for candidate in found]
-    if any(candidate.kind in ("demand", "price") for candidate in found):
-        return found
-    by_title = _kind(" ".join(titles))[0]
-    by_file = _kind(PurePath(sheet.name).stem)[0] if is_text(sheet.columns[found[0].column]) else "unknown"
-
-    def meaning(candidate: Candidate) -> str:
-        hints = [by_title, by_file if candidate.is_nameless else ""]
-        hints.append("price" if mentions(candidate.header, "area code") else "")
-        return next((hint for hint in hints if hint in ("demand", "price")), "unknown")
-
-    return [replace(c, kind=meaning(c), rank=1) if c.kind == "unknown" else c for c in found]

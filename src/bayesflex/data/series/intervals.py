@@ -110,6 +110,29 @@ def overlay(first: Intervals, second: Intervals) -> Intervals:
     return Intervals(cuts[:-1], cuts[1:], values, steps)
 
 
+def side_by_side(several: list[Intervals]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts and ends of the pieces that the series cut time into, and each series' values there."""
+    cuts = _cuts(*(edges for series in several for edges in (series.starts, series.ends)))
+    return cuts[:-1], cuts[1:], np.array([_values_at(series, cuts[:-1]) for series in several])
+
+
+def held_over_gaps(series: Intervals, longest: int, until: int) -> Intervals:
+    """Let each value last through a gap after it of at most `longest`. The last gap runs to `until`."""
+    known = np.isfinite(series.values)
+    starts, ends = series.starts[known], series.ends[known]
+    following = np.r_[starts[1:], max(until, series.ends[-1])]
+    ends = np.where(following - ends <= longest, following, ends)
+    # An empty last interval keeps the series as long as it was.
+    if ends[-1] < series.ends[-1]:
+        return Intervals(
+            np.r_[starts, ends[-1]],
+            np.r_[ends, series.ends[-1]],
+            np.r_[series.values[known], np.nan],
+            series.steps,
+        )
+    return Intervals(starts, ends, series.values[known], series.steps)
+
+
 def _cuts(*edges: np.ndarray) -> np.ndarray:
     merged = np.sort(np.concatenate(edges), kind="stable")
     return merged[np.r_[True, np.diff(merged) > 0]]

@@ -7,25 +7,35 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data import limits
+from bayesflex.data.cells.sheet import Sheet, file_names
 from bayesflex.data.cells.stamps import DAY, HOUR
-from bayesflex.data.options import Options
-from bayesflex.data.series.candidates import ROLES
-from bayesflex.data.series.intervals import Intervals, differ, mean_over, overlay
+from bayesflex.data.options import ROLES, Options
+from bayesflex.data.series.intervals import Intervals, differ, held_over_gaps, mean_over, overlay
 from bayesflex.data.series.quality import flag_gaps, flag_stuck_meter
 from bayesflex.data.series.quantities import Quantity
+from bayesflex.data.series.sums import add_up
 from bayesflex.data.times.clock import as_index, localize, wall_clock
+from bayesflex.data.times.window import instant
 from bayesflex.data.units import find_power_unit, watts
-from bayesflex.data.wording import duration, listing, moment, option, runs, spans
+from bayesflex.data.wording import duration, moment, option, runs, spans
 from bayesflex.errors import InputError, warn
 
 
-def join(quantities: list[Quantity], zone: tzinfo, options: Options) -> pd.DataFrame:
+def join(
+    quantities: list[Quantity], terms: dict[Sheet, frozenset[str]], zone: tzinfo, options: Options
+) -> pd.DataFrame:
     parts: dict[str, list[Quantity]] = {}
     for quantity in sorted(quantities, key=lambda q: (*ROLES, q.name).index(q.name)):
         parts.setdefault(quantity.name, []).append(quantity)
     names = list(parts)
     parts = {name: _in_one_unit(parts[name]) for name in names}
-    series = {name: _merged(parts[name], zone) for name in names}
+    series = {
+        name: _summed(parts[name], terms, zone) if name == "demand" else _merged(parts[name], zone)
+        for name in names
+    }
+    if options.hold_price and "price" in series:
+        until = series.get("demand", series["price"]).ends[-1]
+        series["price"] = held_over_gaps(series["price"], options.hold_price.value, until)
     _check_overlap(series, zone)
     step = _step(series, options)
     edges = _edges(series, step, zone, options)
@@ -58,7 +68,7 @@ def _in_one_unit(parts: list[Quantity]) -> list[Quantity]:
     units = list(dict.fromkeys(part.unit for part in parts))
     if len(units) == 1:
         return parts
-    described = ", ".join(f"{part.unit or 'no stated unit'} in {part.candidate.sheet.name}" for part in parts)
+    described = ", ".join(f"{part.unit or 'no stated unit'} in {part.sheet.name}" for part in parts)
     if len({unit.split("/")[0] for unit in units if unit}) > 1:
         keyword = "price" if parts[0].name == "price" else "covariates"
         raise InputError(
@@ -78,6 +88,20 @@ def _in_one_unit(parts: list[Quantity]) -> list[Quantity]:
     ]
 
 
+def _summed(parts: list[Quantity], terms: dict[Sheet, frozenset[str]], zone: tzinfo) -> Intervals:
+    """Demand from several files: merged where they answer to the same names, and else added."""
+    groups: dict[frozenset[str], list[Quantity]] = {}
+    for part in parts:
+        groups.setdefault(terms[part.sheet], []).append(part)
+    files = file_names([part.sheet for part in parts])
+    if sum(map(len, groups)) > len(frozenset().union(*groups)):
+        raise InputError(
+            f"The files {files} each hold only some of the series named by {option('demand')}, and share "
+            "others. Read each alone, and pass the results to read_data."
+        )
+    return add_up(files, [_merged(group, zone) for group in groups.values()], zone)
+
+
 def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
     """One series from several files. Where they overlap they must agree, and the finer one is kept."""
     parts = sorted(parts, key=lambda part: min(part.series.steps, default=0))
@@ -90,9 +114,10 @@ def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
         if conflict.any():
             keyword = part.name if part.name in ROLES else "covariates"
             raise InputError(
-                f"The files {listing(p.candidate.sheet.name for p in parts)} each give the {part.name}, and "
+                f"The files {file_names([p.sheet for p in parts])} each give the {part.name}, and "
                 f"disagree at {spans(as_index(other.starts, zone), conflict)}. "
-                f"Remove the duplicates, or name the column or file to use with {option(keyword)}."
+                f"Remove the duplicates, or name the column or file to use with {option(keyword)}"
+                f"{'; to add meters up, name each' * (keyword == 'demand')}."
             )
         merged = overlay(merged, other)
     return merged
@@ -143,11 +168,11 @@ def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Optio
         high = max(s.ends[-1] for s in series.values())
     first, last = low, high
     if options.start is not None:
-        first = max(low, _instant(options.start, zone))
+        first = max(low, instant(options.start, zone))
     elif "demand" in series:
         first = leading.starts[0]
     if options.end is not None:
-        last = min(high, _instant(options.end, zone) + step + HOUR)
+        last = min(high, instant(options.end, zone) + step + HOUR)
     period = " to ".join(map(moment, as_index(np.array([low, high]), zone)))
     limits.require_size(
         (last - first) // step, limits.MAX_ROWS, f"steps of {duration(pd.Timedelta(step))} from {period}"
@@ -155,7 +180,7 @@ def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Optio
     edges = _grid(leading, step, first, last, zone)
     edges = edges[(edges >= first) & (edges <= last)]
     if options.end is not None:
-        edges = edges[: np.searchsorted(edges, _instant(options.end, zone)) + 1]
+        edges = edges[: np.searchsorted(edges, instant(options.end, zone)) + 1]
     if len(edges) < 2:
         raise InputError(
             f"No whole interval of {duration(pd.Timedelta(step))} is left: the data runs from {period}. "
@@ -177,10 +202,6 @@ def _grid(leading: Intervals, step: int, first: int, last: int, zone: tzinfo) ->
         origin = own[len(own) // 2 :][:1] if len(own) else localize(midnight, zone)
     grid = origin[0] + step * np.arange((first - origin[0]) // step - 1, (last - origin[0]) // step + 3)
     return localize(grid, zone) if by_calendar else grid
-
-
-def _instant(time: pd.Timestamp, zone: tzinfo) -> int:
-    return int(time.value if time.tz else localize(np.array([time.value]), zone)[0])
 
 
 def _bridged(values: np.ndarray, longest: int) -> np.ndarray:

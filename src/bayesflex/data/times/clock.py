@@ -10,6 +10,7 @@ import pandas as pd
 from bayesflex.data.cells.stamps import DAY, HOUR, MINUTE, SECOND, Stamps
 from bayesflex.data.options import Options
 from bayesflex.data.times.time_columns import Timeline
+from bayesflex.data.times.window import unwanted
 from bayesflex.data.wording import moment, option, runs
 from bayesflex.errors import InputError, warn
 
@@ -55,7 +56,7 @@ def place_in_time(
     if steps.sum() < 0:
         rows = rows[::-1]
     starts, values = line.starts.take(rows), values[rows]
-    zone = _zone(name, line, starts, values, options)
+    zone = _zone(name, line, starts, values, at_end, options)
     if line.period:
         times = _numbered(starts, line.period, zone)
     elif at_end:
@@ -63,7 +64,9 @@ def place_in_time(
     else:
         times = _instants(starts, zone)
     real = times != _NEVER
-    _check_skipped_hours(name, starts.wall[~real], values[~real], zone)
+    if not real.all():
+        outside = unwanted(localize(starts.wall[~real], zone) - 1, zone, options, HOUR * at_end - 1)
+        _check_skipped_hours(name, starts.wall[~real][~outside], values[~real][~outside], zone)
     _flag_unrepeated_hours(name, starts.take(real), times[real], zone)
     ends = None
     if line.ends is not None:
@@ -72,7 +75,9 @@ def place_in_time(
     return readings.take(np.argsort(readings.times, kind="stable"))
 
 
-def _zone(name: str, line: Timeline, starts: Stamps, values: np.ndarray, options: Options) -> tzinfo:
+def _zone(
+    name: str, line: Timeline, starts: Stamps, values: np.ndarray, at_end: bool, options: Options
+) -> tzinfo:
     if np.isfinite(starts.offset).all():
         return line.zone or options.tz or UTC
     zone = line.zone or options.file_tz or options.tz
@@ -84,7 +89,7 @@ def _zone(name: str, line: Timeline, starts: Stamps, values: np.ndarray, options
         )
     # CET in a header mostly means the civil clock, unless there are readings in the hour that it skips.
     standard = {"CET": "Etc/GMT-1", "EET": "Etc/GMT-2", "WET": "UTC"}.get(str(line.zone))
-    if standard and line.marks != "end" and options.stamps != "end" and not line.period:
+    if standard and line.marks != "end" and not at_end and not line.period:
         skipped = localize(starts.wall, zone, skipped="NaT") == _NEVER
         if np.nan_to_num(values[skipped]).any():
             warn(
@@ -147,7 +152,8 @@ def _check_skipped_hours(name: str, wall: np.ndarray, values: np.ndarray, zone: 
             f"{name} has a value at {moment(pd.Timestamp(wall[held][0]))}, a time that does not exist in "
             f"{zone} because the clocks went forward. If the file keeps to standard time or UTC, give that "
             f"clock with {option('file_tz')}, such as UTC+1; if its times mark the ends of intervals, set "
-            f"{option('stamps')} to end."
+            f"{option('stamps')} to {name + '=end'!r}. If only this row is wrong, remove it, or leave it out "
+            f"with {option('start')} or {option('end')}."
         )
 
 

@@ -1,10 +1,7 @@
 """Which columns of a sheet tell the time, and on what clock."""
 
-import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
-from itertools import pairwise
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -12,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesflex.data.cells.numbers import is_numeric, read_numbers
-from bayesflex.data.cells.sheet import Sheet, encode, mostly
+from bayesflex.data.cells.sheet import Sheet, encode, mostly, sample
 from bayesflex.data.cells.stamps import (
     DAY,
     HOUR,
@@ -25,17 +22,10 @@ from bayesflex.data.cells.stamps import (
     utc_offset,
 )
 from bayesflex.data.options import Options, find_zone
-from bayesflex.data.vocabulary import mentions, squeezed, words
+from bayesflex.data.times.zones import zone_in, zone_in_preamble
+from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import InputError
-
-_ZONE_WORDS = {
-    r"\bcest\b|cet\b": "CET",
-    r"\bees?t\b": "EET",
-    r"\bwes?t\b": "WET",
-    r"(utc|gmt)\b": "UTC",
-    r"(hour|time|minutes \d+) ?dk$|dansk tid": "Europe/Copenhagen",
-}
 
 
 @dataclass(frozen=True)
@@ -77,30 +67,54 @@ def _from_columns(sheet: Sheet, dated: list[int], options: Options) -> Timeline:
     asked = [n for n, header in enumerate(sheet.headers) if squeezed(header) == squeezed(options.time or "?")]
     asked = asked if options.time else []
     usable = [n for n in dated if not mentions(sheet.headers[n], "logged")] or dated
-    numbered = [n for n in _named(sheet, "time") if not is_clock(sheet.columns[n])][:1]
+    usable = _without_bounds(sheet, usable)
+    numbered = [n for n in _named(sheet, "time") if not is_clock(sheet.columns[n])]
+    # 'Data' is a date in Italian and a value in English, but a date has five digits or more.
+    numbered = sorted(numbered, key=lambda n: not mostly(sample(sheet.columns[n]).cast("string"), r"^\d{5}"))[
+        :1
+    ]
     if not (asked or usable or numbered):
         raise InputError(
             f"{sheet.name} has no column of dates and times among {listing(sheet.headers)}. "
             f"Write them like 2025-03-01 14:00, or name the column with {option('time')}."
         )
-    closing = [n for n in usable if _side(sheet.headers[n]) == "end" and n not in asked]
+    closing = [n for n in usable if _side(sheet, n) == "end" and n not in asked]
     opening = asked or [n for n in usable if n not in closing] or closing or numbered
     sheet = _with_dates_filled_down(sheet, opening)
     column, (starts, ends) = _best_column(sheet, opening, options)
     used = [column]
     if ends is None and column not in closing:
         for other in closing:
-            if _zone_in(sheet.headers[other]) in (None, _zone_in(sheet.headers[column])):
+            if zone_in(sheet.headers[other]) in (None, zone_in(sheet.headers[column])):
                 ends, used = read_stamps(sheet, other, options.dayfirst)[0], [column, other]
                 break
     if ends is not None and not (starts.clock.any() or ends.clock.any()) and _hour_columns(sheet, set(dated)):
         ends, used = None, [column]
     headers = [sheet.headers[n] for n in used]
-    return Timeline(headers, {column, *dated}, starts, ends, marks=_side(headers[0]))
+    return Timeline(headers, {column, *dated}, starts, ends, marks=_side(sheet, column))
 
 
-def _side(header: str) -> str | None:
-    return "start" if mentions(header, "start") else "end" if mentions(header, "end") else None
+def _without_bounds(sheet: Sheet, columns: list[int]) -> list[int]:
+    """Leave out the limits of a query or a billing period, which stand still while the time runs."""
+    if len(columns) < 2:
+        return columns
+    variety = {n: len(sample(sheet.columns[n]).unique()) for n in columns}
+    richest = max(columns, key=variety.__getitem__)
+    still = [
+        n for n in columns if variety[n] < variety[richest] and variety[n] <= max(variety[richest] / 4, 1)
+    ]
+    if _hour_columns(sheet, set(columns)):
+        # Beside a column of hours, the true date stands still as well.
+        still = [n for n in still if _side(sheet, n) and not _side(sheet, richest)]
+    return [n for n in columns if n not in still]
+
+
+def _side(sheet: Sheet, column: int) -> str | None:
+    header = sheet.headers[column]
+    if mentions(header, "start"):
+        return "start"
+    paired = mentions(header, "end_of_pair") and _named(sheet, "start")
+    return "end" if paired or mentions(header, "end") else None
 
 
 def _with_dates_filled_down(sheet: Sheet, columns: list[int]) -> Sheet:
@@ -126,8 +140,8 @@ def _best_column(
         return (
             cells.null_count < len(cells) / 2,
             typed or mostly(cells, r"\d[:.]\d\d\b.*[:. ]|:"),
-            absolute or str(_zone_in(header)) == "UTC",
-            _zone_in(header) is not None,
+            absolute or str(zone_in(header)) == "UTC",
+            zone_in(header) is not None,
             mentions(header, "start"),
         )
 
@@ -170,13 +184,14 @@ def _with_time_of_day(sheet: Sheet, line: Timeline) -> Timeline:
     found = _hour_columns(sheet, line.columns)
     if not found:
         return line
-    closing = [n for n in found if _side(sheet.headers[n]) == "end"]
+    closing = [n for n in found if _side(sheet, n) == "end"]
     column = next((n for n in found if n not in closing), found[0])
+    ended = line.marks == "end" and is_clock(sheet.columns[column])
     line = replace(
         line,
         headers=[*line.headers, sheet.headers[column]],
         columns={*line.columns, *found},
-        marks=_side(sheet.headers[column]),
+        marks=_side(sheet, column) or ("end" if ended else None),
     )
     if not is_clock(sheet.columns[column]) and not mostly(sheet.columns[column], r"^\d\d\.\d\d$"):
         return _with_numbered_periods(sheet, line, column)
@@ -211,39 +226,13 @@ def _with_zone(sheet: Sheet, line: Timeline) -> Timeline:
     kind = sheet.columns[sheet.headers.index(line.headers[0])]
     if pa.types.is_timestamp(kind.type) and kind.type.tz:
         return replace(line, zone=kind[:1].to_pandas().dt.tz)
-    zone = _zone_in(" ".join(line.headers)) or _zone_in(line.headers[0])
+    zone = zone_in(" ".join(line.headers)) or zone_in(line.headers[0])
     for column in _named(sheet, "zone")[:1]:
         codes, texts = encode(sheet.columns[column])
         line = replace(line, columns={*line.columns, column})
         if len(texts) == 1:
-            zone = zone or _zone_in(texts[0]) or find_zone(texts[0] or "?")
+            zone = zone or zone_in(texts[0]) or find_zone(texts[0] or "?")
         elif zone is None and np.isnan(line.starts.offset).all():
             offsets = np.array([utc_offset(text) for text in texts])[codes]
             line = replace(line, starts=replace(line.starts, offset=offsets))
-    return replace(line, zone=zone or _zone_in_preamble(sheet.preamble))
-
-
-def _zone_in(text: str) -> tzinfo | None:
-    if explicit := re.search(
-        r"(?i)(?:utc|gmt) ?[+-]\d\d?(?::\d\d)?|\b(?:europe|america|asia|australia)/\w+", text
-    ):
-        return find_zone(explicit[0])
-    return next(
-        (ZoneInfo(zone) for pattern, zone in _ZONE_WORDS.items() if re.search(pattern, words(text))), None
-    )
-
-
-def _zone_in_preamble(rows: list[list[str]]) -> tzinfo | None:
-    # Open-Meteo names a zone, but keeps to one offset all year.
-    for names, values in pairwise(rows):
-        for name, value in zip(names, values, strict=False):
-            if squeezed(name) == "utcoffsetseconds" and re.fullmatch(r"-?\d{1,5}([.,]0*)?", value):
-                minutes = int(float(value.replace(",", "."))) // 60
-                return find_zone(f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60}:{abs(minutes) % 60:02}")
-    for row in rows:
-        about_times = any(
-            mentions(cell, "zone") or re.search(r"(?i)\b(times|hours) (are|in)\b", cell) for cell in row
-        )
-        if about_times and (zone := _zone_in(" ".join(row))):
-            return zone
-    return None
+    return replace(line, zone=zone or zone_in_preamble(sheet.preamble))

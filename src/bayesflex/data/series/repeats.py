@@ -1,0 +1,97 @@
+"""Rows that cover the same time twice: duplicates, and totals among the readings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.data.cells.numbers import is_numeric
+from bayesflex.data.cells.sheet import encode, is_text
+from bayesflex.data.cells.stamps import DAY, HOUR
+from bayesflex.data.options import Options
+from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.series.intervals import differ
+from bayesflex.data.times.clock import Readings, as_index
+from bayesflex.data.times.time_columns import Timeline
+from bayesflex.data.times.window import unwanted
+from bayesflex.data.wording import listing, option, spans
+from bayesflex.errors import InputError, warn
+
+
+def each_time_once(candidate: Candidate, line: Timeline, readings: Readings, options: Options) -> Readings:
+    readings = _without_totals(candidate, readings)
+    if not np.diff(readings.times).all():
+        readings = _without_duplicates(candidate, line, readings, options)
+    if readings.ends is not None and (overlap := np.r_[False, readings.times[1:] < readings.ends[:-1]]).any():
+        raise InputError(
+            f"{candidate.source} has intervals that overlap, at "
+            f"{spans(as_index(readings.times, readings.zone), overlap)}. "
+            + (_labels_to_pick(candidate, line) or "Export one series at one resolution.")
+        )
+    return readings
+
+
+def _without_totals(candidate: Candidate, readings: Readings) -> Readings:
+    """Drop the rows for a day or more that span finer rows, and those for whole months beside them."""
+    if readings.ends is None:
+        return readings
+    lengths = readings.ends - readings.times
+    long = lengths >= max(DAY - HOUR, 2 * np.median(lengths)) if len(lengths) else lengths > 0
+    if not long.any():
+        return readings
+    fine = readings.times[~long]
+    spanning = np.searchsorted(fine, readings.ends) > np.searchsorted(fine, readings.times)
+    totals = long & (spanning | (lengths > 8 * DAY))
+    if totals.any():
+        warn(
+            f"{candidate.source}: left out {totals.sum()} row(s) that hold a total for a longer period, from "
+            f"{spans(as_index(readings.times, readings.zone), totals)}."
+        )
+    return readings.take(np.flatnonzero(~totals))
+
+
+def _without_duplicates(
+    candidate: Candidate, line: Timeline, readings: Readings, options: Options
+) -> Readings:
+    readings = readings.take(np.lexsort((readings.values, readings.times)))
+    repeated = np.r_[False, np.diff(readings.times) == 0]
+    conflict = repeated & differ(readings.values, np.roll(readings.values, 1))
+    if not conflict.any():
+        return readings.take(np.flatnonzero(~repeated))
+    # A counter's reading just after the end still counts, as does an interval that is stamped there.
+    wanted = conflict & ~unwanted(readings.times, readings.zone, options, HOUR)
+    if wanted.any():
+        row = wanted.argmax()
+        index = as_index(readings.times[~repeated], readings.zone)
+        advice = _labels_to_pick(candidate, line) or (
+            f"Remove the wrong rows, or leave them out with {option('start')} or {option('end')}. If the "
+            f"clocks went back then, give the zone with {option('tz')}."
+        )
+        raise InputError(
+            f"{candidate.source} has duplicate times whose values disagree, at "
+            f"{spans(index, np.isin(index.asi8, readings.times[wanted]))} (first "
+            f"{readings.values[row - 1]:g} and {readings.values[row]:g}). {advice}"
+        )
+    values = np.where(np.isin(readings.times, readings.times[conflict]), np.nan, readings.values)
+    return replace(readings, values=values).take(np.flatnonzero(~repeated))
+
+
+def _labels_to_pick(candidate: Candidate, line: Timeline) -> str:
+    """Advice that names what tells the clashing rows apart, or ''."""
+    sheet, rows = candidate.sheet, candidate.rows
+    wall = line.starts.wall[rows]
+    repeats = pd.Series(wall).duplicated().sum()
+    for column, cells in enumerate(sheet.columns):
+        if column in line.columns or not is_text(cells) or is_numeric(cells):
+            continue
+        codes, texts = encode(cells)
+        kinds = [texts[code] for code in pd.unique(codes[rows]) if texts[code]]
+        left = pd.DataFrame({"time": wall, "kind": codes[rows]}).duplicated().sum()
+        if len(kinds) > 1 and len(texts) <= len(cells) / 2 and left < repeats / 2:
+            return (
+                f"Column {sheet.headers[column]!r} tells them apart: pick one of {listing(kinds)} with "
+                f"{option('select')}."
+            )
+    if sheet.tables > 1:
+        return f"The file holds {sheet.tables} tables: pick one, such as 'table 1', with {option('select')}."
+    return ""
