@@ -1,8 +1,9 @@
-"""Time and memory to read 100,000 to a million rows of simulated 5-minute data.
+"""Time and memory to read 100,000 to a million rows of simulated 5-minute data, and to refuse too many.
 
 Each read runs in a fresh process. Usage: python benchmarks/reading.py
 """
 
+import gzip
 import json
 import resource
 import subprocess
@@ -15,8 +16,10 @@ import numpy as np
 import pandas as pd
 from common import save_result
 
+from bayesflex.data.limits import MAX_BYTES
 from bayesflex.data.reader import read_data
 from bayesflex.data.writer import write_table
+from bayesflex.errors import InputError
 
 ZONE = "Europe/Copenhagen"
 SIZES = (100_000, 300_000, 1_000_000)
@@ -39,6 +42,16 @@ def write_nordic(frame, path):
     table[::-1].to_csv(path, sep=";", decimal=",", encoding="cp1252")
 
 
+def write_gzip(frame, path):
+    write_table(frame, path.with_suffix(""))
+    path.write_bytes(gzip.compress(path.with_suffix("").read_bytes(), 1))
+
+
+def write_oversized(_, path):
+    """Ten times the limit once unpacked, with no line end that would give it away sooner."""
+    path.write_bytes(gzip.compress(b"1" * 10**7) * (MAX_BYTES // 10**6))
+
+
 def megabytes_at_peak():
     """Linux's own figure where there is one, since getrusage carries the parent's peak over."""
     status = Path("/proc/self/status")
@@ -49,7 +62,12 @@ def megabytes_at_peak():
 
 def measure(path):
     before, started = megabytes_at_peak(), time.process_time()
-    frame = read_data(path, tz=ZONE)
+    try:
+        frame = read_data(path, tz=ZONE)
+    except InputError as error:
+        if "past the limit" not in str(error):
+            raise
+        frame = simulated(0)
     seconds, megabytes = time.process_time() - started, megabytes_at_peak() - before
     np.testing.assert_array_equal(frame, simulated(len(frame)))
     return {"rows": len(frame), "cpu_seconds": round(seconds, 2), "added_megabytes": round(megabytes)}
@@ -58,9 +76,11 @@ def measure(path):
 def main():
     writers = {"tidy.csv": write_table, "nordic.csv": write_nordic, "tidy.parquet": write_table}
     cases = [(name, write, rows) for name, write in writers.items() for rows in SIZES]
+    cases += [("tidy.xlsx", write_table, SIZES[0]), ("tidy.csv.gz", write_gzip, SIZES[-1])]
+    cases += [("oversized.gz", write_oversized, 0)]
     results = []
     with tempfile.TemporaryDirectory() as folder:
-        for name, write, rows in [*cases, ("tidy.xlsx", write_table, SIZES[0])]:
+        for name, write, rows in cases:
             path = Path(folder, name)
             write(simulated(rows), path)
             child = subprocess.run([sys.executable, __file__, path], stdout=subprocess.PIPE, check=True)

@@ -16,7 +16,7 @@ from bayesflex.data.series.joining import join
 from bayesflex.data.series.quantities import read_quantities
 from bayesflex.data.series.roles import Choice, choose
 from bayesflex.data.times.clock import UTC
-from bayesflex.data.times.ends import check_stamps
+from bayesflex.data.times.ends import check_stamps, is_called
 from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.times.window import timed_rows
 from bayesflex.data.vocabulary import squeezed
@@ -135,7 +135,7 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
     check_stamps(sheets, options)
     lines = dict(timed_rows(sheet, options) for sheet in sheets)
     choice = choose([c for sheet in lines for c in find_candidates(sheet, lines[sheet], options)], options)
-    sheets = _used(list(lines), choice)
+    sheets = _used(list(lines), choice, options)
     metered = set(choice.terms) or set(sheets)
     quantities = [q for s in sheets for q in read_quantities(s, lines[s], choice, s in metered, options)]
     zone = options.tz or _own_zone(
@@ -151,13 +151,17 @@ def _check_time_option(sheets: list[Sheet], options: Options) -> None:
         raise InputError(f"{option('time')} names {options.time!r}, which is not among {listing(headers)}.")
 
 
-def _used(sheets: list[Sheet], choice: Choice) -> list[Sheet]:
-    """The sheets of which something is kept. Only a file in a zip may go unused."""
+def _used(sheets: list[Sheet], choice: Choice, options: Options) -> list[Sheet]:
+    """The sheets of which something is kept. A file may go unused in a zip, or when its rival is named."""
     used = {candidate.sheet for _, candidate in choice.kept}
+    names = filter(None, (*options.demand, options.price, options.baseline))
+    files = {s for name in names for s in used if is_called(s.name, name)}
+    taken = {name for name, c in choice.kept if c.sheet in files}
     for sheet in sheets:
         if sheet in used:
             continue
-        if sheet.archive and any(other.archive == sheet.archive for other in used):
+        outdone = any(c.sheet is sheet and c.kind in taken for c in choice.left)
+        if outdone or (sheet.archive and any(other.archive == sheet.archive for other in used)):
             warn(f"Nothing in {sheet.name} was used.")
             continue
         left = [f"{c.title!r} ({why})" for c, why in choice.left.items() if c.sheet is sheet]

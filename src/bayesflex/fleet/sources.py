@@ -87,6 +87,9 @@ def _from_folder(folder: Path, shared: list[Any]) -> dict[str, Callable[[], Any]
         if not (path.name.startswith((".", "~$")) or path.is_dir() or path.resolve() in others)
     ]
     files = [path for path in entries if path.suffix.lower() in _SUFFIXES]
+    # An archive beside a site's own file is a copy of it.
+    plain = {path.stem for path in files if path.suffix.lower() not in _ARCHIVES}
+    files = [path for path in files if path.suffix.lower() not in _ARCHIVES or _site_name(path) not in plain]
     if not files:
         raise InputError(f"{folder} holds no site's file ({', '.join(_SUFFIXES)}). Give a folder that does.")
     if skipped := sorted(path.name for path in set(entries) - set(files)):

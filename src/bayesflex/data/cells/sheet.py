@@ -50,6 +50,10 @@ class Sheet:
     def take(self, rows: np.ndarray) -> "Sheet":
         return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
+    def bad_column(self, column: int, row: int | np.integer, problem: str) -> InputError:
+        """A fault of the whole column, of which this row's cell is an example."""
+        return InputError(str(self.bad_cell(column, row, problem)))
+
     def bad_cell(self, column: int, row: int | np.integer, problem: str) -> InputError:
         value = self.columns[column][int(row)].as_py()
         shown = "an empty cell" if value is None else repr(str(value)[:60])

@@ -175,10 +175,12 @@ def _read_dates(sheet: Sheet, column: int, cells: pa.Array, dayfirst: bool | Non
     if re.fullmatch(r"\d\d\D\d\d\D\d\d", texts[0]):
         year_first = np.ptp([_day_number(f"20{text}", order) for text in texts])
         if year_first < min(np.nan_to_num(np.ptp(days[order]), nan=np.inf) for order in days):
-            raise sheet.bad_cell(column, 0, "may begin or end with its year. Export years with four digits.")
+            raise sheet.bad_column(
+                column, 0, "may begin or end with its year. Export years with four digits."
+            )
     if np.isfinite(days["mdy"] + days["dmy"]).all() and (days["mdy"] != days["dmy"]).any():
         if dayfirst is None and not _surely_day_first(sheet, texts[0], days):
-            raise sheet.bad_cell(
+            raise sheet.bad_column(
                 column,
                 (days["mdy"] != days["dmy"])[codes].argmax() % len(sheet.lines),
                 "is ambiguous: every date could be day-first or month-first. Say which with "
@@ -243,6 +245,6 @@ def _from_numbers(sheet: Sheet, column: int) -> Stamps:
     for per_second in (1, 1e3, 1e6, 1e9):
         if low >= 5e8 * per_second and high < 5e9 * per_second:
             return Stamps.at(np.round(values / per_second * 1e3).astype(np.int64) * 10**6, 0)
-    raise sheet.bad_cell(
+    raise sheet.bad_column(
         column, 0, f"is not a date. Name the column of dates and times with {option('time')}."
     )

@@ -77,8 +77,12 @@ def _unpacked(name: str, openers: list[Callable[[], Any]]) -> Iterator[bytes]:
             codes = np.frombuffer(piece, np.uint8)
             marks += [np.count_nonzero(codes == mark) for mark in b"\n\r,;\t"]
             limits.require_size(size, limits.MAX_BYTES, f"bytes or more in {name}, once unpacked,")
-            limits.require_size(marks[:2].max(), limits.MAX_ROWS, f"lines or more in {name}, once unpacked,")
-            limits.require_size(marks[2:].max(), limits.MAX_CELLS, f"cells or more in {name}, once unpacked,")
+            limits.require_size(
+                int(marks[:2].max()), limits.MAX_ROWS, f"lines or more in {name}, once unpacked,"
+            )
+            limits.require_size(
+                int(marks[2:].max()), limits.MAX_CELLS, f"cells or more in {name}, once unpacked,"
+            )
     for opener in openers:
         yield b"".join(_pieces(name, opener))
 

@@ -145,12 +145,11 @@ def _period(
     step = int(length[1]) * (60 if length[2] == "M" else 3600) * 10**9
     try:
         start, end = (pd.Timestamp(facts[side] or "?").as_unit("ns").value for side in ("start", "end"))
-        places, values, lines = (
-            np.array(cells, kind)
-            for cells, kind in zip(zip(*points, strict=True), (int, float, int), strict=True)
-        )
+        places = np.array([place for place, _, _ in points], int)
+        values = np.array([value for _, value, _ in points], float)
     except (KeyError, ValueError, OverflowError) as error:
         raise InputError(f"{where} has a period that cannot be read ({error}). Download it again.") from None
+    lines = np.array([line for _, _, line in points])
     count = (end - start) // step
     limits.require_size(before + count, limits.MAX_ROWS, f"rows in {name}")
     if places.min() < 1 or places.max() > count or len(np.unique(places)) < len(places):

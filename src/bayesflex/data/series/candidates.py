@@ -53,9 +53,9 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
         )
         for column in values:
             header = sheet.headers[column]
-            texts = (sheet.units.get(header, ""), in_cells[column], header)
+            texts: tuple[str, ...] = (sheet.units.get(header, ""), in_cells[column], header)
             by_row = None if any(map(find_power_unit, texts)) else changing
-            texts += (*_unit_labels(sheet, column, constant),)
+            texts += tuple(_unit_labels(sheet, column, constant))
             found.append(
                 Candidate(sheet, column, rows, own, (*constant.values(), *areas), texts, unit_column=by_row)
             )
@@ -69,19 +69,21 @@ def _holds_values(sheet: Sheet, column: int) -> bool:
     if mentions(header, "identity", "label", "quality", "unit") and not (measured and is_numeric(cells)):
         # A header such as 'Site load' names a quantity, whereas 'Site' and 'Power meter id' name a thing.
         describes = squeezed(header).endswith("id") or mentions(words(header).rpartition(" ")[2], "quality")
-        return is_numeric(cells) and named and not describes and not _are_identifiers(cells)
-    if not measured and squeezed(header) not in ROLES and _are_identifiers(cells):
+        return is_numeric(cells) and named and not describes and not _are_identifiers(header, cells)
+    if not measured and squeezed(header) not in ROLES and _are_identifiers(header, cells):
         return False
     # Numbers too untidy to read are still values, so that the error names the cell.
     return is_numeric(cells) or bool((measured or named) and mostly(cells, r"^\W?-?\d+[.,]?\d"))
 
 
-def _are_identifiers(cells: pa.Array) -> bool:
+def _are_identifiers(header: str, cells: pa.Array) -> bool:
     """Long numbers that repeat, as a meter's does on each of its rows."""
     some = sample(cells).cast(pa.string())
     if not matches(some, _IDENTIFIER).all() or matches(some, "^0$").all():
         return False
-    return len(cells.unique()) <= len(cells) / 3
+    # A counter that is logged often repeats too.
+    may_count = mentions(header, "value", "energy", "counter")
+    return len(cells.unique()) <= (1 if may_count else len(cells) / 3)
 
 
 def _numbered_registers(sheet: Sheet, line: Timeline, values: list[int]) -> _Labels:

@@ -17,7 +17,7 @@ from bayesflex.errors import warn
 # The digits of what loggers write for "no value": all nines, or the largest number that fits their memory.
 _FILL_DIGITS = re.compile(r"9{4,}|3276[78]|65535|16777215|214748364[78]|4294967295|34028\d*")
 _NEGATIVE_FILLS = (-999, -999.9, -9999, -99999)
-_MOST_FILLS = 3
+_MOST_FILLS, _MOST_SUSPECTS = 3, 100
 
 
 def heed_marks(candidate: Candidate, values: np.ndarray, takes_general: bool) -> np.ndarray:
@@ -100,19 +100,19 @@ def _outliers(
     values: np.ndarray, sizes: np.ndarray, usual: float, name: str
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where the few largest values are surely fills, and where they are merely far out."""
-    largest = np.unique(sizes)[::-1][: _MOST_FILLS + 1]
+    largest = np.unique(sizes)[::-1][: _MOST_SUSPECTS + 1]
     fills, suspects = np.zeros((2, len(values)), bool)
     for count in range(1, len(largest)):
         least, gap = largest[count - 1], largest[count - 1] / largest[count]
+        if gap < 100:
+            continue
         far, rare = np.abs(values) >= least, np.mean(sizes >= least) <= 0.1
         digits = (re.sub(r"e.*|\D", "", f"{size:.11e}").rstrip("0") for size in largest[:count])
         # Markets cap their prices at such as 9999.
-        telling = (
-            all(map(_FILL_DIGITS.fullmatch, digits)) and gap >= 100 and (name != "price" or least > 99_000)
-        )
+        telling = all(map(_FILL_DIGITS.fullmatch, digits)) and (name != "price" or least > 99_000)
         # Rain and sunshine are often a thousand times their usual.
         apart = name in ("demand", "baseline", "price") and gap >= 1000 and rare
-        if telling or (apart and least >= 30_000 * usual):
+        if telling or (apart and count <= _MOST_FILLS and least >= 30_000 * usual):
             fills |= far
         elif apart:
             suspects |= far

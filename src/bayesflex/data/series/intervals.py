@@ -93,6 +93,8 @@ def _held(spacing: np.ndarray) -> np.ndarray:
 
 def mean_over(series: Intervals, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The mean of `series` over each of some sorted intervals; NaN where it does not cover all of one."""
+    if np.array_equal(series.starts, starts) and np.array_equal(series.ends, ends):
+        return series.values + 0.0
     cuts = _cuts(series.starts, series.ends, starts, ends)
     pieces, values = np.diff(cuts), _values_at(series, cuts[:-1])
     owner = np.searchsorted(starts, cuts[:-1], "right") - 1

@@ -116,7 +116,7 @@ def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
             raise InputError(
                 f"The files {file_names([p.sheet for p in parts])} each give the {part.name}, and "
                 f"disagree at {spans(as_index(other.starts, zone), conflict)}. "
-                f"Remove the duplicates, or name the column or file to use with {option(keyword)}"
+                f"Remove the duplicates, or name the file to use with {option(keyword)}"
                 f"{'; to add meters up, name each' * (keyword == 'demand')}."
             )
         merged = overlay(merged, other)

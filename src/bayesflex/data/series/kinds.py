@@ -9,7 +9,7 @@ from bayesflex.data.cells.sheet import is_text
 from bayesflex.data.options import ROLES
 from bayesflex.data.series.candidate import Candidate
 from bayesflex.data.units import find_currency, find_power_unit
-from bayesflex.data.vocabulary import mentions, split_unit, squeezed
+from bayesflex.data.vocabulary import mentions, split_unit, squeezed, without, words
 
 # A rating such as '11 kW' is not the unit of the readings.
 _RATING = re.compile(r"(?i)\d ?[kmg]?wh?\b")
@@ -61,7 +61,9 @@ def _kind(text: str) -> tuple[str, int]:
 def _with_returns(found: list[Candidate]) -> list[Candidate]:
     """Energy 'received' is what the grid got from the site, if the file also has what the site got."""
     returns = [c for c in found if c.kind == "demand" and mentions(c.title, "returned")]
-    if len(returns) == sum(c.kind == "demand" for c in found):
+    imports = [c for c in found if c.kind == "demand" and mentions(c.title, "energy", "delivered")]
+    twins = {without(c.title, "returned") for c in returns} & {words(c.title) for c in found}
+    if not twins and not set(imports) - set(returns):
         return found
     return [replace(c, kind="production", rank=2) if c in returns else c for c in found]
 

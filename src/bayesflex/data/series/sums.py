@@ -115,7 +115,7 @@ def _on_all_times(parts: _Parts, times: pd.Index, values: pd.Series) -> Readings
     first = next(iter(parts.values()))
     ends = None if first.ends is None else np.zeros(len(times), np.int64)
     for readings in parts.values():
-        if ends is not None:
+        if ends is not None and readings.ends is not None:
             ends[times.searchsorted(readings.times)] = readings.ends
     return replace(first, times=times.to_numpy(), ends=ends, values=values.to_numpy())
 

@@ -68,11 +68,12 @@ def _from_columns(sheet: Sheet, dated: list[int], options: Options) -> Timeline:
     asked = asked if options.time else []
     usable = [n for n in dated if not mentions(sheet.headers[n], "logged")] or dated
     usable = _without_bounds(sheet, usable)
-    numbered = [n for n in _named(sheet, "time") if not is_clock(sheet.columns[n])]
+    named = [n for n in _named(sheet, "time") if not is_clock(sheet.columns[n])]
     # 'Data' is a date in Italian and a value in English, but a date has five digits or more.
-    numbered = sorted(numbered, key=lambda n: not mostly(sample(sheet.columns[n]).cast("string"), r"^\d{5}"))[
-        :1
-    ]
+    long = [n for n in named if not dated and mostly(sample(sheet.columns[n]).cast("string"), r"^\d{5}")]
+    if {_side(sheet, n) for n in long} == {"start", "end"}:
+        usable = long
+    numbered = (long or named)[:1]
     if not (asked or usable or numbered):
         raise InputError(
             f"{sheet.name} has no column of dates and times among {listing(sheet.headers)}. "
@@ -91,7 +92,7 @@ def _from_columns(sheet: Sheet, dated: list[int], options: Options) -> Timeline:
     if ends is not None and not (starts.clock.any() or ends.clock.any()) and _hour_columns(sheet, set(dated)):
         ends, used = None, [column]
     headers = [sheet.headers[n] for n in used]
-    return Timeline(headers, {column, *dated}, starts, ends, marks=_side(sheet, column))
+    return Timeline(headers, {*used, *dated}, starts, ends, marks=_side(sheet, column))
 
 
 def _without_bounds(sheet: Sheet, columns: list[int]) -> list[int]:

@@ -46,13 +46,14 @@ def timed_rows(sheet: Sheet, options: Options) -> tuple[Sheet, Timeline]:
             if len(faults) > _MOST_BAD_STAMPS or alike.mean() > 0.5:
                 raise faults[0][1] from None
             sheet = sheet.take(np.flatnonzero(~alike))
+    dropped = sum(len(lines) for lines, _ in faults)
     for lines, fault in faults:
-        if not _among_unwanted(line, np.searchsorted(sheet.lines, lines), options):
+        if not _among_unwanted(line, np.searchsorted(sheet.lines, lines), dropped, options):
             raise fault
     return sheet, line
 
 
-def _among_unwanted(line: Timeline, places: np.ndarray, options: Options) -> bool:
+def _among_unwanted(line: Timeline, places: np.ndarray, dropped: int, options: Options) -> bool:
     """Whether the rows on both sides of each place lie before `start`, or both after `end`."""
     zone = line.zone or options.file_tz or options.tz or UTC
     sides = []
@@ -62,8 +63,8 @@ def _among_unwanted(line: Timeline, places: np.ndarray, options: Options) -> boo
         stated = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
         sides.append(np.where(np.isnan(stamps.offset), local, stated))
     first, last = np.minimum(*sides), np.maximum(*sides)
-    # A row at the edge of the file has one neighbour, and may lie on either side of it.
-    reach = np.where((places == 0) | (places == len(line.starts.date)), HOUR, 0)
+    # Rows at the edge of the file have one neighbour, and may run on from it either way.
+    reach = np.where((places == 0) | (places == len(line.starts.date)), dropped * HOUR, 0)
     outside = unwanted(first - reach, zone, options) & unwanted(last + reach, zone, options)
     if options.start is not None:
         start = instant(options.start, options.tz or zone)
