@@ -1,5 +1,7 @@
 """What a refusal or a warning advises must work when it is followed to the letter."""
 
+import codecs
+import io
 import re
 import warnings
 
@@ -108,6 +110,26 @@ ADVICE = {
         "hold_price",
         re.compile(r"such as (\w+)"),
     ),
+    "a mark of UTF-8 on other text": (
+        [codecs.BOM_UTF8 + "\n".join(rows("time,Förbrukning kW", "{t},{v}")).encode("cp1252")],
+        "encoding",
+        "cp1252",
+    ),
+    "times under an unknown header": (
+        [["z,kW", *(f"{t.timestamp():.0f},{v}" for t, v in zip(INDEX, VALUES, strict=True))]],
+        "time",
+        re.compile(r"among '(.*?)'"),
+    ),
+    "prices in two currencies": (
+        [rows("time,price EUR", "{t},{v}"), rows("time,price DKK", "{t},{w}")],
+        "price",
+        re.compile(r"units: (\w+)"),
+    ),
+    "a total beside its components": (
+        [rows("time,spot price,grid price,total price", "{t},{v},1,{w}")],
+        "price",
+        re.compile(r"left '(.*?)'"),
+    ),
     "a stray duplicate": (
         [[*rows("time,kW", "{t},{v}"), *rows("", "{t},{v}", "{t},{w}", index=INDEX + pd.Timedelta("2D"))]],
         "end",
@@ -174,6 +196,20 @@ def test_the_advice_on_a_name_that_is_not_there(read):
     assert_right(
         follow(read, [rows("time,kW", "{t},{v}")], "demand", re.compile(r"has '(.*?)'"), demand="heat")
     )
+
+
+def test_the_advice_on_a_workbook_of_several_sheets(read):
+    with pd.ExcelWriter(file := io.BytesIO()) as book:
+        for name, values in (("barn", VALUES), ("house", 2 * VALUES)):
+            pd.DataFrame({"time": INDEX.astype(str), "kW": values}).to_excel(
+                book, sheet_name=name, index=False
+            )
+    assert_right(follow(read, [file.getvalue()], "sheet", re.compile(r"sheets: '(.*?)'")))
+
+
+def test_the_advice_on_a_counter_that_falls_silent(read):
+    lines = ["time,counter kWh", *(f"{t},{n}" for n, t in enumerate(INDEX, 100) if not 110 < n < 120)]
+    assert follow(read, [lines], "interpolate", "6h")["demand"].tolist() == [2] * 47
 
 
 def test_the_advice_on_a_counter_that_is_often_reset(read):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.account import Account, account_for
-from bayesflex.data.cells.sheet import Sheet
+from bayesflex.data.cells.sheet import NoTableError, Sheet
 from bayesflex.data.files.sources import load_sheets
 from bayesflex.data.options import Options
 from bayesflex.data.series.candidates import find_candidates
@@ -133,7 +133,7 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
     sheets = [sheet for n, source in enumerate(sources, 1) for sheet in load_sheets(source, n, options)]
     _check_time_option(sheets, options)
     check_stamps(sheets, options)
-    lines = dict(timed_rows(sheet, options) for sheet in sheets)
+    lines = _timelines(sheets, options)
     choice = choose([c for sheet in lines for c in find_candidates(sheet, lines[sheet], options)], options)
     sheets = _used(list(lines), choice, options)
     metered = set(choice.terms) or set(sheets)
@@ -143,6 +143,21 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
     )
     frame = join(quantities, choice.terms, zone, options)
     return frame, [account_for(s, lines[s], choice, quantities) for s in sheets]
+
+
+def _timelines(sheets: list[Sheet], options: Options) -> dict[Sheet, Timeline]:
+    """Each sheet with its times. In a zip, a table without any, such as a contract's details, is left out."""
+    lines, timeless = [], {}
+    for sheet in sheets:
+        try:
+            lines.append(timed_rows(sheet, options))
+        except NoTableError as error:
+            timeless[sheet] = error
+    for sheet, fault in timeless.items():
+        if not sheet.archive or all(other.archive != sheet.archive for other, _ in lines):
+            raise fault
+        warn(f"Left out {sheet.name}, which has no column of times.")
+    return dict(lines)
 
 
 def _check_time_option(sheets: list[Sheet], options: Options) -> None:
@@ -156,7 +171,7 @@ def _used(sheets: list[Sheet], choice: Choice, options: Options) -> list[Sheet]:
     used = {candidate.sheet for _, candidate in choice.kept}
     names = filter(None, (*options.demand, options.price, options.baseline))
     files = {s for name in names for s in used if is_called(s.name, name)}
-    taken = {name for name, c in choice.kept if c.sheet in files}
+    taken = {name for name, c in choice.kept if c.sheet in files} | ({"price"} if options.price else set())
     for sheet in sheets:
         if sheet in used:
             continue

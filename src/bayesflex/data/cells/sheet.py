@@ -27,6 +27,10 @@ class CellError(InputError):
     row: int
 
 
+class NoTableError(InputError):
+    """A file holds no readings at all, as the notes that come with them in a zip do not."""
+
+
 @dataclass(frozen=True, eq=False)
 class Sheet:
     """Columns of text, numbers or times under their headers. A missing cell is null.

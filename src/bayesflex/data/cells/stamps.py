@@ -24,24 +24,34 @@ _OFFSET_HOURS = {
 }
 _MONTHS = month_beginnings()
 _LETTER = "[a-zà-öø-ÿ]"
-_OF, _AT, _O_CLOCK, _TO, _LONG_WEEKDAY = (
+_OF, _AT, _O_CLOCK, _TO, _LONG_WEEKDAY, _THE, _TH = (
     "|".join(map(re.escape, cell_words(entry)))
-    for entry in ("inside_date", "before_clock", "after_clock", "until", "long_weekdays")
+    for entry in (
+        "inside_date",
+        "before_clock",
+        "after_clock",
+        "until",
+        "long_weekdays",
+        "after_weekday",
+        "ordinal",
+    )
 )
 _MONTH = rf"(?:{'|'.join(sorted(_MONTHS, key=len, reverse=True))}){_LETTER}*\.?"
 _GAP = rf"(?: (?:{_OF}) |[-/ ])?"
 _DATE = (
     r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d{4}|\d\d)"
-    rf"|\d\d?\.?{_GAP}{_MONTH}{_GAP}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+    rf"|\d\d?(?:\.|{_TH})?{_GAP}{_MONTH}{_GAP}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?(?:{_TH})?,? \d{{4}}"
 )
 _ZONE = rf"(?: ?\(?(?:{'|'.join(_OFFSET_HOURS)})\)?)?(?: ?[+-]\d\d?(?::?\d\d)?\)?)?"
 _CLOCK = rf"\d\d?(?:[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?)?(?: ?(?:[ap]m|{_O_CLOCK}))?{_ZONE}"
 _THEN = rf"(?:T|_|,? +(?:(?:{_AT})\.? *)?)"
 _UNTIL = rf"(?: +(?:-|{_TO}) +| *[–—/] *)"
-_WEEKDAY = rf"(?:(?:{_LETTER}{{2,9}}|{_LONG_WEEKDAY})\.?,? )??"
+_WEEKDAY = rf"(?:(?:{_LETTER}{{2,9}}|{_LONG_WEEKDAY})\.?,? (?:(?:{_THE}) )?)??"
+# Small letters tell a weekday from a zone.
+_WEEKDAY_AFTER = rf"(?: (?:\({_LETTER}(?-i:{_LETTER}+)\.?\)|{_LETTER}(?-i:{_LETTER})\.?))??"
 
 STAMP = (
-    rf"(?i)^{_WEEKDAY}(?P<date>{_DATE})(?:{_THEN}(?P<clock>{_CLOCK}))?"
+    rf"(?i)^{_WEEKDAY}(?P<date>{_DATE}){_WEEKDAY_AFTER}(?:{_THEN}(?P<clock>{_CLOCK}))?"
     rf"(?:{_UNTIL}(?P<end_date>{_DATE})?{_THEN}?(?P<end_clock>{_CLOCK})?)?$"
 )
 CLOCKS = rf"(?i)^(?:(?:{_AT})\.? *)?(?P<clock>{_CLOCK})(?:(?:{_UNTIL}|-)(?P<end_clock>{_CLOCK}))?$"
@@ -120,6 +130,8 @@ def utc_offset(text: str) -> float:
 
 def _extract(sheet: Sheet, column: int, pattern: str) -> pa.StructArray:
     cells = pc.cast(sheet.columns[column], pa.string())
+    if mostly(cells, dash_before_clock := rf"(?i)^({_WEEKDAY}(?:{_DATE})) - (\d\d?:)"):
+        cells = pc.replace_substring_regex(cells, dash_before_clock, r"\1 \2")
     # In 04:00-05:00 the second part is an offset, unless it changes from row to row.
     time = rf"\d\d?(?:[:.h]\d\d){{0,2}}(?: ?(?i:{_O_CLOCK}))?"
     dashed = rf"(?P<from>(?:^|[ T]){time}) ?- ?(?P<to>{time})$"

@@ -27,8 +27,10 @@ def decode(name: str, content: bytes, given: str | None) -> tuple[str, str]:
         try:
             text = content.decode(encoding or "utf-8")
         except UnicodeDecodeError:
-            encoding = encoding or given or _likeliest_encoding(content)
-            text = content.decode(encoding, "replace" if encoding == "utf-8" else "strict")
+            encoding = given or encoding or _likeliest_encoding(content)
+            text = content.removeprefix(codecs.BOM_UTF8).decode(
+                encoding, "replace" if encoding == "utf-8" else "strict"
+            )
     except UnicodeError:
         raise InputError(
             f"{name} is not {encoding} text. Give its encoding with {option('encoding')}."

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesflex.data.cells.numbers import NUMBER
-from bayesflex.data.cells.sheet import Sheet, encode, matches, present
+from bayesflex.data.cells.sheet import Sheet, encode, matches, mostly, present
 from bayesflex.data.cells.stamps import CLOCKS, STAMP, is_dated
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions
@@ -127,6 +127,7 @@ def data_rows(sheet: Sheet) -> Sheet:
         sums = np.array([mentions(text, "sum") for text in beginnings])[codes]
         keep[worded[sums]] = False
         timed[worded] = matches(times.take(worded), STAMP) & ~sums
+    keep &= ~_called_totals(sheet, column)
     for cells in sheet.columns[column + 1 : column + 2]:
         timed |= ~present(times) & matches(cells, r"^\d\d?(:\d\d| ?- ?\d)")
     last = len(timed) - int(timed[::-1].argmax())
@@ -137,6 +138,19 @@ def data_rows(sheet: Sheet) -> Sheet:
             break
     keep[last:] = False
     return sheet if keep.all() else sheet.take(np.flatnonzero(keep))
+
+
+def _called_totals(sheet: Sheet, dates: int) -> np.ndarray:
+    """The rows that have a word for a sum in place of their hour, or anywhere if they have no date."""
+    totals, undated = np.zeros(len(sheet.lines), bool), ~present(sheet.columns[dates])
+    for header, cells in zip(sheet.headers, sheet.columns, strict=True):
+        of_hours = (
+            cells is not sheet.columns[dates] and mentions(header, "hour", "time") and mostly(cells, r"^\d")
+        )
+        if len(rows := np.flatnonzero(~matches(cells, r"^\d") if of_hours else undated)):
+            codes, texts = encode(pc.replace_substring_regex(cells.take(rows), r"\d.*", ""))
+            totals[rows] |= np.array([mentions(text, "sum") for text in texts])[codes]
+    return totals
 
 
 def one_row_per_interval(sheet: Sheet) -> Sheet:

@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -41,15 +42,21 @@ class _Day:
 
 
 def is_nem12(text: str) -> bool:
-    """Some retailers leave out the first record, which names the format."""
-    head = text[:2000].replace('"', "").lstrip()
-    return bool(re.match(r"(?i)100([,;\t])NEM12\1|200([,;\t]).*\n300\2\d{8}\2", head))
+    return _first_record(text) is not None
+
+
+def _first_record(text: str) -> re.Match[str] | None:
+    """Some retailers leave out the 100 record, which names the format, and some put titles above it."""
+    head = text[:2000].replace('"', "").replace(" ", "")
+    return re.search(r"(?im)^(?:100([,;\t])NEM12\1|200([,;\t]).*\n300\2\d{8}\2)", head)
 
 
 def read_nem12(name: str, text: str) -> Sheet:
-    separator = text[:2000].replace('"', "").lstrip()[3]
+    first = _first_record(text)
+    assert first
+    separator, titles = first[0][3], first.string.count("\n", 0, first.start())
     limits.require_size(text.count(separator), limits.MAX_CELLS, f"cells in {name}")
-    days = _days(name, text, separator)
+    days = _days(name, text, separator, titles)
     if not days:
         raise InputError(f"{name} is NEM12 with no readings (300 records). Export another period.")
     counts = [len(day.values) for day in days]
@@ -71,12 +78,12 @@ def read_nem12(name: str, text: str) -> Sheet:
     )
 
 
-def _days(name: str, text: str, separator: str) -> list[_Day]:
+def _days(name: str, text: str, separator: str, titles: int) -> list[_Day]:
     days: list[_Day] = []
     channel, rows = None, 0
-    reader = csv.reader(io.StringIO(text), delimiter=separator)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
-        for record in reader:
+        for record in islice(reader, titles, None):
             kind, *fields = [cell.strip() for cell in record] or [""]
             if kind == "200":
                 channel = _channel(fields)
@@ -116,6 +123,6 @@ def _day(channel: _Channel, fields: list[str], line: int) -> _Day:
     date = datetime.strptime(fields[0], "%Y%m%d")
     if not 1900 <= date.year < 2200:
         raise ValueError(f"{fields[0]} is no date")
-    values = np.array([cell or "nan" for cell in fields[1:quality]], float) * channel.scale
+    values = np.array([cell.replace(",", ".") or "nan" for cell in fields[1:quality]], float) * channel.scale
     marks = np.full(count, _QUALITIES[fields[quality][0]], np.int8)
     return _Day(channel, (date - datetime(1970, 1, 1)).days * DAY - _OFFSET, values, marks, line)

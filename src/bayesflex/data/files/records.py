@@ -1,6 +1,7 @@
 """JSON that holds a list of records, as Energi Data Service delivers it."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from bayesflex.data import limits
-from bayesflex.data.cells.sheet import Sheet, clean_text
+from bayesflex.data.cells.sheet import NoTableError, Sheet, clean_text
 from bayesflex.data.files.layout import distinct_headers
 from bayesflex.data.vocabulary import mentions
 from bayesflex.data.wording import listing
@@ -20,14 +21,14 @@ def read_records(name: str, text: str) -> Sheet:
     limits.require_size(text.count("{") + text.count("["), limits.MAX_ROWS, f"records in {name}")
     limits.require_size(text.count(","), limits.MAX_CELLS, f"cells in {name}")
     try:
-        fields = dict(_fields({"": json.loads(text)}))
+        fields = dict(_fields({"": _parse(text)}))
         lists = {key: value for key, value in fields.items() if _are_records(value)}
         longest = max(lists, key=lambda key: len(lists[key]), default="")
         records = [dict(_fields(record)) for record in lists.get(longest, ())]
     except (ValueError, RecursionError) as error:
         raise InputError(f"{name} is not valid JSON ({error}). Download it again.") from None
     if not records:
-        raise InputError(
+        raise NoTableError(
             f'{name} is JSON with no list of records, such as [{{"time": ..., "price": ...}}]. Check the '
             "query's period, or export it as CSV."
         )
@@ -44,6 +45,13 @@ def read_records(name: str, text: str) -> Sheet:
     ]
     headers = distinct_headers([_valid(key) for key in keys], len(keys))
     return Sheet(name, "JSON", headers, columns, 1 + np.arange(len(records)), notes)
+
+
+def _parse(text: str) -> Any:
+    """One document, or a record on each line."""
+    if re.match(r"\s*\{.*\}[ \t]*\n\{", text):
+        return [json.loads(line) for line in text.split("\n") if line.strip()]
+    return json.loads(text)
 
 
 def _fields(record: dict[str, Any], above: str = "") -> Iterator[tuple[str, Any]]:

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow as pa
 
 from bayesflex.data import limits
-from bayesflex.data.cells.sheet import Sheet, clean_text
+from bayesflex.data.cells.sheet import NoTableError, Sheet, clean_text
 from bayesflex.data.files.archives import GZIP, ZIP, gunzip, is_workbook, unzip
 from bayesflex.data.files.encodings import decode
 from bayesflex.data.files.entsoe import read_entsoe
@@ -22,7 +22,8 @@ from bayesflex.data.files.records import read_records
 from bayesflex.data.files.text import read_text
 from bayesflex.data.files.workbook import read_workbook
 from bayesflex.data.options import Options
-from bayesflex.errors import InputError
+from bayesflex.data.wording import listing
+from bayesflex.errors import InputError, warn
 
 _UNSUPPORTED = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file. Save it as xlsx or CSV",
@@ -66,11 +67,23 @@ def _from_file(source: Any, number: int, options: Options) -> list[Sheet]:
         return [_from_content(name, gunzip(name, content), options)]
     if not content.startswith(ZIP) or is_workbook(name, content):
         return [_from_content(name, content, options)]
-    sheets, rows = [], 0
+    return _from_zip(name, content, options)
+
+
+def _from_zip(name: str, content: bytes, options: Options) -> list[Sheet]:
+    sheets, notes, rows = [], {}, 0
     for member, unpacked in unzip(name, content):
-        sheets.append(replace(_from_content(member, unpacked, options), archive=name))
+        try:
+            sheets.append(replace(_from_content(member, unpacked, options), archive=name))
+        except NoTableError as error:
+            notes[member.removeprefix(f"{name}/")] = error
+            continue
         rows += len(sheets[-1].lines)
         limits.require_size(rows, limits.MAX_ROWS, f"rows or more in {name}, once unpacked,")
+    if not sheets:
+        raise next(iter(notes.values()))
+    if notes:
+        warn(f"{name}: left out {listing(notes, 5)}, in which no readings were found.")
     return sheets
 
 

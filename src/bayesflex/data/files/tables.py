@@ -1,7 +1,7 @@
 """Files that hold several tables, one under another."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,7 +32,7 @@ class _Table:
 
 
 def read_tables(
-    row: Rows, count: int, worded: Iterable[int], read: Callable[[int, int], Sheet], select: tuple[str, ...]
+    row: Rows, count: int, worded: Sequence[int], read: Callable[[int, int], Sheet], select: tuple[str, ...]
 ) -> Sheet:
     """One sheet from a file of `count` rows, of which those in `worded` hold no number.
 
@@ -40,6 +40,13 @@ def read_tables(
     by their titles. Where headers differ, the longest is taken, unless `select` says "table 2" or the like.
     """
     tables = _find_tables(row, count, worded)
+    # A summary is shorter than the readings above it.
+    late = [n for n in worded if tables and n - tables[-1].body > count - n]
+    summary = _summary_below(row, count, late)
+    if summary is not None:
+        sheet = read_tables(row, summary, [n for n in worded if n < summary], read, select)
+        warn(f"{sheet.name}: the table from row {summary + 1} on has no times and was left out.")
+        return sheet
     if len(tables) < 2:
         return read(0, count)
     spans = list(
@@ -69,6 +76,17 @@ def read_tables(
             f"'table {number}'."
         )
     return replace(_under_their_titles(sheets), tables=len(tables))
+
+
+def _summary_below(row: Rows, count: int, worded: list[int]) -> int | None:
+    """The header of a last, short table that has numbers but no times, such as one of months."""
+    for number in (n for n in worded if count - n <= _MOST_TITLES):
+        below = [row(n) for n in range(number + 1, count)]
+        headed = sum(map(bool, row(number))) > 1 and not any(row(number - 1))
+        numbered = any(cells and cells[0][:1].isdigit() for cells in below)
+        if headed and numbered and all(time_column([*cells, "0"]) is None for cells in below):
+            return number
+    return None
 
 
 def _find_tables(row: Rows, count: int, worded: Iterable[int]) -> list[_Table]:

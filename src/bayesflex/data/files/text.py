@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from bayesflex.data import limits
-from bayesflex.data.cells.sheet import Sheet, clean_text, matches, present
+from bayesflex.data.cells.sheet import NoTableError, Sheet, clean_text, matches, present
 from bayesflex.data.files.layout import HEAD_ROWS, Layout, data_rows, distinct_headers, find_layout
 from bayesflex.data.files.tables import read_tables
 from bayesflex.errors import InputError, warn
@@ -75,7 +75,7 @@ def _find_table(name: str, text: str) -> _Found:
     if not text or text.isspace():
         raise InputError(f"{name} is empty. Export it again.")
     if not found:
-        raise InputError(
+        raise NoTableError(
             f"{name} has no rows of data: no times with numbers beside them, separated by commas, semicolons "
             f"or tabs. It begins {text.strip()[:60]!r}."
         )

@@ -46,6 +46,11 @@ class Candidate:
         return mentions(split_unit(self.header)[0], "value")
 
     @property
+    def is_component(self) -> bool:
+        """Whether it is a part of a price: by name, or, with rank 0, by adding up with others to a total."""
+        return mentions(self.title, "component") or (self.kind, self.rank) == ("price", 0)
+
+    @property
     def is_empty(self) -> bool:
         return self.sheet.columns[self.column].null_count == len(self.sheet.lines)
 

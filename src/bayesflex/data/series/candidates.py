@@ -18,7 +18,7 @@ from bayesflex.data.vocabulary import mentions, squeezed, without, words
 from bayesflex.errors import warn
 
 # A long whole number, one with leading zeros, or what a spreadsheet makes of either; or an OBIS code.
-_IDENTIFIER = r"^(\d\.\d\d?\.\d|\d{9,}|0\d{4,}|\d([.,]\d+)?[eE]\+?(09|[1-3]\d)|0)$"
+_IDENTIFIER = r"^(\d\.\d\d?\.\d|\d{9,}|0\d{3,}|\d([.,]\d+)?[eE]\+?(09|[1-3]\d)|0)$"
 
 # For each column that describes the rows: each row's place among the distinct texts, and those texts.
 _Labels = dict[int, tuple[np.ndarray, list[str]]]
@@ -31,6 +31,7 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
     values = [n for n in free if squeezed(sheet.headers[n]) in named or _holds_values(sheet, n)]
     labels = {n: encode(sheet.columns[n]) for n in free if n not in values}
     labels |= _numbered_registers(sheet, line, values)
+    labels |= _numbered_meters(sheet, line, [n for n in values if n not in labels])
     values = [n for n in values if n not in labels]
     keys = _key_columns(sheet, line, labels, named, options.select)
     groups = _groups(_rows_of_readings(sheet, labels, keys), [labels[n] for n in keys])
@@ -66,7 +67,9 @@ def _holds_values(sheet: Sheet, column: int) -> bool:
     header, cells = sheet.headers[column], sheet.columns[column]
     measured = find_power_unit(header) or find_currency(header) or mentions(header, "price", "weather")
     named = mentions(header, "power", "energy")
-    if mentions(header, "identity", "label", "quality", "unit") and not (measured and is_numeric(cells)):
+    if mentions(header, "identity", "label", "quality", "is_invalid", "unit") and not (
+        measured and is_numeric(cells)
+    ):
         # A header such as 'Site load' names a quantity, whereas 'Site' and 'Power meter id' name a thing.
         describes = squeezed(header).endswith("id") or mentions(words(header).rpartition(" ")[2], "quality")
         return is_numeric(cells) and named and not describes and not _are_identifiers(header, cells)
@@ -99,10 +102,32 @@ def _numbered_registers(sheet: Sheet, line: Timeline, values: list[int]) -> _Lab
     return found
 
 
+def _numbered_meters(sheet: Sheet, line: Timeline, values: list[int]) -> _Labels:
+    """Under any header, a few long numbers are labels if each time has one row for each of them."""
+    found = {}
+    for column in values if len(values) > 1 else ():
+        header, some = sheet.headers[column], sample(sheet.columns[column]).cast(pa.string())
+        if find_power_unit(header) or mentions(header, "value", "power", "energy", "price", "counter"):
+            continue
+        if len(some.unique()) <= len(some) / 3 and matches(some, r"^\d{4,}$").all():
+            codes, texts = encode(sheet.columns[column])
+            rows = pd.DataFrame({"time": line.starts.wall, "meter": codes})
+            if rows["time"].duplicated().mean() - rows.duplicated().mean() > 0.4:
+                found[column] = codes, texts
+    return found
+
+
+def _is_unit_column(header: str, texts: list[str]) -> bool:
+    """By its header, or by holding nothing but units. A lone W may be a mark of quality."""
+    units = set(texts[:9]) - {""}
+    plain = all(find_power_unit(unit).lower() == unit.lower() for unit in units)
+    return mentions(header, "unit") or (plain and bool(units - {"W", "w"}))
+
+
 def _are_units(sheet: Sheet, column: int, texts: list[str]) -> bool:
     """Whether a column of units changes among such as W and kW."""
     units = list(filter(None, texts))
-    if not mentions(sheet.headers[column], "unit") or not 1 < len(units) < 9:
+    if not 1 < len(units) < 9 or not _is_unit_column(sheet.headers[column], units):
         return False
     return all(unit_ratio(unit, units[0]) > 0 for unit in units)
 
@@ -172,6 +197,8 @@ def _unit_labels(sheet: Sheet, column: int, constant: dict[int, str]) -> list[st
     own = squeezed(sheet.headers[column]) + "unit"
     others = {f"{role}unit" for role in ROLES} - {own}
     units = [
-        n for n in constant if mentions(sheet.headers[n], "unit") and squeezed(sheet.headers[n]) not in others
+        n
+        for n, text in constant.items()
+        if _is_unit_column(sheet.headers[n], [text]) and squeezed(sheet.headers[n]) not in others
     ]
     return [constant[n] for n in sorted(units, key=lambda n: squeezed(sheet.headers[n]) != own)]

@@ -1,16 +1,11 @@
-"""Numbers that stand in for no reading: those that the file marks as such, and fill values."""
+"""Fill values: numbers that a logger writes in place of no reading."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from bayesflex.data.cells.numbers import is_numeric
-from bayesflex.data.cells.sheet import encode
-from bayesflex.data.cells.stamps import is_dated
-from bayesflex.data.series.candidate import Candidate
 from bayesflex.data.times.clock import Readings, as_index
-from bayesflex.data.vocabulary import mentions, without, words
 from bayesflex.data.wording import spans
 from bayesflex.errors import warn
 
@@ -18,53 +13,6 @@ from bayesflex.errors import warn
 _FILL_DIGITS = re.compile(r"9{4,}|3276[78]|65535|16777215|214748364[78]|4294967295|34028\d*")
 _NEGATIVE_FILLS = (-999, -999.9, -9999, -99999)
 _MOST_FILLS, _MOST_SUSPECTS = 3, 100
-
-
-def heed_marks(candidate: Candidate, values: np.ndarray, takes_general: bool) -> np.ndarray:
-    """Heed the columns of quality marks: data hubs write 0 for a reading that they mark as missing."""
-    sheet = candidate.sheet
-    for column in _quality_columns(candidate, takes_general):
-        header, (codes, texts) = sheet.headers[column], encode(sheet.columns[column])
-        absent, invalid, unused, estimated = (
-            np.array([mentions(text, topic) for text in texts])[codes]
-            for topic in ("absent", "invalid", "unused", "estimated")
-        )
-        if mentions(header, "is_valid"):
-            invalid |= np.array([text in ("0", "no") for text in texts])[codes]
-        values = np.where(absent | invalid, np.nan, np.where(unused & np.isnan(values), 0, values))
-        for marked, verdict in (
-            (invalid, "invalid. They count as missing"),
-            (estimated, "estimated. They were kept"),
-        ):
-            if count := marked[candidate.rows].sum():
-                warn(f"{sheet.name}: column {header!r} marks {count} reading(s) as {verdict}.")
-    return values
-
-
-def _quality_columns(candidate: Candidate, takes_general: bool) -> list[int]:
-    """Those that speak of this series: by following it, by naming it, or by naming no other."""
-    sheet = candidate.sheet
-    names = [re.sub(r" #\d+$", "", header) for header in sheet.headers]
-    marks = [n for n, name in enumerate(names) if mentions(name, "quality") and n != candidate.column]
-    found = []
-    for column in marks:
-        subject = set(without(names[column], "quality").split())
-        named = [
-            n
-            for n, name in enumerate(names)
-            if subject
-            and subject <= set(words(name).split())
-            and n not in marks
-            and is_numeric(sheet.columns[n])
-            if n == candidate.column or not mentions(name, "identity", "label")
-        ]
-        if len(twins := [n for n in marks if names[n] == names[column]]) > 1:
-            own = column == next((n for n in twins if n > candidate.column), None)
-        else:
-            own = candidate.column in named if named else takes_general
-        if own and (mentions(names[column], "is_valid") or not is_numeric(sheet.columns[column])):
-            found.append(column)
-    return [column for column in found if not is_dated(sheet.columns[column])]
 
 
 def without_fills(source: str, name: str, readings: Readings) -> Readings:

@@ -8,6 +8,7 @@ from pathlib import PurePath
 from bayesflex.data.cells.sheet import is_text
 from bayesflex.data.options import ROLES
 from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.series.components import with_components
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions, split_unit, squeezed, without, words
 
@@ -19,7 +20,7 @@ _CODE = re.compile(r"[=\"A-Z\d-]*\d{4}[\"A-Z\d-]*")
 
 def classified(found: list[Candidate]) -> list[Candidate]:
     """The series of one sheet, each with its kind and all the places where its unit may stand."""
-    return _in_context(_with_returns(list(map(_by_name, found)))) if found else found
+    return with_components(_in_context(_with_returns(list(map(_by_name, found))))) if found else found
 
 
 def _by_name(candidate: Candidate) -> Candidate:

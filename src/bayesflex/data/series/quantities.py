@@ -11,8 +11,9 @@ from bayesflex.data.cells.sheet import Sheet, encode
 from bayesflex.data.cells.stamps import HOUR
 from bayesflex.data.options import Options
 from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.series.faults import heed_marks, without_fills
+from bayesflex.data.series.faults import without_fills
 from bayesflex.data.series.intervals import Intervals, from_readings
+from bayesflex.data.series.marks import heed_marks
 from bayesflex.data.series.power import mean_power, unit_of
 from bayesflex.data.series.repeats import each_time_once
 from bayesflex.data.series.roles import Choice

@@ -11,7 +11,7 @@ from bayesflex.data.cells.stamps import DAY, HOUR
 from bayesflex.data.options import Options
 from bayesflex.data.series.candidate import Candidate
 from bayesflex.data.series.intervals import differ
-from bayesflex.data.times.clock import Readings, as_index
+from bayesflex.data.times.clock import Readings, as_index, wall_clock
 from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.times.window import unwanted
 from bayesflex.data.wording import listing, option, spans
@@ -21,7 +21,7 @@ from bayesflex.errors import InputError, warn
 def each_time_once(candidate: Candidate, line: Timeline, readings: Readings, options: Options) -> Readings:
     readings = _without_totals(candidate, readings)
     if not np.diff(readings.times).all():
-        readings = _without_duplicates(candidate, line, readings, options)
+        readings = _without_duplicates(candidate, line, _without_sums(candidate, readings), options)
     if readings.ends is not None and (overlap := np.r_[False, readings.times[1:] < readings.ends[:-1]]).any():
         raise InputError(
             f"{candidate.source} has intervals that overlap, at "
@@ -42,6 +42,31 @@ def _without_totals(candidate: Candidate, readings: Readings) -> Readings:
     fine = readings.times[~long]
     spanning = np.searchsorted(fine, readings.ends) > np.searchsorted(fine, readings.times)
     totals = long & (spanning | (lengths > 8 * DAY))
+    return _leave_out(candidate, readings, totals)
+
+
+def _without_sums(candidate: Candidate, readings: Readings) -> Readings:
+    """Drop the rows that share their time with a reading, and equal the rest of their day or month."""
+    rows = pd.DataFrame({"time": readings.times, "value": readings.values})
+    at_time = rows.groupby("time")["value"]
+    larger = (rows["value"] > at_time.transform("min")).to_numpy()
+    totals = np.zeros(len(rows), bool)
+    if not 0 < larger.mean() < 0.1:
+        return readings
+    wall = wall_clock(readings.times, readings.zone).astype("datetime64[ns]")
+    for length in ("D", "M"):
+        # An interval that is stamped at midnight may end the day before.
+        periods = [(wall - np.timedelta64(back, "ns")).astype(f"datetime64[{length}]") for back in (0, 1)]
+        for own in periods:
+            readings_of = pd.Series(readings.values[~larger]).groupby(
+                periods[readings.at_end][~larger].view(np.int64)
+            )
+            sums = readings_of.sum().where(readings_of.count() > 5).reindex(own.view(np.int64)).to_numpy()
+            totals |= larger & np.isclose(readings.values, sums, rtol=0.005)
+    return _leave_out(candidate, readings, totals)
+
+
+def _leave_out(candidate: Candidate, readings: Readings, totals: np.ndarray) -> Readings:
     if totals.any():
         warn(
             f"{candidate.source}: left out {totals.sum()} row(s) that hold a total for a longer period, from "

@@ -12,7 +12,7 @@ from bayesflex.errors import InputError, warn
 def best_of(mates: list[Candidate], keyword: str, options: Options) -> list[Candidate]:
     """A file's best series, or the registers that make it up; else an error that lists the equals."""
     mates = [c for c in mates if not c.is_empty] or mates
-    wholes = [c for c in mates if not mentions(c.title, "component")] if keyword == "price" else []
+    wholes = [c for c in mates if not c.is_component] if keyword == "price" else []
     top = max(c.rank for c in wholes or mates)
     # Rank tells columns apart; two meters in one column are equals, however they are named.
     columns = {c.column for c in wholes or mates if c.rank == top or c.kind != keyword}
@@ -39,7 +39,8 @@ def _undecided(best: list[Candidate], mates: list[Candidate], keyword: str) -> I
         return InputError(
             f"{name} holds several areas or meters: {listing(keys)}. Pick one with {option('select')}."
         )
-    headers = listing(dict.fromkeys(c.header for c in (*best, *mates)))
+    in_one_column = len({c.column for c in best}) == 1
+    headers = listing(dict.fromkeys(c.title if in_one_column else c.header for c in (*best, *mates)))
     if keyword == "net":
         return InputError(
             f"{name} has several columns that could be the export: {headers}. "
@@ -56,7 +57,7 @@ def _whole_price(best: list[Candidate], mates: list[Candidate]) -> list[Candidat
     totals = [c for c in mates if mentions(c.title, "sum")]
     by_total = len(best) > 1 and len(totals) == 1 and len({c.site for c in best if not c.is_nameless}) < 2
     chosen = totals if by_total else best
-    parts = [c.title for c in mates if c not in chosen and (by_total or mentions(c.title, "component"))]
+    parts = [c.title for c in mates if c not in chosen and (by_total or c.is_component)]
     if len(chosen) == 1 and parts and chosen[0].rank < 3:
         warn(
             f"{chosen[0].sheet.name}: took {chosen[0].title!r} as the whole price, and left "

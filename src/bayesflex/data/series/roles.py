@@ -101,8 +101,8 @@ def _by_looks(pool: list[Candidate], role: str, options: Options) -> list[Candid
     for mates in by_sheet(found):
         best = best_of(mates, role, options)
         first, advice = best[0], f"To choose, use {option(role)}"
-        others = [c.title for c in mates if c not in best and c.rank < first.rank and not c.is_empty]
-        others = [title for title in others if role != "price" or not mentions(title, "component")]
+        lesser = [c for c in mates if c not in best and c.rank < first.rank and not c.is_empty]
+        others = [c.title for c in lesser if role != "price" or not c.is_component]
         if role == "demand" and not options.net:
             made = [c for c in pool if c.sheet is first.sheet and c not in best and not c.is_empty]
             if made := [c for c in made if mentions(c.title, "production", "export", "returned")]:

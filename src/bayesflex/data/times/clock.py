@@ -142,7 +142,7 @@ def _numbered(stamps: Stamps, period: int, zone: tzinfo) -> np.ndarray:
         return counted
     day_length = localize(stamps.date + DAY, zone) - midnight
     last = pd.Series(stamps.clock).groupby(stamps.date).transform("max").to_numpy()
-    return np.where(last + period == day_length, counted, _instants(stamps, zone))
+    return np.where(last - last % period + period == day_length, counted, _instants(stamps, zone))
 
 
 def _check_skipped_hours(name: str, wall: np.ndarray, values: np.ndarray, zone: tzinfo) -> None:

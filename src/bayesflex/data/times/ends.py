@@ -58,7 +58,9 @@ def side_by_looks(sheet: Sheet, line: Timeline) -> tuple[str | None, bool]:
         return None, False
     titles = [" ".join(row) for row in sheet.preamble]
     notes = [title for title in titles if not mentions(title, "start") and not any(map(str.isdigit, title))]
-    if line.period or not any(mentions(text, "ends_by_custom") for text in (" ".join(line.headers), *notes)):
+    others = [header for n, header in enumerate(sheet.headers) if n not in line.columns]
+    texts = (" ".join(line.headers), *others, *notes)
+    if line.period or not any(mentions(text, "ends_by_custom") for text in texts):
         early = np.diff(np.unique(wall[wall < first + DAY]))
         return None, bool(len(early) and first % DAY == early.min() and last % DAY == 0)
     if last % DAY == 0 or (first % DAY == step and (last + step) % DAY):

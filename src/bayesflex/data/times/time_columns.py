@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayesflex.data.cells.numbers import is_numeric, read_numbers
-from bayesflex.data.cells.sheet import Sheet, encode, mostly, sample
+from bayesflex.data.cells.sheet import NoTableError, Sheet, encode, mostly, sample
 from bayesflex.data.cells.stamps import (
     DAY,
     HOUR,
@@ -22,6 +22,7 @@ from bayesflex.data.cells.stamps import (
     utc_offset,
 )
 from bayesflex.data.options import Options, find_zone
+from bayesflex.data.times.periods import period_columns, period_numbers, quarter_columns
 from bayesflex.data.times.zones import zone_in, zone_in_preamble
 from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing, option
@@ -75,7 +76,7 @@ def _from_columns(sheet: Sheet, dated: list[int], options: Options) -> Timeline:
         usable = long
     numbered = (long or named)[:1]
     if not (asked or usable or numbered):
-        raise InputError(
+        raise NoTableError(
             f"{sheet.name} has no column of dates and times among {listing(sheet.headers)}. "
             f"Write them like 2025-03-01 14:00, or name the column with {option('time')}."
         )
@@ -183,6 +184,8 @@ def _hour_columns(sheet: Sheet, taken: set[int]) -> list[int]:
 
 def _with_time_of_day(sheet: Sheet, line: Timeline) -> Timeline:
     found = _hour_columns(sheet, line.columns)
+    if not any(is_clock(sheet.columns[n]) for n in found):
+        found = period_columns(sheet, line.starts.date, found, line.columns)
     if not found:
         return line
     closing = [n for n in found if _side(sheet, n) == "end"]
@@ -204,18 +207,18 @@ def _with_time_of_day(sheet: Sheet, line: Timeline) -> Timeline:
 
 def _with_numbered_periods(sheet: Sheet, line: Timeline, column: int) -> Timeline:
     """Hours 0 to 23 or 1 to 24, half-hours 1 to 48, or quarter-hours 1 to 96."""
-    numbers = read_numbers(sheet, column, None)
-    sound = (numbers >= 0) & (numbers <= 100) & (numbers == np.round(numbers))
-    if not sound.all():
-        raise sheet.bad_cell(column, sound.argmin(), "is not the number of an hour or period. Mend the row.")
+    numbers = period_numbers(sheet, column)
     period = HOUR if numbers.max() <= 25 else 30 * MINUTE if numbers.max() <= 50 else 15 * MINUTE
     from_one = numbers.min() > 0 and (numbers.max() >= 24 or line.marks == "end" or period < HOUR)
     clock = (numbers - from_one).astype(np.int64) * period
+    quarters = quarter_columns(sheet, column)[:1] if period == HOUR else []
     if minutes := _named(sheet, "minute"):
         clock += np.nan_to_num(read_numbers(sheet, minutes[0], None)).astype(np.int64) * MINUTE
+    elif quarters:
+        clock += (period_numbers(sheet, quarters[0]) - 1).astype(np.int64) * 15 * MINUTE
     return replace(
         line,
-        columns={*line.columns, *minutes},
+        columns={*line.columns, *minutes, *quarters},
         starts=replace(line.starts, clock=clock),
         marks="start" if from_one else line.marks,
         period=0 if minutes else period,
