@@ -11,6 +11,7 @@ import typer
 
 from bayesflex import __version__
 from bayesflex.cli import commands
+from bayesflex.cli.streams import spell_out_what_cannot_be_encoded
 from bayesflex.errors import InputError
 
 
@@ -47,7 +48,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
             shown.add(str(message))
             print(f"warning: {message}", file=sys.stderr)
 
+    spell_out_what_cannot_be_encoded()
     with warnings.catch_warnings():
+        # PyMC 5 imports ArviZ, whose daily notice is for those who program against it.
+        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
         warnings.showwarning = show_once
         try:
             build_app()(args=arguments, prog_name="bayesflex")

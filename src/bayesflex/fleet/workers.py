@@ -1,6 +1,7 @@
 """Running jobs in this process, in local ones or on a Dask cluster, with only a few in hand at a time."""
 
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -18,6 +19,8 @@ _ATTEMPTS = 3
 _DIED = "The worker died each time it took this site. It may have run out of memory: try less data."
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CONNECT_SECONDS = 15
+# ERROR_INVALID_PARAMETER, which is how Windows says it.
+_NO_SUCH_PROCESS = 87
 
 
 def in_this_process(jobs: Iterator[Job]) -> Finished:
@@ -119,8 +122,24 @@ def _die_with(parent: int) -> None:
     """Leave no worker behind when a run is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(1)
+        _wait_for_end_of(parent)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":
+        # Windows gives an orphan no new parent, but signals the old one's handle.
+        import _winapi
+
+        try:
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+        except OSError as error:
+            if error.winerror == _NO_SUCH_PROCESS:
+                return
+            raise
+        _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(1)

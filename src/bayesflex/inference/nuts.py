@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -77,6 +78,7 @@ def run_nuts(
     # nutpie does not say which chain is calling, but each has a thread of its own.
     arrivals = itertools.count()
     places: dict[int, tuple[Lockstep, int]] = {}
+    failures: list[Exception] = []
 
     def make_log_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
         places.pop(threading.get_ident(), None)
@@ -87,7 +89,13 @@ def run_nuts(
             number, lane = divmod(next(arrivals), LANES)
             places[thread] = teams[number], lane
         team, lane = places[thread]
-        return team.evaluate(lane, move)
+        try:
+            if not failures:
+                return team.evaluate(lane, move)
+        except Exception as error:
+            failures.append(error)
+        # An exception would make nutpie panic. With no density left, every draw ends at once.
+        return -np.inf, np.zeros(size)
 
     def make_recorder(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
         recorded = itertools.count(1)
@@ -109,8 +117,9 @@ def run_nuts(
         ["move"],
         make_initial_point_fn=lambda chain_seed: starts[chain_seed % len(starts)].copy(),
     )
-    trace = nutpie.sample(
+    trace = _sample(
         compiled,
+        failures,
         draws=draws,
         tune=tune,
         chains=chains,
@@ -127,6 +136,25 @@ def run_nuts(
         raise KeyboardInterrupt
     statistics = group_of(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS).drop_attrs()
     return Chains(preconditioner.centre + moves @ preconditioner.root.T, statistics)
+
+
+def _sample(compiled: Any, failures: list[Exception], **options: Any) -> Any:
+    """nutpie's trace, or the first of the `failures` that the chains met.
+
+    A panic of nutpie's own becomes an error that `except Exception` catches.
+    """
+    try:
+        trace = nutpie.sample(compiled, **options)
+    except BaseException as error:
+        is_panic = type(error).__name__ == "PanicException"
+        if failures and (is_panic or isinstance(error, Exception)):
+            raise failures[0] from None
+        if is_panic:
+            raise RuntimeError(f"nutpie broke down ({error}). Try another seed, or sampler='pymc'.") from None
+        raise
+    if failures:
+        raise failures[0]
+    return trace
 
 
 def refit_preconditioner(density: Density, preconditioner: Preconditioner, chains: Chains) -> Preconditioner:

@@ -5,6 +5,7 @@ import ctypes
 import hashlib
 import os
 from collections.abc import Callable
+from dataclasses import astuple
 from pathlib import Path
 
 import llvmlite
@@ -15,6 +16,7 @@ from platformdirs import user_cache_path
 from bayesflex.data.atomic import atomic_path
 from bayesflex.errors import InputError
 from bayesflex.statespace.compiler.recurrence import ARRAYS, FUNCTION
+from bayesflex.statespace.compiler.targets import Target, resolve
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_int64, *[ctypes.c_void_p] * len(ARRAYS))
 _CHECKSUM_BYTES = 32
@@ -29,22 +31,16 @@ class MachineCode:
     """A compiled module, named by a hash of its source and of the processor it was built for."""
 
     def __init__(self, source: str, cached: bool) -> None:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        processor, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-        identity = "\n".join([llvmlite.__version__, llvm.get_process_triple(), processor, features, source])
+        target = Target.host()
+        identity = "\n".join([llvmlite.__version__, *astuple(target), source])
         self.name = f"bayesflex_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
-        target = llvm.Target.from_triple(llvm.get_process_triple())
-        machine = target.create_target_machine(cpu=processor, features=features, opt=2, jit=True)
 
         def build() -> bytes:
-            module = llvm.parse_assembly(source.replace(FUNCTION, f"@{self.name}"))
-            module.triple, module.data_layout = target.triple, str(machine.target_data)
-            module.verify()
-            return machine.emit_object(module)
+            return target.compile(source.replace(FUNCTION, f"@{self.name}"))
 
         code = _built_once(cache_folder() / f"{self.name}.bin", build) if cached else build()
-        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
+        self._engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target.machine())
+        resolve(target.external_symbols(source))
         self._engine.add_object_file(llvm.ObjectFileRef.from_data(code))
         self._engine.finalize_object()
 
