@@ -12,7 +12,6 @@ from bidding_setup import MeanAlone, fitted_plant, market
 from common import save_result
 
 from bayesflex.markets import bid_day_ahead, bid_volume, price_scenarios
-from bayesflex.markets.exclusive import _strain
 from bayesflex.markets.risk import Risk
 
 WEIGHTS = (0, 0.5, 1)
@@ -40,11 +39,12 @@ def first_bid(fit, day, spot):
 def fresh_costs(bid, truth):
     """The bid's costs (scenario, draw) on `truth`'s scenarios and posterior draws."""
     order = bid.order
-    shapes = [bid._plan.reference(None, profile)[0] for profile in order.profiles.to_numpy().T]
-    responses = truth.respond(np.array([truth.scenarios.mean(axis=0), *shapes]))
-    extra = responses.spillover + truth.energy * _strain(truth, responses)[:, None]
-    accepted = order.accepted(truth.scenarios) + 1
-    return truth.costs(order.bought(truth.scenarios), responses.demand[accepted]) + extra[accepted]
+    spot, held = truth.scenarios.mean(axis=0), truth.constant_signal[None]
+    signals = [bid._plan.reference(spot, profile) for profile in order.profiles.to_numpy().T]
+    signals = np.vstack([held if signal is None else signal for signal in signals])
+    responses = truth._responses(np.tile(spot, (len(signals), 1)), signals, truth.predictor(signals))
+    won = responses.taken(order.accepted(truth.scenarios))
+    return truth.costs(order.bought(truth.scenarios), won.demand).sum(axis=0) + won.spillover.sum(axis=1)
 
 
 def day_ahead(fit, day, prices):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bidding_cases import MARKET, PRICES, START, hours, quiet_fit, towers_fit, towers_plant
+from stand_in_sites import StandIn, spells
 
 import bayesflex as bf
 from bayesflex.markets import MarketRules
@@ -90,6 +91,15 @@ def test_volumes_are_rounded_only_on_request():
     )
     assert np.allclose(rounded, rounded.round())
     assert not np.allclose(exact, exact.round())
+
+
+def test_a_day_on_which_a_large_site_is_idle_rounds_to_nothing():
+    spot = pd.Series(50.0, hours("2025-06-20 00:00+02:00", 24 * 16))
+    options = {"spot": spot, "imbalance": spot, "days": 1, "correct": False, "round_volumes": True}
+    site, idle = StandIn(spells(idle=1)), lambda price, steps: [1.0] * steps
+    with pytest.warns(bf.BayesflexWarning, match="future is not used"):
+        result = bf.backtest_bids(site, idle, twin=lambda: idle, future=spot, **options)
+    assert result.ledger["bought"].tolist() == [0] * 24
 
 
 def test_data_that_ends_at_teatime_in_other_units_with_a_baseline_column():

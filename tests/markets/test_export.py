@@ -5,11 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bayesflex.errors import InputError
+from bayesflex.errors import BayesflexWarning, InputError
 from bayesflex.markets.export import nordpool_request, order_table
 from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder
 from bayesflex.markets.rules import MarketRules
 
+pytestmark = pytest.mark.filterwarnings("ignore:The ids:bayesflex.BayesflexWarning")
 WHO = {"portfolio": "Pumps", "area": "DK1"}
 
 
@@ -48,7 +49,8 @@ def test_contracts_are_numbered_in_sequence_on_every_kind_of_day(date, count):
 
 
 def test_quarters_average_to_hours_under_the_operators_ids():
-    body = nordpool_request(fixed(day("2019-06-14", "15min")), minutes=60, product="CWE_H_DA_1", **WHO)
+    with pytest.warns(BayesflexWarning, match="DK1 is not known to trade in CWE_H_DA_1"):
+        body = nordpool_request(fixed(day("2019-06-14", "15min")), minutes=60, product="CWE_H_DA_1", **WHO)
     assert list(body) == ["auctionId", "portfolio", "areaCode", "comment", "curves"]
     assert (body["auctionId"], body["curves"][0]["contractId"]) == (
         "CWE_H_DA_1-20190613",

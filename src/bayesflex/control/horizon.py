@@ -132,6 +132,12 @@ class Horizon:
         )
 
 
+def doubts_of(source: object) -> list[str]:
+    """The warnings of a fit or a fleet, or of the one behind a forecast. Other things have none."""
+    doubts = getattr(source, "warnings", ())
+    return list(doubts) if isinstance(doubts, list | tuple) else []
+
+
 def thinned(fit: Biddable, draws: int) -> Biddable:
     """The fit with only `draws` posterior draws, which is far quicker to filter. A fleet stays whole."""
     return fit._thinned(draws) if isinstance(fit, Fit) else fit

@@ -19,11 +19,15 @@ _NEEDED_GAIN = 0.03
 
 @dataclass(frozen=True)
 class Tracking:
-    """Chooses the prices of a horizon's open stretch. Any guess at later prices is held fixed."""
+    """Chooses the prices of a horizon's open stretch. Any guess at later prices is held fixed.
+
+    With `median`, the target is for demand's median and not for its mean, as a block's volumes are.
+    """
 
     predictor: Predictor
     seen: SeenPrices
     caution: float = CAUTION
+    median: bool = False
 
     def __post_init__(self) -> None:
         if not 0 <= self.caution < np.inf:
@@ -36,11 +40,11 @@ class Tracking:
         on how much of that move to make, so the search cannot profit from errors known to be there.
         """
         prices, demand = self._closest(target, references.clip(self.seen.low, self.seen.high))
-        if self.predictor.correction is None:
-            return self._descend(target, prices)
         for _ in range(_MOST_ROUNDS):
             modelled = self.predictor.simulator.run(self.predictor.horizon.after_announced(prices)).demand
             proposal = self._descend(target - (demand - modelled.mean(axis=0)), prices)
+            if self.predictor.correction is None:
+                return proposal
             moves = proposal - prices, self._feedback(target, prices, demand) - prices
             trials = np.vstack([prices, *(prices + _STEP_SHARES * move for move in moves)])
             prices, demand = self._closest(target, trials)
@@ -70,11 +74,12 @@ class Tracking:
         return (miss**2).sum() / len(miss) + self.caution * straying, slope + self.caution * pull
 
     def _closest(self, target: np.ndarray, signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The signal that misses least, and its expected demand. The first is kept unless clearly beaten."""
+        """The signal that misses least, and its central demand. The first is kept unless clearly beaten."""
         demand = self.predictor(signals).demand
         misses = _misses(demand, target)
         misses[0] *= 1 - _NEEDED_GAIN
-        return signals[misses.argmin()], demand[misses.argmin()].mean(axis=0)
+        best = misses.argmin()
+        return signals[best], np.median(demand[best], axis=0) if self.median else demand[best].mean(axis=0)
 
     def _descend(self, target: np.ndarray, reference: np.ndarray) -> np.ndarray:
         seen, free = self.seen, len(self.predictor.horizon.stretch)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.control.horizon import thinned
 from bayesflex.data.frames import step_length
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
@@ -76,6 +78,11 @@ class Fleet(Mapping[str, Fit]):
     def unit(self) -> str:
         return self._survey.unit
 
+    @property
+    def warnings(self) -> list[str]:
+        """The fits' reasons for doubt, one of each kind, with the sites that have it."""
+        return list(self._survey.warnings)
+
     def residuals(self) -> pd.DataFrame:
         """The standardised one-step errors (time, site), of up to eight weeks, that the coupling rests on."""
         return self._survey.errors.astype(float)
@@ -121,7 +128,8 @@ class Fleet(Mapping[str, Fit]):
         simulator = FleetSimulator(self, outlook, shared, horizon, draws, random_seed, forecasting=True)
         outcome = simulator.run()
         priced = simulator.one_price and all(self._survey.price_ranges)
-        return labelled_forecast(outcome, simulator.time, simulator.price if priced else None, self.unit)
+        total = labelled_forecast(outcome, simulator.time, simulator.price if priced else None, self.unit)
+        return replace(total, warnings=self._survey.warnings)
 
     def flexibility_index(self, penalty: str | pd.Series, **options: Any) -> xr.DataArray:
         """Draws (sample,) of the share of a penalty that the whole fleet saves. See `indexes`."""
@@ -185,6 +193,12 @@ class Fleet(Mapping[str, Fit]):
         self._check_names(future)
         self._survey.common_prices()
         return AsOneSite(self, self._survey, self._shared, future, spare_day)
+
+    def _in_closed_loop(self, tables: Mapping[str, pd.DataFrame], future: PerSite, draws: int) -> AsOneSite:
+        """For `backtest_bids`, which fills `tables`. The fits are thinned, since all stay in memory."""
+        self._check_names(future)
+        fits: dict[str, Any] = {site: thinned(fit, draws) for site, fit in self.items()}
+        return replace(self._as_one_site(None), fleet=fits, tables=tables)
 
     def _check_names(self, *tables: PerSite) -> None:
         for named in (each for each in tables if isinstance(each, Mapping)):

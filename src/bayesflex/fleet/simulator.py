@@ -122,6 +122,7 @@ class AsOneSite:
     """A fleet as a `Biddable`. Its tables hold only total demand and the one price.
 
     `future` supplies each site's covariates. With `spare_day`, their last day may be repeated once.
+    In a backtest, `tables` hold all that is known of each site instead, and gain its readings as it runs.
     """
 
     fleet: Mapping[str, Fit]
@@ -129,6 +130,7 @@ class AsOneSite:
     shared: SharedErrors
     future: PerSite
     spare_day: bool = False
+    tables: Mapping[str, pd.DataFrame] | None = None
 
     @property
     def unit(self) -> str:
@@ -137,6 +139,10 @@ class AsOneSite:
     @property
     def price_range(self) -> tuple[float, float]:
         return self.survey.common_prices()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.survey.warnings
 
     @cached_property
     def data(self) -> pd.DataFrame:
@@ -167,7 +173,8 @@ class AsOneSite:
             raise InputError("There are no prices after the fleet's last reading. Give them in the future.")
 
         def outlook(site: str, fit: Fit) -> tuple[pd.DataFrame, pd.DataFrame]:
-            known = merged(known_to(fit, None, for_site(self.future, site)), price, "future")
+            own = self.tables[site] if self.tables else known_to(fit, None, for_site(self.future, site))
+            known = merged(own, price, "future")
             if self.spare_day:
                 known = known.fillna(
                     known.drop(columns="demand").shift(round(24 / fit.record.structure.step_hours))

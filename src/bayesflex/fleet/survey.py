@@ -1,5 +1,6 @@
 """One pass over a fleet's fits, for what they must have in common and what they add up to."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.frames import step_length
+from bayesflex.data.wording import listing
 from bayesflex.errors import InputError
 from bayesflex.flexibility.diagnostics.drift import predictive_errors
 from bayesflex.flexibility.fit import Fit
@@ -21,6 +23,7 @@ class Survey:
 
     `total` holds the mean price, and the demand of the sites that were read: in a large fleet some meter
     is always missing. It tells a bid when the readings end and which prices were met, not what will be drawn.
+    `warnings` are the fits' own, one of each kind.
     """
 
     step_hours: float
@@ -29,13 +32,14 @@ class Survey:
     errors: pd.DataFrame
     total: pd.DataFrame
     price_ranges: list[tuple[float, float] | None]
+    warnings: tuple[str, ...]
 
     @classmethod
     def of(cls, fits: Mapping[str, Fit]) -> "Survey":
         name, first = next(iter(fits.items()))
         zone, hours = first.record.time.tz, first.record.structure.step_hours
         window = max(_RECENT, pd.Timedelta(hours=_FEWEST_ROWS * hours))
-        errors, ranges, sums = {}, [], pd.DataFrame()
+        errors, ranges, doubts, sums = {}, [], {}, pd.DataFrame()
         for site, fit in fits.items():
             _check_alike(name, first, site, fit)
             rows = fit.record.data.reindex(columns=["demand", "price"]).assign(
@@ -47,6 +51,7 @@ class Survey:
             counted = rows.fillna(0).join(rows.notna().astype(int).add_suffix(" count"))
             sums = counted if sums.empty else sums.add(counted, fill_value=0)
             ranges.append(fit.price_range)
+            doubts[site] = fit.warnings
         step = step_length(hours)
         sums = sums.asfreq("D" if hours == 24 else step, fill_value=0)
         metered = sums["demand count"][sums["demand count"] > 0]
@@ -63,7 +68,7 @@ class Survey:
             k: v for k, v in first.record.data.attrs.get("units", {}).items() if k in total
         }
         table = pd.DataFrame(errors, index=sums.loc[: busy[-1]].index)
-        return cls(hours, first.unit, metered.index[-1], table, total, ranges)
+        return cls(hours, first.unit, metered.index[-1], table, total, ranges, _by_kind(doubts))
 
     def common_prices(self) -> tuple[float, float]:
         """The prices within every site's range."""
@@ -77,6 +82,20 @@ class Survey:
                 "Make a fleet for each tariff."
             )
         return low, high
+
+
+def _by_kind(doubts: Mapping[str, list[str]]) -> tuple[str, ...]:
+    """Warnings that differ only in their figures are told once, with the sites that have them."""
+    kinds: dict[str, dict[str, str]] = {}
+    for site, texts in doubts.items():
+        for text in texts:
+            kinds.setdefault(re.sub(r"[-−]?\d[\d.,]*", "", text), {}).setdefault(site, text)
+    found = []
+    for sites in kinds.values():
+        (site, text), *others = sites.items()
+        alike = f" (Likewise {listing(dict(others), 5)}.)" if others else ""
+        found.append(f"Site {site!r}: {text}{alike}")
+    return tuple(found)
 
 
 def _check_alike(name: str, first: Fit, site: str, fit: Fit) -> None:

@@ -1,6 +1,7 @@
 """A fitted model of a site's demand."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -107,7 +108,7 @@ class Fit(FlexibilityMethods, FitChecks):
             made-up price scenarios from one starting state.
         """
         options = {"horizon": horizon, "draws": draws, "random_seed": random_seed, "announced": announced}
-        return forecast_of(self.record, future, history, **options)
+        return replace(forecast_of(self.record, future, history, **options), warnings=tuple(self.warnings))
 
     def simulator(
         self,

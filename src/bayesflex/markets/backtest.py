@@ -1,57 +1,59 @@
 """Bidding day after day against a plant, in closed loop."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import Biddable, thinned
+from bayesflex.control.horizon import Biddable, doubts_of, thinned
+from bayesflex.data.wording import listing, moment
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
-from bayesflex.markets.bidding import make_bid, market_step
+from bayesflex.markets.bidding import DayAheadBid, make_bid, market_step
 from bayesflex.markets.comparison import (
     BidBacktest,
     Market,
     day_type_profile,
     estimated_references,
-    meter,
     run_references,
 )
+from bayesflex.markets.metering import FleetPlant, by_site, fleet_twin, meter
 from bayesflex.markets.prices import complete, price_series
 from bayesflex.markets.rules import intervals, local_time
 from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
-from bayesflex.markets.units import warn_of_units
+from bayesflex.markets.units import megawatts, stated_currency, warn_of_units
 from bayesflex.plants import Plant
 
 _CLEARING_TAKES = pd.Timedelta(hours=1)
 
 
 def backtest_bids(
-    fit: Biddable,
-    plant: Plant,
+    fit: Biddable | Mapping[str, Biddable],
+    plant: Plant | Mapping[str, Plant],
     *,
     spot: pd.Series,
     imbalance: Prices,
     days: int = 28,
-    future: pd.DataFrame | None = None,
-    twin: Callable[[], Plant] | None = None,
+    future: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    twin: Callable[[], Plant | Mapping[str, Plant]] | None = None,
     round_volumes: bool = False,
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> BidBacktest:
-    """Bid at noon on what is then known, clear, design the price, run the plant and settle, day by day.
+    """Bid at the gate on what is then known, clear, design the price, run the plant and settle, day by day.
 
     The backtest starts where the fitted data ends. Each day's signal is announced an hour after the gate
     has closed, and never revised. The posterior stays as it is; only the state follows the readings.
 
     Parameters
     ----------
-    fit : Fit
-    plant : callable
+    fit : Fit or Fleet
+        A fleet bids one order, and sends one signal to all sites, without the learned correction.
+    plant : callable, or for a fleet a mapping of them by site
         ``plant(price, steps)`` is shown the announced prices, runs `steps` intervals, and returns metered
         demand. It must stand where the fitted data ends, and runs through each interval once.
     spot, imbalance : pandas.Series
@@ -59,10 +61,10 @@ def backtest_bids(
     days : int
     future : DataFrame, optional
         Forecasts of the fit's covariates and baseline. By default ``plant.covariates(index)``; failing
-        that, with a warning, their daily profile in the last two fitted weeks.
+        that, with a warning, their daily profile in the last two fitted weeks. A fleet's may be by site.
     twin : callable, optional
-        Returns a new plant in `plant`'s starting state, on which to measure the baseline and the
-        potential. By default ``plant.twin``. With neither, the model estimates those two.
+        Returns a new plant, or new plants by site, in the starting state, on which to measure the baseline
+        and the potential. By default ``plant.twin``. With neither, the model estimates those two.
     round_volumes : bool
         Round the orders to the exchange's ticks.
     progress : callable, optional
@@ -76,17 +78,19 @@ def backtest_bids(
         With the `ledger` by time, and the `table` of cost, price and energy.
     """
     settings = BidOptions.from_keywords(options)
-    if not callable(plant):
-        raise InputError("The plant must be callable as plant(price, steps).")
-    index = _intervals(fit.data, days, settings)
-    market = Market(price_series(spot, "spot"), imbalance, settings.settlement, fit.unit)
+    doubts, prepare = doubts_of(fit), _fleet_trial if isinstance(fit, Mapping) else _site_trial
+    if isinstance(fit, Mapping):
+        settings = replace(settings, correct=bool(options.get("correct")))
+    trial = prepare(fit, plant, future, twin, days, settings)
+    index, spot = trial.index, price_series(spot, "spot")
+    currency = settings.currency or stated_currency(spot, imbalance)
+    market = Market(spot, imbalance, settings.settlement, trial.fit.unit, currency)
     market.check(index)
-    warn_of_units({"spot": market.spot, "imbalance": imbalance})
-    loop = _Loop(
-        thinned(fit, settings.draws), plant, _with_future(fit, plant, future, index), market, settings, index
-    )
-    twin = twin or getattr(plant, "twin", None)
-    twins = (twin(), twin()) if twin else None
+    warn_of_units({"spot": spot, "imbalance": imbalance})
+    for doubt in doubts:
+        warn(doubt)
+    loop = _Loop(thinned(trial.fit, settings.draws), trial.plant, trial.known, market, settings, index)
+    twins = (trial.twin(), trial.twin()) if trial.twin else None
 
     clock = settings.on_market_clock(index)
     for date, delivery in clock.groupby(clock.date).items():
@@ -98,10 +102,61 @@ def backtest_bids(
     result = loop.known.loc[index]
     ledger = market.ledger(loop.bought, result["demand"], result["price"])
     if twins:
-        references = run_references(twins, ledger, market, fit)
+        references = run_references(twins, ledger, market, trial.fit)
     else:
-        references = estimated_references(fit, loop.known, ledger, market, settings)
+        references = estimated_references(trial.fit, loop.known, ledger, market, settings)
     return BidBacktest(ledger, *references)
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A site, or a fleet taken as one, at the start of the intervals `index`."""
+
+    fit: Biddable
+    plant: Plant
+    twin: Callable[[], Plant] | None
+    known: pd.DataFrame
+    index: pd.DatetimeIndex
+
+
+def _site_trial(fit: Any, plant: Any, future: Any, twin: Any, days: int, options: BidOptions) -> _Trial:
+    if not callable(plant):
+        raise InputError("The plant must be callable as plant(price, steps).")
+    index = _intervals(fit.data, days, options)
+    _warn_if_unused(future, [fit])
+    known = _with_future(fit, plant, future, index)
+    return _Trial(fit, plant, twin or getattr(plant, "twin", None), known, index)
+
+
+def _fleet_trial(fleet: Any, plants: Any, future: Any, twin: Any, days: int, options: BidOptions) -> _Trial:
+    if not hasattr(fleet, "_in_closed_loop"):
+        raise InputError("Several fits must be given as a fleet: bf.Fleet(fits).")
+    if options.correct:
+        raise InputError("A fleet's bids do without the learned correction. Leave correct= out.")
+    plants = by_site(plants, fleet)
+    tables: dict[str, pd.DataFrame] = {}
+    whole = fleet._in_closed_loop(tables, future, options.draws)
+    index = _intervals(whole.data, days, options)
+    _warn_if_unused(future, list(whole.fleet.values()))
+    last = whole.data["demand"].last_valid_index()
+    if behind := [site for site, fit in whole.fleet.items() if fit.data["demand"].last_valid_index() != last]:
+        raise InputError(
+            f"The readings of {listing(behind, 5)} end before the fleet's last, at {moment(last)}. "
+            "All plants must start from one time: update those fits."
+        )
+    for site, fit in whole.fleet.items():
+        own = future.get(site) if isinstance(future, Mapping) else future
+        zone = fit.data.index.tz
+        tables[site] = _with_future(fit, plants[site], own, index.tz_convert(zone) if zone else index)
+    known = _with_future(whole, None, None, index)
+    return _Trial(whole, FleetPlant(plants, tables), fleet_twin(plants, twin), known, index)
+
+
+def _warn_if_unused(future: Any, fits: list[Biddable]) -> None:
+    if future is not None and all(set(fit.data) <= {"demand", "price"} for fit in fits):
+        warn(
+            "The future is not used: the backtest sets the prices, and there are no covariates. Leave it out."
+        )
 
 
 @dataclass
@@ -123,18 +178,26 @@ class _Loop:
 
     def trade(self, delivery: pd.DatetimeIndex, round_volumes: bool) -> None:
         options, market = self.options, self.market
-        self.run_until(options.rules.gate_closure(delivery[0]) + _CLEARING_TAKES)
+        self.run_until(min(options.rules.gate_closure(delivery[0]) + _CLEARING_TAKES, delivery[0]))
         bid = make_bid(
             self.fit, self.known, delivery, market.spot, market.imbalance, self.bought, options, self._learner
         )
         spot = complete(market.spot, bid.order.index, "spot")
-        bought = (bid.order.rounded(options.rules) if round_volumes else bid.order).clear(spot)
+        bought = self._on_ticks(bid, spot) if round_volumes else bid.order.clear(spot)
         prices = bid._prices(spot, bought)
         self.bought[bought.index] = bought
         self.known.loc[bought.index, "price"] = prices[: len(bought)]
         # After the last day the plant is shown a guess, or it would empty its store to cut the bill.
         is_last = bought.index[-1] == self.index[-1]
         self._announced = np.r_[self._announced, prices if is_last else prices[: len(bought)]]
+
+    def _on_ticks(self, bid: DayAheadBid, spot: pd.Series) -> pd.Series:
+        """A site that is too small for the exchange is an error, but a day on which it is idle is not."""
+        half_tick = self.options.rules.volume_tick / megawatts(self.fit.unit) / 2
+        today = np.abs(bid.order.bought(bid.scenarios.to_numpy().T)).max()
+        if today <= half_tick < self.known["demand"].abs().max():
+            return pd.Series(0.0, bid.order.index)
+        return bid.order.rounded(self.options.rules).clear(spot)
 
     def run_until(self, stop: pd.Timestamp) -> None:
         steps = int((self.index < stop).sum()) - self._done
@@ -156,7 +219,7 @@ def _intervals(data: pd.DataFrame, days: int, options: BidOptions) -> pd.Datetim
 
 
 def _with_future(
-    fit: Biddable, plant: Plant, future: pd.DataFrame | None, index: pd.DatetimeIndex
+    fit: Biddable, plant: object, future: pd.DataFrame | None, index: pd.DatetimeIndex
 ) -> pd.DataFrame:
     """The fitted data, then the covariates over `index`, with no price or demand yet."""
     if future is None and hasattr(plant, "covariates"):

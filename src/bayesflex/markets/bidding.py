@@ -1,36 +1,38 @@
 """A day-ahead bid, and the price signal that delivers it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime
+from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.design import PriceDesign, checked_design
-from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
+from bayesflex.control.design import PriceDesign, checked_design, mean_and_band
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, doubts_of
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import in_zone, step_hours, usual_step
 from bayesflex.data.wording import duration
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
-from bayesflex.markets.day import BiddingDay, Plan
+from bayesflex.markets.baseline import BuyBaseline
+from bayesflex.markets.day import ITEMS, BiddingDay, Plan
 from bayesflex.markets.exclusive import Exclusive
-from bayesflex.markets.orders import Order
-from bayesflex.markets.prices import complete, on_intervals, price_series
+from bayesflex.markets.orders import ExclusiveGroup, Order
+from bayesflex.markets.prices import RECENT, complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.rules import intervals, local_time
+from bayesflex.markets.rules import as_date, exchange_time, intervals, local_time
 from bayesflex.markets.scenarios import price_scenarios
 from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
-from bayesflex.markets.strategies import BuyBaseline, named_strategy
-from bayesflex.markets.units import warn_of_other_scale, warn_of_units
+from bayesflex.markets.strategies import named_strategy
+from bayesflex.markets.units import stated_currency, warn_of_other_scale, warn_of_units
+from bayesflex.markets.unused import unused_prices, unused_tables
 
-RECENT = pd.Timedelta(days=28)
 _DEVIATION_SHARE_OF_SPOT = 0.25
 
 
@@ -45,11 +47,14 @@ class DayAheadBid:
     Attributes
     ----------
     options : BidOptions
+    warnings : list of str
+        Reasons to doubt the bid: the fit's own, inputs that went unused, and a baseline that is cheaper.
     """
 
     options: BidOptions
     _day: BiddingDay = field(repr=False)
     _plan: Plan = field(repr=False)
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def order(self) -> Order:
@@ -70,9 +75,20 @@ class DayAheadBid:
 
     @property
     def costs(self) -> pd.DataFrame:
-        """``expected_cost`` and ``cvar`` of the ``bid``, and of the ``baseline`` at a constant price."""
-        plans = {"bid": self._plan, "baseline": BuyBaseline().plan(self._day, Risk())}
-        return pd.DataFrame({name: self._measures(plan) for name, plan in plans.items()}).T
+        """The costs of the ``bid``, and of the ``baseline`` at a constant price, in the order's currency.
+
+        The columns are ``expected_cost``, ``cvar``, and the parts of the former: ``energy`` at spot,
+        ``imbalance`` on top of spot, and ``store``, the worth of what the bid takes out of it.
+        """
+        rows = {
+            name: self._measures(plan) | dict(zip(ITEMS, plan.costs.mean(axis=(1, 2)), strict=True))
+            for name, plan in {"bid": self._plan, "baseline": self._baseline}.items()
+        }
+        return pd.DataFrame(rows).T
+
+    def saving(self, prob: float = 0.9) -> pd.Series:
+        """The day's saving over the baseline: its ``mean``, ``lower`` and ``upper`` over prices and draws."""
+        return mean_and_band((self._baseline.total - self._plan.total).ravel(), prob).iloc[0].rename("saving")
 
     def frontier(self, risk_weights: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)) -> pd.DataFrame:
         """``expected_cost`` and ``cvar`` of the same strategy at each risk weight."""
@@ -103,10 +119,11 @@ class DayAheadBid:
     def _prices(self, spot: pd.Series, bought: pd.Series) -> np.ndarray:
         """The day's signal, followed by the guess at the next day's."""
         day = self._day
-        if self._plan.reference is None:
+        reference = self._plan.reference(spot.to_numpy(), bought.to_numpy()) if self._plan.reference else None
+        if reference is None:
             return day.constant_signal
-        reference = day.signals(self._plan.reference(spot.to_numpy(), bought.to_numpy()))
-        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution)
+        median = isinstance(self.order, ExclusiveGroup)
+        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution, median)
         target = np.r_[day.committed, bought]
         prices = tracking.best_prices(target, reference)
         if not self.options.slack:
@@ -115,8 +132,22 @@ class DayAheadBid:
         # settles the close calls, which no model foresees, in the market's favour.
         return tracking.nearest(day.signals(spot.to_numpy()), prices, target, self.options.slack)
 
+    @cached_property
+    def _baseline(self) -> Plan:
+        return BuyBaseline().plan(self._day, _risk(self.options))
+
+    def _losses(self) -> list[str]:
+        """A rule with fixed settings is followed even where it does not pay."""
+        ours, baseline = (plan.objective(_risk(self.options)) for plan in (self._plan, self._baseline))
+        if ours <= baseline or np.isclose(ours, baseline):
+            return []
+        return [
+            f"By its own objective this order costs {ours:,.2f}, and the baseline only {baseline:,.2f}. "
+            "Use the default strategy, which never does worse."
+        ]
+
     def _measures(self, plan: Plan) -> dict[str, float]:
-        costs = plan.costs.ravel()
+        costs = plan.total.ravel()
         return {"expected_cost": costs.mean(), "cvar": float(Risk(level=self.options.cvar_level).cvar(costs))}
 
 
@@ -134,7 +165,7 @@ def bid_day_ahead(
     """Bid a site's flexibility into the day-ahead auction, on what is known at gate closure.
 
     Readings and imbalance prices from gate closure on, and spot prices from the delivery day on, are
-    ignored even if given.
+    ignored even if given. An input of which nothing is used brings a warning, as do the fit's doubts.
 
     Parameters
     ----------
@@ -156,14 +187,30 @@ def bid_day_ahead(
     **options
         See `BidOptions`.
     """
+    if isinstance(fit, Mapping):
+        raise InputError("A fleet bids with its own method: fleet.bid_day_ahead(...).")
     settings, known = BidOptions.from_keywords(options), known_data(fit.data, history, future)
-    step = market_step(known.index)
-    now = settings.on_market_clock(known["demand"].last_valid_index() + step)
-    start = local_time(now - step, days=1) if day is None else _midnight(day, now)
-    delivery = intervals(start, local_time(start, days=1), step)
+    delivery = delivery_intervals(known, day, settings)
     spot = None if spot is None else price_series(spot, "spot")
     warn_of_units({"spot": spot, "imbalance": imbalance, "The table of scenarios": settings.scenarios})
-    return make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
+    bid = make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
+    doubts = [
+        *doubts_of(fit),
+        *unused_prices(bid._day, settings, spot, imbalance),
+        *unused_tables(bid._day, history, future, committed),
+        *bid._losses(),
+    ]
+    for doubt in doubts:
+        warn(doubt)
+    return replace(bid, warnings=doubts)
+
+
+def delivery_intervals(known: pd.DataFrame, day: str | date | None, options: BidOptions) -> pd.DatetimeIndex:
+    """Those of `day`, or of the first whole day after the last reading."""
+    step = market_step(known.index)
+    last = options.on_market_clock(known["demand"].last_valid_index())
+    start = local_time(last, days=1) if day is None else in_zone(pd.Timestamp(as_date(day)), last.tz)
+    return intervals(start, local_time(start, days=1), step)
 
 
 def market_step(index: pd.DatetimeIndex) -> pd.Timedelta:
@@ -187,7 +234,9 @@ def make_bid(
     gate, midnight = options.rules.gate_closure(delivery[0]), local_time(delivery[0])
     seen = SeenPrices.of(fit).within(options.bounds)
     recent = intervals(midnight - RECENT, midnight, usual_step(known.index))
-    published = None if spot is None else _before(spot, midnight, recent)
+    # The exchange's day may begin before the site's, and its first hours are then not cleared either.
+    uncleared = min(midnight, exchange_time(options.rules, midnight))
+    published = None if spot is None else _before(spot, uncleared, recent)
     scenarios = _scenarios(published, delivery, options)
     recent_spot = pd.Series(np.nan, recent) if published is None else on_intervals(published, recent, "spot")
     level = recent_spot.dropna().to_numpy() if recent_spot.notna().any() else scenarios.ravel()
@@ -204,22 +253,21 @@ def make_bid(
         else on_intervals(committed, before, "committed").to_numpy(),
         _deviation_cost(recent_spot[recent < gate], imbalance, level, options),
         float(scenarios.mean()) if options.energy_value is None else options.energy_value,
+        options.settlement.trading_fee,
     )
-    return DayAheadBid(options, day, _plan(day, options))
+    plan = _plan(day, options)
+    currency = options.currency or stated_currency(spot, options.scenarios, imbalance)
+    order: Any = plan.order
+    return DayAheadBid(options, day, replace(plan, order=replace(order, currency=currency)))
 
 
 def _plan(day: BiddingDay, options: BidOptions) -> Plan:
     strategy = Exclusive(options.rules.max_blocks) if options.strategy == "exclusive" else options.strategy
-    return named_strategy(strategy).plan(day, Risk(options.risk_weight, options.cvar_level))
+    return named_strategy(strategy).plan(day, _risk(options))
 
 
-def _midnight(day: str | date, now: pd.Timestamp) -> pd.Timestamp:
-    try:
-        # Only ISO, since 02/01/2025 is in January to some and in February to others.
-        chosen = day if isinstance(day, date) else datetime.fromisoformat(str(day))
-        return in_zone(pd.Timestamp(chosen.year, chosen.month, chosen.day), now.tz)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"The delivery day must be a date such as 2025-03-30, not {day!r}.") from error
+def _risk(options: BidOptions) -> Risk:
+    return Risk(options.risk_weight, options.cvar_level)
 
 
 def _before(spot: pd.Series, midnight: pd.Timestamp, recent: pd.DatetimeIndex) -> pd.Series:

@@ -9,10 +9,8 @@ from bayesflex.control.design import mean_and_band
 from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_hours, usual_step
-from bayesflex.data.wording import moment, spans
-from bayesflex.errors import InputError
-from bayesflex.markets.bidding import RECENT
-from bayesflex.markets.prices import complete, on_intervals
+from bayesflex.markets.metering import meter
+from bayesflex.markets.prices import RECENT, complete, on_intervals
 from bayesflex.markets.rules import intervals
 from bayesflex.markets.scenarios import slot_of_day
 from bayesflex.markets.settings import BidOptions
@@ -85,7 +83,8 @@ class BidBacktest:
         return band
 
     def __str__(self) -> str:
-        lines = [f"{'':<10}{'Cost':>22}{'Price per MWh':>20}{'Energy, MWh':>22}{'Imbalance':>11}"]
+        cost = f"Cost, {self.ledger.attrs['units'].get('cost', '')}".removesuffix(", ")
+        lines = [f"{'':<10}{cost:>22}{'Price per MWh':>20}{'Energy, MWh':>22}{'Imbalance':>11}"]
         for name, row in self.table.iterrows():
             cells = [
                 f"{row[column]:,.{digits}f}" + f" ({row[f'{column}_change']:+.1%})" * (name != "baseline")
@@ -111,6 +110,7 @@ class Market:
     imbalance: Prices
     settlement: Settlement
     unit: str
+    currency: str
 
     def check(self, index: pd.DatetimeIndex) -> None:
         """Fail now, and not after the plant has run, if any interval cannot be settled."""
@@ -122,6 +122,8 @@ class Market:
         columns = {"bought": bought, "demand": demand, "price": price, "cost": costs.pop("cost")}
         ledger = pd.DataFrame(columns).join(costs)
         ledger.attrs["units"] = {"bought": self.unit, "demand": self.unit}
+        if self.currency:
+            ledger.attrs["units"]["cost"] = self.currency
         return ledger
 
 
@@ -188,20 +190,3 @@ def _with_band(row: pd.Series, style: str) -> str:
     if row.isna().any():
         return f"{row['value']:{style}} (too few days for a band)"
     return f"{row['value']:{style}} (90% band {row['lower']:{style}} to {row['upper']:{style}})"
-
-
-def meter(plant: Plant, price: pd.Series, steps: int) -> pd.Series:
-    """The plant's demand over the first `steps` intervals of `price`, checked."""
-    index = price.index[:steps]
-    demand = np.array(plant(price, steps), dtype=float)
-    if demand.shape != (steps,):
-        raise InputError(
-            f"The plant was asked to run {steps} steps from {moment(index[0])}, but returned "
-            f"{demand.size} values. It must return one reading for each step."
-        )
-    if not np.isfinite(demand).all():
-        raise InputError(
-            f"The plant returned no demand for {spans(index, ~np.isfinite(demand))}. "
-            "Every interval must be metered to be settled."
-        )
-    return pd.Series(demand, index, name="demand")

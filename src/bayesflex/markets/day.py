@@ -17,6 +17,8 @@ from bayesflex.markets.risk import Risk
 from bayesflex.markets.scenarios import CARRY_HOURS, slot_of_day
 from bayesflex.markets.units import megawatts
 
+ITEMS = ("energy", "imbalance", "store")
+
 
 @dataclass(frozen=True)
 class Responses:
@@ -26,19 +28,26 @@ class Responses:
     ----------
     prices : numpy.ndarray
         (signal, time): the spot prices that each signal was made from.
+    signals : numpy.ndarray
+        (signal, time), with the guess at the next day's.
     demand : numpy.ndarray
         (signal, draw, time) over the delivery day.
     spillover : numpy.ndarray
-        (signal, draw): the cost outside the day, beyond that at a constant price. It is what the site draws
-        in anticipation before midnight, less the worth of what it has in store at the day's end.
+        (signal, item, draw): the cost outside the day, beyond that at a constant price. It is the energy
+        and imbalance of anticipating before midnight, less the worth of what is in store at the day's end.
+    shed : numpy.ndarray
+        (signal,): how much less than at a constant price the site is expected to use, from grid and store
+        together, as power summed over intervals.
     overdrawn : numpy.ndarray
         (signal,): how far demand before midnight is expected to exceed what was bought for it, in hours of
         the demand's standard deviation.
     """
 
     prices: np.ndarray
+    signals: np.ndarray
     demand: np.ndarray
     spillover: np.ndarray
+    shed: np.ndarray
     overdrawn: np.ndarray
 
     @property
@@ -48,6 +57,9 @@ class Responses:
 
     def joined(self, other: "Responses") -> "Responses":
         return Responses(*(np.concatenate([ours, vars(other)[name]]) for name, ours in vars(self).items()))
+
+    def taken(self, signals: np.ndarray) -> "Responses":
+        return Responses(*(values[signals] for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -60,8 +72,8 @@ class BiddingDay:
         (scenario, time) of spot prices.
     committed : numpy.ndarray
         What has been bought for the time between the last reading and the day; NaN if not known.
-    deviation_cost, energy_value : float
-        Per MWh out of balance, and per MWh left in store.
+    deviation_cost, energy_value, trading_fee : float
+        Per MWh out of balance, left in store, and traded.
     """
 
     predictor: Predictor
@@ -70,6 +82,7 @@ class BiddingDay:
     committed: np.ndarray
     deviation_cost: float
     energy_value: float
+    trading_fee: float
 
     @property
     def horizon(self) -> Horizon:
@@ -111,11 +124,14 @@ class BiddingDay:
 
     def respond(self, prices: np.ndarray) -> Responses:
         """Simulate the signals for spot prices (scenario, time)."""
-        outcome = self.predictor(self.signals(prices))
-        spillover = self._spillover(outcome) - self._spillover(self._unmoved)
-        excess = outcome.demand[..., : self.horizon.open.start].mean(axis=1) - self.committed
-        overdrawn = np.nansum(excess, axis=-1) * self.translation.hours / self.horizon.history["demand"].std()
-        return Responses(prices, outcome.demand[..., self.horizon.open], spillover, overdrawn)
+        signals = self.signals(prices)
+        return self._responses(prices, signals, self.predictor(signals))
+
+    @cached_property
+    def unmoved(self) -> Responses:
+        """The answer to a constant price."""
+        flat = np.full((1, len(self.index)), self.scenarios.mean())
+        return self._responses(flat, self.constant_signal[None], self._unmoved)
 
     @cached_property
     def sampled(self) -> Responses:
@@ -123,12 +139,14 @@ class BiddingDay:
         return self.respond(self.scenarios[:100])
 
     def costs(self, bought: np.ndarray, demand: np.ndarray) -> np.ndarray:
-        """(scenario, draw), from what is bought (scenario, time) and drawn ([scenario,] draw, time).
+        """(item, scenario, draw), from what is bought (scenario, time) and drawn ([scenario,] draw, time).
 
-        Imbalance is settled at spot, plus the deviation cost. So it never pays.
+        Imbalance is settled at spot, plus the deviation cost. So it never pays. The store is left at zero.
         """
+        fees = self.trading_fee * np.abs(bought).sum(axis=-1, keepdims=True)
+        energy = (self.scenarios[:, None] * demand).sum(axis=-1) + fees
         miss = np.abs(demand - bought[:, None]).sum(axis=-1)
-        return self.energy * ((self.scenarios[:, None] * demand).sum(axis=-1) + self.deviation_cost * miss)
+        return self.energy * np.array([energy, self.deviation_cost * miss, np.zeros_like(miss)])
 
     @cached_property
     def _unmoved(self) -> Prediction:
@@ -142,24 +160,53 @@ class BiddingDay:
         later = pd.date_range(self.index[-1] + step, periods=pd.Timedelta(days=1) // step, freq=step)
         return expected.reindex(slot_of_day(later, step), fill_value=expected.mean()).to_numpy()
 
+    def _responses(self, prices: np.ndarray, signals: np.ndarray, outcome: Prediction) -> Responses:
+        spillover = self._spillover(outcome) - self._spillover(self._unmoved)
+        shed = self._used(self._unmoved) - self._used(outcome)
+        excess = outcome.demand[..., : self.horizon.open.start].mean(axis=1) - self.committed
+        overdrawn = np.nansum(excess, axis=-1) * self.translation.hours / self.horizon.history["demand"].std()
+        return Responses(prices, signals, outcome.demand[..., self.horizon.open], spillover, shed, overdrawn)
+
+    def _used(self, prediction: Prediction) -> np.ndarray:
+        return (prediction.demand.sum(axis=-1) - prediction.stored / self.translation.hours).mean(axis=1)
+
     def _spillover(self, prediction: Prediction) -> np.ndarray:
         before = prediction.demand[..., : self.horizon.open.start]
-        net = before.sum(axis=-1) - prediction.stored / self.translation.hours
-        miss = np.nansum(np.abs(before - self.committed), axis=-1)
-        return self.energy * (self.energy_value * net + self.deviation_cost * miss)
+        items = (
+            self.energy_value * before.sum(axis=-1),
+            self.deviation_cost * np.nansum(np.abs(before - self.committed), axis=-1),
+            -self.energy_value * prediction.stored / self.translation.hours,
+        )
+        return self.energy * np.stack(items, axis=1)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """An order, its costs (scenario, draw), and how to deliver it.
+    """An order, its costs (item, scenario, draw), and how to deliver it.
 
-    `reference` maps the cleared prices and volumes to rows of prices. The design starts from the best of
-    their signals. It is None for a plan that holds the price constant.
+    `reference` maps the cleared prices and volumes to rows of signals, and the design starts from the best
+    of them. Where it is None, or gives None, the price is held constant.
     """
 
     order: Order
     costs: np.ndarray
-    reference: Callable[[np.ndarray, np.ndarray], np.ndarray] | None
+    reference: Callable[[np.ndarray, np.ndarray], np.ndarray | None] | None
+
+    @property
+    def total(self) -> np.ndarray:
+        """(scenario, draw)."""
+        return self.costs.sum(axis=0)
+
+    def objective(self, risk: Risk) -> float:
+        return float(risk.objective(self.total.ravel()))
+
+
+def only_buying(volumes: np.ndarray, demand: np.ndarray) -> np.ndarray:
+    """`volumes` (..., time), which sell only where `demand` (..., draw, time) is expected to export.
+
+    An idle meter's noise can put a quantile just below zero, and a block cannot both buy and sell.
+    """
+    return np.where(demand.mean(axis=-2) >= 0, np.maximum(volumes, 0), volumes)
 
 
 class Strategy(Protocol):

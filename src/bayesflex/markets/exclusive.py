@@ -1,18 +1,21 @@
 """The default strategy: an exclusive group of profiles that the site can deliver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from bayesflex.errors import InputError
-from bayesflex.markets.day import BiddingDay, Plan, Responses
+from bayesflex.markets.baseline import baseline_volume
+from bayesflex.markets.day import BiddingDay, Plan, Responses, only_buying
 from bayesflex.markets.orders import ExclusiveGroup
 from bayesflex.markets.risk import Risk
 
 _SEARCH_WEIGHTS = (0, 0.3, 0.7, 1)
 _SEARCH_DRAWS = 8
+_HEDGING_ROUNDS = 3
 _NIGHT_HOURS = 7
 _CLUSTER_COUNTS = (1, 6, 16, 40)
 
@@ -21,9 +24,10 @@ _CLUSTER_COUNTS = (1, 6, 16, 40)
 class Exclusive:
     """Offer whole-day profiles, and let the auction take the one that suits its prices.
 
-    Each profile is the site's expected answer to a signal shaped like a cluster of price scenarios, so it
-    is deliverable by construction. Profiles join the group one at a time, each the one that most lowers
-    the objective over all scenarios and posterior draws.
+    Each profile belongs to a signal shaped like a cluster of price scenarios, or to a constant price, so it
+    is deliverable by construction. Its volumes are a quantile of the site's answer: with no weight on risk,
+    the median. Profiles join the group one at a time, each the one that most lowers the objective over all
+    scenarios and posterior draws. If no group beats the baseline, the baseline is the only profile.
 
     Parameters
     ----------
@@ -41,35 +45,95 @@ class Exclusive:
         # The search is greedy, so one weight's group may be beaten on its own terms by another's. Picking
         # from the groups of fixed weights makes CVaR fall as the weight rises.
         searches = [Risk(weight, risk.level) for weight in (_SEARCH_WEIGHTS if risk.weight else (0,))]
-        candidates = day.respond(_cluster_means(day))
+        moved = day.respond(_cluster_means(day))
         # The scenarios that a block wins suggest a better block.
-        extremes = dict.fromkeys([searches[0], searches[-1]])
-        refined = day.respond(
-            np.vstack([_means(day.scenarios, self._group(day, candidates, each)[1]) for each in extremes])
-        )
-        candidates = candidates.joined(refined)
+        first = (self._group(day, moved, each) for each in dict.fromkeys([searches[0], searches[-1]]))
+        refined = day.respond(np.vstack([_means(day.scenarios, group.winners) for group in first]))
+        moved = moved.joined(refined)
         if refined.overdrawn.any():
-            candidates = candidates.joined(day.respond(_kinder_to_the_evening(day, refined)))
-        groups = (self._group(day, candidates, each) for each in searches)
-        order, _, costs = min(groups, key=lambda group: float(risk.objective(group[2].ravel())))
+            moved = moved.joined(day.respond(_kinder_to_the_evening(day, refined)))
+        baseline = _Group(day, day.unmoved, baseline_volume(day, risk).to_numpy()[None], np.zeros(1), risk)
+        groups = [baseline, *(_hedged(self._group(day, moved, each)) for each in searches)]
+        return min((group.plan for group in groups), key=lambda plan: plan.objective(risk))
 
-        def reference(spot: np.ndarray, bought: np.ndarray) -> np.ndarray:
-            return candidates.prices[[np.abs(candidates.profiles - bought).sum(axis=1).argmin()]]
+    def _group(self, day: BiddingDay, moved: Responses, risk: Risk) -> "_Group":
+        """The best group from the baseline and the `moved` profiles."""
+        responses = day.unmoved.joined(moved)
+        # Imbalance costs the same in both directions, so the median misses at the least expected cost.
+        volumes = only_buying(np.median(responses.demand, axis=1), responses.demand)
+        candidates = _Group(day, responses, volumes, np.r_[0, strain(day, moved)], risk)
+        group = candidates.taken(_choose(candidates, self.blocks))
+        return group.taken(np.unique(group.winners))
 
-        return Plan(order, costs, reference)
 
-    def _group(
-        self, day: BiddingDay, candidates: Responses, risk: Risk
-    ) -> tuple[ExclusiveGroup, np.ndarray, np.ndarray]:
-        """The best group, the candidate that wins each scenario, and the costs (scenario, draw)."""
-        costs, premium = _costs_and_premiums(day, candidates, risk)
-        surplus = day.energy * candidates.profiles @ (day.energy_value - day.scenarios).T + premium[:, None]
-        chosen = _choose(costs, surplus, self.blocks, risk)
-        names = [f"block-{number:02d}" for number in range(1, len(chosen) + 1)]
-        profiles = pd.DataFrame(candidates.profiles[chosen].T, day.index, names)
-        order = ExclusiveGroup(profiles, pd.Series(premium[chosen], names), day.energy_value, day.unit)
-        winners = np.array(chosen)[order.accepted(day.scenarios)]
-        return order, winners, costs[winners, np.arange(len(winners))]
+@dataclass(frozen=True)
+class _Group:
+    """Blocks, each with the site's answer to its signal, its `volumes` (block, time) and its `strain`."""
+
+    day: BiddingDay
+    responses: Responses
+    volumes: np.ndarray
+    strain: np.ndarray
+    risk: Risk
+
+    def taken(self, blocks: np.ndarray) -> "_Group":
+        return _Group(
+            self.day, self.responses.taken(blocks), self.volumes[blocks], self.strain[blocks], self.risk
+        )
+
+    @cached_property
+    def extra(self) -> np.ndarray:
+        """(block, draw): all that a block costs apart from the day's energy at spot."""
+        day, responses = self.day, self.responses
+        miss = np.abs(responses.demand - self.volumes[:, None]).sum(axis=-1)
+        fixed = self.strain + day.trading_fee * np.abs(self.volumes).sum(axis=-1)
+        return responses.spillover.sum(axis=1) + day.energy * (day.deviation_cost * miss + fixed[:, None])
+
+    @cached_property
+    def order(self) -> ExclusiveGroup:
+        day = self.day
+        # The auction prices only what is bought. What is drawn beyond it is charged here, at expected prices.
+        unbought = (self.responses.demand - self.volumes[:, None]) @ day.scenarios.mean(axis=0)
+        bought = day.energy_value * self.volumes.sum(axis=-1, keepdims=True)
+        premium = -self.risk.objective(self.extra + day.energy * (bought + unbought))
+        names = [f"block-{number:02d}" for number in range(1, len(premium) + 1)]
+        profiles = pd.DataFrame(self.volumes.T, day.index, names)
+        return ExclusiveGroup(profiles, pd.Series(premium - premium.max(), names), day.energy_value, day.unit)
+
+    @cached_property
+    def winners(self) -> np.ndarray:
+        """The block that the auction accepts in each scenario."""
+        return self.order.accepted(self.day.scenarios)
+
+    @cached_property
+    def plan(self) -> Plan:
+        won = self.responses.taken(self.winners)
+        costs = self.day.costs(self.volumes[self.winners], won.demand) + won.spillover.transpose(1, 0, 2)
+        return Plan(self.order, costs, self._reference)
+
+    def _reference(self, spot: np.ndarray, bought: np.ndarray) -> np.ndarray | None:
+        distance = np.abs(self.volumes - bought).sum(axis=1)
+        block = np.lexsort((-self.order.premium.to_numpy(), distance))[0]
+        signal = self.responses.signals[[block]]
+        is_baseline = distance[block] == 0 and (signal == self.day.constant_signal).all()
+        return None if is_baseline else signal
+
+
+def _hedged(group: _Group) -> _Group:
+    """Lean the volumes towards the draws in the CVaR's tail, as far as that lowers the objective."""
+    risk, demand, trials = group.risk, group.responses.demand, [group]
+    wins = group.winners == np.arange(len(demand))[:, None]
+    by_size, tails = demand.argsort(axis=1), [np.full(group.plan.total.shape, 1 / group.plan.total.size)]
+    for _ in range(_HEDGING_ROUNDS if risk.weight else 0):
+        total = trials[-1].plan.total
+        # The tail moves with the volumes. Averaging the tails met so far keeps the search from swinging.
+        tails.append(risk.tail_weights(total.ravel()).reshape(total.shape))
+        weights = wins @ ((1 - risk.weight) / total.size + risk.weight * np.mean(tails, axis=0))
+        below = np.take_along_axis(weights[..., None], by_size, axis=1).cumsum(axis=1)
+        middle = (below < below[:, -1:] / 2).sum(axis=1, keepdims=True)
+        volumes = np.take_along_axis(np.sort(demand, axis=1), middle, axis=1)[:, 0]
+        trials.append(replace(group, volumes=only_buying(volumes, demand)))
+    return min(trials, key=lambda trial: trial.plan.objective(risk))
 
 
 def _cluster_means(day: BiddingDay) -> np.ndarray:
@@ -94,30 +158,26 @@ def _means(scenarios: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([scenarios[labels == label].mean(axis=0) for label in np.unique(labels)])
 
 
-def _costs_and_premiums(day: BiddingDay, candidates: Responses, risk: Risk) -> tuple[np.ndarray, np.ndarray]:
-    """Costs (candidate, scenario, draw), and each candidate's worth beyond its energy."""
-    miss = np.abs(candidates.demand - candidates.profiles[:, None]).sum(axis=-1)
-    extra = candidates.spillover + day.energy * (
-        day.deviation_cost * miss + _strain(day, candidates)[:, None]
-    )
-    costs = day.energy * (candidates.demand @ day.scenarios.T).transpose(0, 2, 1) + extra[:, None]
-    premium = -risk.objective(extra + day.energy * day.energy_value * candidates.demand.sum(axis=-1))
-    return costs, premium - premium.max()
+def strain(day: BiddingDay, responses: Responses) -> np.ndarray:
+    """What each profile costs the site in losses, comfort and load shed. It only steers the choice.
 
-
-def _strain(day: BiddingDay, candidates: Responses) -> np.ndarray:
-    """What each profile costs the site in losses and comfort, beyond the one for the expected prices.
-
-    A lossless model would always ask for the hardest shift. But a site that moves only when prices differ
-    by so much reveals that moving costs it that much: the area under its demand curve, taken as a trapezoid.
+    A model would always ask for the hardest shift, and shed all that it could. But a site that moves only
+    when prices differ by so much reveals that moving costs it that much: the area under its demand curve,
+    taken as a trapezoid from the profile for the expected prices. Load that it sheds was worth the price.
     """
-    centre = ((candidates.prices - day.scenarios.mean(axis=0)) ** 2).sum(axis=1).argmin()
-    midway = (candidates.prices + candidates.prices[centre]) / 2 - day.scenarios.mean()
-    return (midway * (candidates.profiles[centre] - candidates.profiles)).sum(axis=1)
+    level, profiles = day.scenarios.mean(), responses.profiles
+    centre = ((responses.prices - day.scenarios.mean(axis=0)) ** 2).sum(axis=1).argmin()
+    midway = (responses.prices + responses.prices[centre]) / 2 - level
+    return (midway * (profiles[centre] - profiles)).sum(axis=1) + level * responses.shed.clip(0)
 
 
-def _choose(costs: np.ndarray, surplus: np.ndarray, most: int, risk: Risk) -> list[int]:
+def _choose(candidates: _Group, most: int) -> np.ndarray:
     """Add candidates while they help. In each scenario the auction takes the one with the largest surplus."""
+    day, risk = candidates.day, candidates.risk
+    at_spot = day.energy * (candidates.responses.demand @ day.scenarios.T).transpose(0, 2, 1)
+    costs = at_spot + candidates.extra[:, None]
+    surplus = day.energy * candidates.volumes @ (day.energy_value - day.scenarios).T
+    surplus += candidates.order.premium.to_numpy()[:, None]
     # The means of a few bands of draws stand in for all of them, for speed.
     bands = min(_SEARCH_DRAWS, costs.shape[-1]) if risk.weight else 1
     costs = np.dstack([band.mean(axis=-1) for band in np.array_split(np.sort(costs), bands, axis=-1)])
@@ -136,4 +196,4 @@ def _choose(costs: np.ndarray, surplus: np.ndarray, most: int, risk: Risk) -> li
             np.maximum(best_surplus, surplus[best]),
             objectives[best],
         )
-    return chosen
+    return np.array(chosen)

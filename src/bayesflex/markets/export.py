@@ -1,7 +1,7 @@
 """Orders as tables and as Nord Pool request bodies. Nothing here sends anything."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,13 @@ import pandas as pd
 
 from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, warn
+from bayesflex.markets.auction import Auction, Records, Wanted, check_minutes, numbered_auction, read_auction
 from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder, Order
 from bayesflex.markets.prices import complete
-from bayesflex.markets.rules import MarketRules, local_time
+from bayesflex.markets.rules import MarketRules, with_limits
 from bayesflex.markets.units import megawatts
 
-_QUARTER_HOUR_PRODUCT = "NOR_QH_DA_1"
 _DIGITS = 9  # enough for any tick, and few enough to drop the binary residue of multiplying by one
 
 
@@ -38,9 +38,14 @@ def order_table(
         ``start``, ``end``, ``kind``, ``name``, ``price`` (the limit, per MWh), ``volume_mw`` (buying is
         positive) and, for flexi orders, the ``hours`` to buy in.
     """
+    check_limits(order.currency, rules or MarketRules(), strict=bool(rules))
+    return order_rows(order, minutes, rules or MarketRules(), rounded=bool(rules))
+
+
+def order_rows(order: Order, minutes: int | None, rules: MarketRules, rounded: bool) -> pd.DataFrame:
+    """`order_table`, for limits whose currency has been checked."""
     order = _resampled(order, minutes) if minutes else order
-    order = order.rounded(rules) if rules else order
-    rules = rules or MarketRules()
+    order = order.rounded(rules) if rounded else order
     step = usual_step(order.index)
     if isinstance(order, ExclusiveGroup):
         table = _block_rows(order, rules)
@@ -63,7 +68,7 @@ def nordpool_request(
     area: str,
     minutes: int = 15,
     product: str | None = None,
-    auction: Mapping[str, Any] | None = None,
+    auction: Records | None = None,
     rules: MarketRules | None = None,
     comment: str = "",
 ) -> dict[str, Any]:
@@ -77,25 +82,25 @@ def nordpool_request(
     minutes : {15, 30, 60}
         The length of a contract.
     product : str, optional
-        The prefix of the ids; "NOR_QH_DA_1" for quarter-hours. Other lengths need it, or `auction`.
-    auction : mapping, optional
-        The exchange's record of the auction. Its ``id``, ``contracts``, ``minPrice`` and ``maxPrice`` are
-        then used. Prefer this to ids made by rule.
+        The prefix of the ids. By default the area's quarter-hour product, such as "NOR_QH_DA_1". Other
+        lengths and areas need it, or `auction`. In a list of auctions it picks one.
+    auction : mapping or list, optional
+        The exchange's record of the auction, or its list of auctions. That gives the ids, the portfolio's
+        currency and its price limits. Without it the ids are a guess, and a warning says so.
     rules : MarketRules, optional
     comment : str
     """
     if isinstance(order, FlexiOrder):
         raise InputError("Nord Pool no longer lists flexi orders. Export a table, or use another strategy.")
-    if order.index.tz is None:
-        raise InputError("The order's times have no time zone, so no contract can be named. Set one.")
     if not portfolio.strip() or not area.strip():
         raise InputError("A Nord Pool order needs a portfolio and a bidding area.")
     rules = rules or MarketRules()
-    if auction is not None:
-        auction_id, contracts, rules = _read_auction(auction, minutes, rules)
-    else:
-        auction_id, contracts = _numbered_contracts(order.index[0], minutes, product, rules)
-    table = order_table(order, minutes=minutes, rules=rules)
+    day = exchange_day(order.index, rules)
+    wanted = Wanted(portfolio, area, day, rules.tz, minutes, product, order.currency)
+    record = numbered_auction(wanted) if auction is None else read_auction(auction, wanted)
+    check_currency(order.currency, record, rules)
+    auction_id, contracts = record.id, record.contracts
+    table = order_rows(order, minutes, with_limits(rules, record), rounded=True)
     table["contractId"] = contracts.reindex(pd.DatetimeIndex(table["start"]).tz_convert("UTC")).to_numpy()
     if table["contractId"].isna().any():
         raise InputError(
@@ -105,13 +110,61 @@ def nordpool_request(
         )
     table = table.rename(columns={"volume_mw": "volume"})
     head = {"auctionId": auction_id, "portfolio": portfolio, "areaCode": area, "comment": comment}
+    if auction is None:
+        warn(
+            f"The ids, such as {contracts.iloc[0]}, are a guess made by rule. Before sending, give the "
+            "exchange's auction record with auction= (--auction)."
+        )
     if isinstance(order, ExclusiveGroup):
-        return head | {"blocks": [_block(rows, auction_id) for _, rows in table.groupby("name", sort=False)]}
+        blocks = [rows for _, rows in table.groupby("name", sort=False) if rows["volume"].any()]
+        if not blocks:
+            warn("The order buys nothing at any price, so the request has no blocks. Do not send it.")
+        return head | {"blocks": [_block(rows, auction_id) for rows in blocks]}
+    if not table["volume"].between(*record.volume_limits).all():
+        warn(
+            f"The curves reach {table['volume'].abs().max():g} MW, past the volume limit that the record "
+            f"gives for {portfolio!r} in {area}. The exchange may refuse them."
+        )
     curves = [
         {"contractId": contract, "curvePoints": rows[["price", "volume"]].to_dict("records")}
         for contract, rows in table.groupby("contractId", sort=False)
     ]
     return head | {"curves": curves}
+
+
+def exchange_day(delivery: pd.DatetimeIndex, rules: MarketRules) -> date:
+    if delivery.tz is None:
+        raise InputError("The order's times have no time zone, so no contract can be named. Set one.")
+    return delivery[len(delivery) // 2].tz_convert(rules.tz).date()
+
+
+def check_currency(currency: str, auction: Auction, rules: MarketRules) -> None:
+    """A request names no currency, so the exchange would read its prices in the portfolio's."""
+    if currency and auction.currency and currency != auction.currency:
+        raise InputError(
+            f"The prices are in {currency}, but the portfolio and its limits are in {auction.currency}. "
+            f"Bid on prices in {auction.currency}; if they have been converted, say so with currency=."
+        )
+    if None in auction.price_limits:
+        check_limits(currency or auction.currency, rules, strict=True)
+    if not currency and auction.currency not in ("", "EUR"):
+        warn(
+            f"The prices name no currency, and the exchange will read them in the portfolio's "
+            f"{auction.currency}. If that is right, say so with currency= (--currency)."
+        )
+
+
+def check_limits(currency: str, rules: MarketRules, strict: bool) -> None:
+    """The default limits are in EUR. A table that is not checked for the exchange gets only a warning."""
+    default = rules.min_price == MarketRules.min_price or rules.max_price == MarketRules.max_price
+    if default and currency not in ("", "EUR"):
+        problem = (
+            f"The prices are in {currency}, but the default price limits are in EUR. Give prices in EUR, the "
+            f"exchange's auction record, or min_price and max_price in {currency} with rules= (--rule)."
+        )
+        if strict:
+            raise InputError(problem)
+        warn(problem)
 
 
 def _block(rows: pd.DataFrame, auction_id: str) -> dict[str, Any]:
@@ -126,42 +179,8 @@ def _block(rows: pd.DataFrame, auction_id: str) -> dict[str, Any]:
     }
 
 
-def _numbered_contracts(
-    first: pd.Timestamp, minutes: int, product: str | None, rules: MarketRules
-) -> tuple[str, pd.Series]:
-    if product is None and minutes != 15:
-        raise InputError(
-            f"The {minutes}-minute product has no known id. Give it with product= (--product), such as "
-            "CWE_H_DA_1, or give the exchange's auction record with auction= (--auction)."
-        )
-    product = product or _QUARTER_HOUR_PRODUCT
-    day = local_time(first.tz_convert(rules.tz))
-    starts = pd.date_range(day, local_time(day, 1), freq=f"{minutes}min")[:-1].tz_convert("UTC")
-    names = [f"{product}-{day:%Y%m%d}-{number:02d}" for number in range(1, len(starts) + 1)]
-    return f"{product}-{local_time(day, -1):%Y%m%d}", pd.Series(names, starts)
-
-
-def _read_auction(
-    auction: Mapping[str, Any], minutes: int, rules: MarketRules
-) -> tuple[str, pd.Series, MarketRules]:
-    try:
-        listed = pd.DataFrame(auction["contracts"])
-        starts, ends = (pd.to_datetime(listed[key], utc=True) for key in ("deliveryStart", "deliveryEnd"))
-        contracts = listed["id"].set_axis(starts)[(ends - starts == pd.Timedelta(minutes=minutes)).to_numpy()]
-        low = float(auction.get("minPrice", rules.min_price))
-        high = float(auction.get("maxPrice", rules.max_price))
-        name = str(auction["id"])
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            "The auction record must be one object with an id and a list of contracts, each with id, "
-            f"deliveryStart and deliveryEnd ({type(error).__name__}: {error})."
-        ) from error
-    return name, contracts[~contracts.index.duplicated()], replace(rules, min_price=low, max_price=high)
-
-
 def _resampled(order: Order, minutes: int) -> Order:
-    if minutes not in (15, 30, 60):
-        raise InputError(f"Orders are for periods of 15, 30 or 60 minutes, not {minutes}.")
+    check_minutes(minutes)
     old, new = usual_step(order.index), pd.Timedelta(minutes=minutes)
     periods, rest = divmod(len(order.index) * old, new)
     if rest or order.index[0].minute % minutes:

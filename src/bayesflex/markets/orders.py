@@ -1,7 +1,7 @@
 """The three kinds of day-ahead order, and what each buys at given prices.
 
-Volumes are mean power in the order's `unit`, and buying is positive. Prices are per MWh. The site is
-taken to be too small to move the price.
+Volumes are mean power in the order's `unit`, and buying is positive. Prices are per MWh, in the order's
+`currency`, which is empty if none was named. The site is taken to be too small to move the price.
 """
 
 from dataclasses import dataclass, replace
@@ -22,6 +22,7 @@ class Order:
     """What the kinds of order have in common."""
 
     unit: str
+    currency: str
 
     @property
     def index(self) -> pd.DatetimeIndex:
@@ -55,6 +56,7 @@ class CurveOrder(Order):
 
     volumes: pd.DataFrame
     unit: str = "kW"
+    currency: str = ""
 
     def __post_init__(self) -> None:
         _check_table(self.volumes)
@@ -97,6 +99,7 @@ class FlexiOrder(Order):
     fixed: pd.Series
     flexible: tuple[tuple[int, float], ...]
     unit: str = "kW"
+    currency: str = ""
 
     def __post_init__(self) -> None:
         _check_table(self.fixed.to_frame())
@@ -126,7 +129,8 @@ class ExclusiveGroup(Order):
     """Whole-day profiles, of which the auction accepts the one with the largest surplus.
 
     A profile is worth ``energy_value`` per MWh plus its ``premium``. Its limit price adds one large sum,
-    the same for all, so that one profile is always accepted and only the differences decide which.
+    the same for all, so that one profile is always accepted and only the differences decide which. A profile
+    may buy nothing: to the exchange, that is the outcome in which no block is accepted.
 
     Parameters
     ----------
@@ -142,6 +146,7 @@ class ExclusiveGroup(Order):
     premium: pd.Series
     energy_value: float
     unit: str = "kW"
+    currency: str = ""
 
     def __post_init__(self) -> None:
         _check_table(self.profiles)
@@ -162,19 +167,20 @@ class ExclusiveGroup(Order):
     def limit_prices(self, rules: MarketRules) -> pd.Series:
         """Each block's limit price, as high as the exchange allows."""
         energy = self._energy().sum(axis=0)
-        if (energy <= 0).any() or (self.profiles < 0).any(axis=None):
+        if (self.profiles < 0).any(axis=None):
             raise InputError(
-                "Each block of an exclusive group must buy, and never sell. For a site that exports or may "
-                "draw nothing all day, use the strategy 'curves'."
+                "Each block of an exclusive group must buy, and never sell. For a site that exports, use "
+                "the strategy 'curves'."
             )
         worth = self.energy_value * energy + self.premium
-        return (worth + (rules.max_price * energy - worth).min()) / energy
+        limits = (worth + (rules.max_price * energy - worth).min()) / np.where(energy > 0, energy, 1)
+        return limits.where(energy > 0, rules.max_price)
 
     def rounded(self, rules: MarketRules) -> "ExclusiveGroup":
         profiles = _on_ticks(self.profiles, self.unit, rules)
-        # Rounding can empty a block or make two alike.
+        # Rounding can make two blocks alike.
         best_first = profiles[self.premium.sort_values(ascending=False, kind="stable").index]
-        distinct = best_first.columns[best_first.any() & ~best_first.T.duplicated()]
+        distinct = best_first.columns[~best_first.T.duplicated()]
         kept = profiles.columns.isin(distinct)
         return replace(self, profiles=profiles.loc[:, kept], premium=self.premium[kept])
 
@@ -195,6 +201,8 @@ def _check_table(volumes: pd.DataFrame) -> None:
 def _on_ticks(volumes: pd.DataFrame, unit: str, rules: MarketRules) -> pd.DataFrame:
     tick = rules.volume_tick / megawatts(unit)
     rounded = (volumes / tick).round() * tick + 0.0  # adding zero turns −0.0 into 0.0
+    if not volumes.any(axis=None):
+        return rounded
     if not rounded.any(axis=None):
         raise InputError(
             f"The site is below the exchange's minimum size: its largest volume is "

@@ -11,6 +11,9 @@ from bayesflex.errors import InputError
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 
+# How far back a bid looks for the level of prices and the cost of imbalance.
+RECENT = pd.Timedelta(days=28)
+
 
 def price_series(prices: pd.Series | pd.DataFrame, name: str) -> pd.Series:
     """Accept a Series, or a table with one column or a ``price`` column."""

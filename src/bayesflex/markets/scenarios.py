@@ -12,6 +12,7 @@ from bayesflex.markets.rules import intervals, local_time
 _FEWEST_DAYS = 4
 _HALF_LIFE_DAYS = 7.0
 _OTHER_DAY_TYPE = 0.3  # weight of a weekend in a weekday's shape, and the reverse
+_UNPUBLISHED = pd.Timedelta(hours=2)
 CARRY_HOURS = 8.0  # how long an unusual price at midnight lingers
 
 
@@ -24,7 +25,7 @@ def price_scenarios(
     the last price before midnight. Each scenario adds an error that the same rule made on a past
     day, scaled to today's volatility; random blends of two such errors make up the number.
 
-    Only prices for the days before delivery are read. All of those are published before its gate closes.
+    Only prices for the days before delivery are read.
 
     Parameters
     ----------
@@ -73,6 +74,8 @@ def _past_days(spot: pd.Series, delivery: pd.Timestamp, step: pd.Timedelta, days
     midnight = local_time(delivery)
     index = intervals(local_time(delivery, -days), midnight, step)
     prices = on_intervals(spot, index, "spot")
+    # West of the exchange, as in UTC, the day before ends with hours that are not yet published.
+    prices = prices.where(index < midnight - _UNPUBLISHED, prices.ffill(limit=_UNPUBLISHED // step or 1))
     date = index.tz_localize(None).normalize()
     whole = prices.notna().groupby(date).all()
     if whole.sum() < _FEWEST_DAYS or not whole.iloc[-_FEWEST_DAYS:].any():

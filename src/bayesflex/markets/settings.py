@@ -49,6 +49,8 @@ class BidOptions:
     draws : int
         The number of posterior draws.
     random_seed : int
+    currency : str, optional
+        That of all prices and costs, such as "NOK". By default the one that `read_data` found for the prices.
     """
 
     strategy: str | Strategy = "exclusive"
@@ -66,6 +68,7 @@ class BidOptions:
     tz: str | None = None
     draws: int = 64
     random_seed: int = 0
+    currency: str | None = None
 
     def __post_init__(self) -> None:
         named_strategy(self.strategy)

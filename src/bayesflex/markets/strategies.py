@@ -1,6 +1,6 @@
 """Strategies that buy by a rule, and the names of all strategies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
@@ -8,35 +8,16 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from bayesflex.errors import InputError
-from bayesflex.inference.result import by_sample_and_time
-from bayesflex.markets.day import BiddingDay, Plan, Strategy
+from bayesflex.markets.baseline import BuyBaseline, baseline_volume
+from bayesflex.markets.day import ITEMS, BiddingDay, Plan, Strategy
 from bayesflex.markets.exclusive import Exclusive
 from bayesflex.markets.orders import CurveOrder, FlexiOrder, Order
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.volume import bid_volume
 
 _KAPPA_GRID = np.linspace(0, 1, 11)
 _CURVE_POINTS = 25
 _STRENGTHS = np.array([[1], [0.5], [0.25], [0.1]])
 _CURVE_STEEPNESS = np.linspace(0, 1, 6)
-
-
-@dataclass(frozen=True)
-class BuyBaseline:
-    """Hold the price constant, and buy what the site then draws."""
-
-    def plan(self, day: BiddingDay, risk: Risk) -> Plan:
-        draws = by_sample_and_time(day.baseline, day.index, "demand", day.unit)
-        volume = bid_volume(
-            draws,
-            short_cost=1,
-            long_cost=1,
-            risk_weight=risk.weight,
-            cvar_level=risk.level,
-            allow_selling=True,
-        ).volume
-        order = CurveOrder.fixed(volume, day.unit)
-        return Plan(order, day.costs(order.bought(day.scenarios), day.baseline), None)
 
 
 @dataclass(frozen=True)
@@ -49,7 +30,8 @@ class Flexi:
     Parameters
     ----------
     kappa1, kappa2 : float or None
-        The defaults are the paper's. None chooses that share each day, in steps of 0.1.
+        The defaults are the paper's. None chooses that share each day, in steps of 0.1, and buys the
+        baseline if no share beats it.
     """
 
     kappa1: float | None = 0.6
@@ -66,7 +48,11 @@ class Flexi:
         orders = [
             self.order(baseline, k1, k2, day.unit) for k1, k2 in product(*choices) if k1 + k2 <= 1 + 1e-9
         ]
-        return _cheapest(orders, day, risk)
+        plan = _cheapest(orders, day, risk)
+        if None not in (self.kappa1, self.kappa2):
+            return plan
+        fixed = FlexiOrder(baseline_volume(day, risk), (), day.unit)
+        return _better(replace(BuyBaseline().plan(day, risk), order=fixed), plan, risk)
 
     @staticmethod
     def order(baseline: pd.Series, kappa1: float, kappa2: float, unit: str = "kW") -> FlexiOrder:
@@ -84,7 +70,7 @@ class Curves:
     """A falling curve for each interval, through what the site would draw in each price scenario.
 
     A curve sees only its own interval's price, so on a dear day steep curves buy too little all day.
-    They are flattened as far as pays.
+    They are flattened as far as pays, and give way to the baseline if that is cheaper.
     """
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
@@ -95,7 +81,8 @@ class Curves:
         tables = (
             pd.DataFrame(flat + share * (curves - flat), day.index, points) for share in _CURVE_STEEPNESS
         )
-        return _cheapest([CurveOrder(table, day.unit) for table in tables], day, risk)
+        plan = _cheapest([CurveOrder(table, day.unit) for table in tables], day, risk)
+        return _better(BuyBaseline().plan(day, risk), plan, risk)
 
 
 STRATEGIES: dict[str, Strategy] = {
@@ -120,21 +107,29 @@ def _falling(points: np.ndarray, price: np.ndarray, volume: np.ndarray) -> np.nd
     return np.interp(points, price[by_price], isotonic_regression(volume[by_price], increasing=False).x)
 
 
+def _better(baseline: Plan, plan: Plan, risk: Risk) -> Plan:
+    return plan if plan.objective(risk) < baseline.objective(risk) else baseline
+
+
 def _cheapest(orders: list[FlexiOrder] | list[CurveOrder], day: BiddingDay, risk: Risk) -> Plan:
-    costs = [_delivered_costs(order, day) for order in orders]
-    best = int(np.argmin([risk.objective(each.ravel()) for each in costs]))
+    def objective(order: Order) -> float:
+        costs, shed = _delivered(order, day)
+        # Load that is shed lowers the bill, but was worth its price to the site.
+        return float(risk.objective((costs.sum(axis=0) + shed[:, None]).ravel()))
+
+    best = min(orders, key=objective)
 
     def reference(spot: np.ndarray, bought: np.ndarray) -> np.ndarray:
         """The cleared prices, and the mirror image of what was bought, each at several strengths."""
         shift = day.need - bought
         shapes = spot - spot.mean(), (shift - shift.mean()) * spot.std() / (shift.std() or 1)
-        return spot.mean() + np.vstack([_STRENGTHS * shape for shape in shapes])
+        return day.signals(spot.mean() + np.vstack([_STRENGTHS * shape for shape in shapes]))
 
-    return Plan(orders[best], costs[best], reference)
+    return Plan(best, _delivered(best, day)[0], reference)
 
 
-def _delivered_costs(order: Order, day: BiddingDay) -> np.ndarray:
-    """Costs (scenario, draw) if the site follows the order as far as it can.
+def _delivered(order: Order, day: BiddingDay) -> tuple[np.ndarray, np.ndarray]:
+    """Costs (item, scenario, draw), and the worth of the load shed, if the site follows as far as it can.
 
     Designing a signal for every order and scenario would take minutes. Instead the site is taken to follow
     freely inside the range of power, and of energy drawn so far, that any scenario's signal brings about.
@@ -149,5 +144,10 @@ def _delivered_costs(order: Order, day: BiddingDay) -> np.ndarray:
         delivered[:, now] = np.clip(wanted, reachable[:, now].min(), reachable[:, now].max())
         total += delivered[:, now]
     errors = (day.sampled.demand - profiles[:, None])[np.arange(len(bought)) % len(profiles)]
-    left_in_store = day.energy * day.energy_value * (total - baseline.sum())
-    return day.costs(bought, delivered[:, None] + errors) - left_in_store[:, None]
+    costs = day.costs(bought, delivered[:, None] + errors)
+    # The share of any shortfall that is shed, and not taken from the store, is that of the sampled answers.
+    shortfalls = baseline.sum() - profiles.sum(axis=1)
+    share = np.clip(shortfalls @ day.sampled.shed / (shortfalls @ shortfalls or 1), 0, 1)
+    worth = day.energy * day.energy_value * (baseline.sum() - total)
+    costs[ITEMS.index("store")] += (1 - share) * worth[:, None]
+    return costs, share * worth.clip(0)

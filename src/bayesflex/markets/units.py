@@ -23,6 +23,11 @@ def stated_unit(prices: Any) -> tuple[str, str]:
     return currency, energy
 
 
+def stated_currency(*prices: Any) -> str:
+    """The first currency that any of `prices` states, or empty."""
+    return next(filter(None, (stated_unit(each)[0] for each in prices)), "")
+
+
 def currency_clash(prices: Mapping[str, Any]) -> str:
     """In words, or empty if the prices that state a currency agree on it."""
     currencies = {name: currency for name, each in prices.items() if (currency := stated_unit(each)[0])}

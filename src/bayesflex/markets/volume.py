@@ -1,6 +1,6 @@
 """How much to buy in each interval, given a forecast and the costs of being short or long."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.optimize import linprog
 
+from bayesflex.control.horizon import doubts_of
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError, warn
 from bayesflex.markets.risk import Risk
@@ -32,6 +33,8 @@ class VolumeBid:
     costs : pandas.DataFrame
         Rows ``bid`` and ``mean`` (buying the forecast's mean); columns ``expected_cost``, ``cvar`` and
         ``objective``. These are the costs of being short or long, on top of the energy's own price.
+    warnings : list of str
+        The doubts of the fit behind the forecast.
     """
 
     volume: pd.Series
@@ -40,6 +43,7 @@ class VolumeBid:
     risk_weight: float
     cvar_level: float
     unit: str
+    warnings: list[str] = field(default_factory=list)
 
     @property
     def expected_cost(self) -> float:
@@ -120,7 +124,10 @@ def bid_volume(
         index=["bid", "mean"],
     )
     series = pd.Series(volume, index, name="volume"), pd.Series(mean, index, name="mean")
-    return VolumeBid(*series, costs, risk_weight, cvar_level, unit)
+    doubts = doubts_of(forecast)
+    for doubt in doubts:
+        warn(doubt)
+    return VolumeBid(*series, costs, risk_weight, cvar_level, unit, doubts)
 
 
 def _checked_draws(draws: Any) -> xr.DataArray:

@@ -87,7 +87,7 @@ def _write_results(
         out / "data.csv": fit.data,
         out / "future.csv": future,
         out / "forecast.csv": forecast.to_frame(),
-        out / "bid.csv": bid.to_frame(),
+        out / "bid.csv": bid.to_frame().assign(unit=bid.unit),
     }
     for path, table in tables.items():
         write_table(table, path)

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bayesflex.cli.output import JsonFlag, Seed, check_folder, emit, progress, protect
+from bayesflex.cli.doubts import Outcome, noting_warnings
+from bayesflex.cli.output import Seed, check_folder, progress, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError, warn
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 _FILES = ("offer.csv", "flexibility.csv", "flexplot.png", "nodes_orders.json", "nodes_baselines.json")
 
 
+@noting_warnings
 def command(
     file: Annotated[Path, typer.Argument(help="A TOML file that describes the assets and the offer.")],
     out: Annotated[
@@ -37,8 +39,7 @@ def command(
     ] = None,
     plot: Annotated[bool, typer.Option("--plot", help="Also write the flexplot.")] = False,
     seed: Seed = 0,
-    as_json: JsonFlag = False,
-) -> None:
+) -> Outcome:
     """Size a flexibility offer that will be delivered, and write it as CSV and for NODES.
 
     Options override the file. The smallest file is a table [assets.NAME] with min_power, max_power and
@@ -57,6 +58,8 @@ def command(
     flexibility = described.flexibility(random_seed=seed, progress=progress)
     offer = flexibility.offer(**described.terms)
     written = _write(out, described, flexibility, offer, plot) if out else []
+    if described.nodes and not out:
+        warn("The table [nodes] is not used without --out, so the offer is not checked against it.")
     certain = "sample" not in flexibility.baseline.dims
     lines = [str(offer), "", offer.summary().round(3).to_string()]
     if certain:
@@ -70,7 +73,7 @@ def command(
         "slots": offer.to_frame().reset_index().to_dict("records"),
         "files": written,
     }
-    emit("\n".join([*lines, *(f"Wrote {path}" for path in written)]), result, as_json)
+    return "\n".join([*lines, *(f"Wrote {path}" for path in written)]), result, offer.warnings
 
 
 def _write(

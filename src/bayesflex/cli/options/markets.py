@@ -6,11 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bayesflex.cli.doubts import warn_of_unused
 from bayesflex.cli.options.reading import Reading
-from bayesflex.errors import InputError, warn
+from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from bayesflex.markets import MarketRules
 
 SpotFile = Annotated[
     Path | None, typer.Option("--spot", metavar="FILE", help="Spot prices, with several earlier weeks.")
@@ -43,55 +46,101 @@ MarketZone = Annotated[
     str | None, typer.Option(metavar="ZONE", help="The zone of the delivery days; by default the fit's.")
 ]
 Rounding = Annotated[bool, typer.Option("--round", help="Round the volumes to the exchange's ticks.")]
+Rules = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--rule",
+        metavar="NAME=VALUE",
+        help="A rule of the exchange (repeatable): gate_hour, tz, min_price, max_price, volume_tick, "
+        "price_tick or max_curve_points.",
+    ),
+]
+Currency = Annotated[
+    str | None, typer.Option(metavar="CODE", help="The currency of costs, and of prices that name none.")
+]
 
+BLOCKS, FEE = 24, 1.15
+_RULES: dict[str, type] = {"tz": str, "max_curve_points": int} | dict.fromkeys(
+    ("gate_hour", "min_price", "max_price", "volume_tick", "price_tick"), float
+)
+# Signs that several currencies share.
+_UNCLEAR_CURRENCIES = ("", "kr", "$")
 _PRICE_OPTION = "price= (--price)"
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0}
 _OF_THE_FORMAT = ("file_tz", "dayfirst", "decimal", "encoding", "select")
 
 
 def day_ahead_options(
-    strategy: str | None, kappas: tuple[float, float] | None, blocks: int, scheme: Any, fee: float
+    strategy: str | None,
+    kappas: tuple[float, float] | None,
+    blocks: int,
+    scheme: Any,
+    fee: float,
+    rules: list[str] | None,
 ) -> dict[str, Any]:
     """The keywords of `BidOptions` that take more than passing on."""
-    from bayesflex.markets import Flexi, MarketRules, Settlement
+    from bayesflex.markets import Flexi, Settlement
 
     if kappas and strategy not in (None, "flexi"):
         raise InputError("--kappas goes with --strategy flexi only.")
+    if kappas or strategy not in (None, "exclusive"):
+        warn_of_unused("without an exclusive group", blocks=blocks != BLOCKS)
     return {
         "strategy": Flexi(*kappas) if kappas else strategy,
-        "rules": MarketRules(max_blocks=blocks),
+        "rules": _market_rules(rules or [], blocks),
         "settlement": Settlement(scheme, fee),
     }
 
 
+def _market_rules(texts: list[str], blocks: int) -> "MarketRules":
+    from bayesflex.markets import MarketRules
+
+    given = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        try:
+            given[name] = _RULES[name](value or None)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"--rule takes NAME=VALUE, such as max_price=5000, not {text!r}. The names are "
+                f"{', '.join(sorted(_RULES))}."
+            ) from None
+    return MarketRules(max_blocks=blocks, **given)
+
+
 def read_market(
-    files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading
-) -> dict[str, "pd.Series | None"]:
-    """Prices per MWh in one currency, by role, from each role's file and column."""
-    from bayesflex.markets.units import currency_clash, stated_unit
+    files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading, currency: str | None
+) -> tuple[dict[str, "pd.Series | None"], str]:
+    """Prices per MWh by role, from each role's file and column, and their one currency if it is named."""
+    from bayesflex.markets.units import currency_clash, stated_currency, stated_unit
 
     prices: dict[str, pd.Series | None] = dict.fromkeys(files)
     for role, (path, column) in files.items():
         if path is None:
             continue
         flag = "--imbalance-column" if role == "imbalance" else "--spot-column"
-        price = _read_price(path, column, flag, zone, reading)["price"]
-        currency, energy = stated_unit(price)
-        prices[role] = price = price * _PER_MWH.get(energy.lower(), 1.0)
-        price.attrs = {"units": {"price": f"{currency}/MWh"}}
+        if role == "imbalance" and column is None:
+            frame = _read_imbalance(path, currency or stated_currency(*prices.values()), flag, zone, reading)
+        else:
+            frame = _read_price(path, column, flag, zone, reading)
+        stated, energy = stated_unit(frame["price"])
+        if currency and stated not in (currency, *_UNCLEAR_CURRENCIES):
+            raise InputError(f"{path} is in {stated}, but --currency says {currency}. Choose with {flag}.")
+        prices[role] = price = frame["price"] * _PER_MWH.get(energy.lower(), 1.0)
+        price.attrs = {"units": {"price": f"{currency or stated}/MWh"}}
     if clash := currency_clash(prices):
         raise InputError(f"{clash} Choose with --spot-column or --imbalance-column.")
-    return prices
+    return prices, currency or stated_currency(*prices.values())
 
 
-def warn_of_euro_limits(spot: "pd.Series | None") -> None:
-    from bayesflex.markets.units import stated_unit
-
-    if (currency := stated_unit(spot)[0]) not in ("", "EUR"):
-        warn(
-            f"The order's prices are in {currency}, but the default price limits are in EUR, and the request "
-            "names no currency. Check your portfolio's, or give the spot prices in EUR."
-        )
+def _read_imbalance(path: Path, currency: str, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
+    """Energinet's files hold many prices, of which one is named for this."""
+    try:
+        return _read_price(path, f"ImbalancePrice{currency or 'EUR'}", flag, zone, reading)
+    except InputError as error:
+        if not str(error).startswith(f"{flag} names"):
+            raise
+    return _read_price(path, None, flag, zone, reading)
 
 
 def _read_price(path: Path, column: str | None, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":

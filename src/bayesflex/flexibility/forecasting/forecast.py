@@ -35,12 +35,15 @@ class Forecast:
         The change from the baseline that the prices and the store cause.
     price : Series or None
         The prices that the forecast assumes.
+    warnings : tuple of str
+        The fit's doubts, which bids and offers pass on.
     """
 
     demand: xr.DataArray
     baseline: xr.DataArray
     response: xr.DataArray
     price: pd.Series | None
+    warnings: tuple[str, ...] = ()
 
     @property
     def expected(self) -> pd.Series:

@@ -59,6 +59,37 @@ def test_what_orders_cannot_carry_is_said():
         NODES.orders(flexibility.offer(activation="free", price=1))
 
 
+@pytest.mark.parametrize(
+    ("market", "quantities"), [("euroflex", [0.05, 0.02]), ("effekthandel-vast", [0.057])]
+)
+def test_a_named_market_gets_hours_of_less_demand_in_its_steps_until_its_gate(market, quantities):
+    nodes = Nodes(**IDS, consumption_sign="positive", market=market)
+    with pytest.warns(BayesflexWarning) as said:
+        orders = nodes.orders(boiler_offer([57.9, 29], price=1))
+    assert "increases are left out" in str(said[0].message)
+    assert [(order["regulationType"], order["quantity"]) for order in orders] == [
+        ("Up", q) for q in quantities
+    ]
+    assert (orders[0]["validTo"], orders[0]["periodFrom"]) == ("2026-10-24T22:00:00Z", "2026-10-25T00:00:00Z")
+
+
+def test_what_a_named_market_does_not_trade_is_refused():
+    euroflex = {**IDS, "consumption_sign": "positive", "market": "euroflex"}
+    for start, step in ((TIMES[0], "15min"), (TIMES[0] + pd.Timedelta("30min"), "h")):
+        baseline = pd.Series(50.0, pd.date_range(start, periods=4, freq=step))
+        with pytest.raises(InputError, match="trades whole hours"):
+            Nodes(**euroflex).orders(Asset(min_power=0, max_power=100).flexibility(baseline).offer(price=1))
+    for looser in ({"lead_minutes": 30}, {"tick_mw": 0.015}):
+        with pytest.raises(InputError, match="breaks the rule of euroflex"):
+            Nodes(**euroflex, **looser)
+    assert Nodes(**euroflex, lead_minutes=180).lead_minutes == 180
+
+
+def test_orders_for_no_market_say_that_nothing_was_checked():
+    with pytest.warns(BayesflexWarning, match="checked against no market's rules"):
+        Nodes(**IDS, consumption_sign="positive").orders(boiler_offer([50, 50], price=1))
+
+
 def test_orders_need_a_price_and_a_zone():
     with pytest.raises(InputError, match="need a price"):
         NODES.orders(boiler_offer([50, 50]))

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from bayesflex.cli.commands.backtest.forecasts import DataFiles, Every, Reach, Refit, backtest_forecasts
+from bayesflex.cli.doubts import warn_of_unused
 from bayesflex.cli.fitted import load_fit, read_like
 from bayesflex.cli.options import markets as market
 from bayesflex.cli.options.reading import Reading, with_reading
@@ -39,13 +40,15 @@ def command(
     future: Annotated[Path | None, typer.Option(metavar="FILE", help="Forecasts of the covariates.")] = None,
     strategy: market.StrategyName = None,
     kappas: market.Kappas = None,
-    blocks: market.Blocks = 24,
+    blocks: market.Blocks = market.BLOCKS,
     risk_weight: market.RiskWeight = 0.0,
     cvar_level: market.CvarLevel = 0.95,
     market_tz: market.MarketZone = None,
     bounds: market.Bounds = None,
     scheme: market.Scheme = "single",
-    fee: market.Fee = 1.15,
+    fee: market.Fee = market.FEE,
+    currency: market.Currency = None,
+    rules: market.Rules = None,
     rounding: market.Rounding = False,
     seed: Seed = 0,
     as_json: JsonFlag = False,
@@ -61,6 +64,27 @@ def command(
     if data:
         if fit_file is None:
             raise InputError("--data needs a FIT, from `bayesflex fit`.")
+        warn_of_unused(
+            "with --data, which tests forecasts",
+            days=days != 28,
+            spot=spot,
+            spot_column=spot_column,
+            imbalance=imbalance,
+            imbalance_column=imbalance_column,
+            future=future,
+            strategy=strategy,
+            kappas=kappas,
+            blocks=blocks != market.BLOCKS,
+            risk_weight=risk_weight,
+            cvar_level=cvar_level != 0.95,
+            market_tz=market_tz,
+            bounds=bounds,
+            settlement=scheme != "single",
+            fee=fee != market.FEE,
+            currency=currency,
+            rule=rules,
+            round=rounding,
+        )
         schedule: dict[str, Any] = {"horizon": horizon, "every": every, "refit": refit}
         return backtest_forecasts(
             load_fit(fit_file), data, reading, out=out, seed=seed, as_json=as_json, **schedule
@@ -70,12 +94,16 @@ def command(
     from bayesflex.markets import BidOptions, backtest_bids
 
     check_folder(out)
-    options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee)
+    warn_of_unused("with --plant", horizon=horizon != "24h", every=every != "24h", refit=refit)
+    if not spot:
+        warn_of_unused("on a simulated market", spot_column=spot_column, imbalance_column=imbalance_column)
+    options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee, rules)
     options |= {"risk_weight": risk_weight, "cvar_level": cvar_level, "tz": market_tz, "bounds": bounds}
     BidOptions.from_keywords(options)  # a mistake should not wait for the fit
     trial = Trial.prepare(str(plant), load_fit(fit_file) if fit_file else None, reading, seed)
     files = {"spot": (spot, spot_column), "imbalance": (imbalance, imbalance_column)}
-    prices = trial.market(market.read_market(files, trial.data.index.tz, reading), days, seed)
+    given, currency = market.read_market(files, trial.data.index.tz, reading, currency and currency.upper())
+    prices = trial.market(given, days, seed)
     fit = trial.fitted(seed)
     backtest = backtest_bids(
         fit,
@@ -86,7 +114,9 @@ def command(
         round_volumes=rounding,
         progress=progress,
         random_seed=seed,
+        currency=currency or None,
         **prices,
         **options,
     )
-    return emit(*backtest_result(backtest, simulated_market=spot is None, out=out), as_json)
+    text, result = backtest_result(backtest, simulated_market=spot is None, out=out)
+    return emit(text, result | {"currency": currency or None, "warnings": fit.warnings}, as_json)

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesflex.cli.doubts import Outcome, noting_warnings, warn_of_unused
 from bayesflex.cli.fitted import (
     FitFile,
     FutureFiles,
@@ -16,8 +17,8 @@ from bayesflex.cli.fitted import (
 )
 from bayesflex.cli.options import markets as market
 from bayesflex.cli.options.reading import Reading, with_reading
-from bayesflex.cli.output import TABLES, JsonFlag, Seed, check_suffix, emit, progress, protect_all
-from bayesflex.errors import InputError, warn
+from bayesflex.cli.output import TABLES, Seed, check_suffix, progress, protect_all
+from bayesflex.errors import InputError
 
 
 def _file(text: str) -> typer.models.OptionInfo:
@@ -29,6 +30,7 @@ def _name(text: str) -> typer.models.OptionInfo:
 
 
 @with_reading
+@noting_warnings
 def command(
     fit_file: FitFile,
     reading: Reading,
@@ -48,12 +50,14 @@ def command(
     scenarios: Annotated[Path | None, _file("Spot price scenarios per MWh, one a column.")] = None,
     strategy: market.StrategyName = None,
     kappas: market.Kappas = None,
-    blocks: market.Blocks = 24,
+    blocks: market.Blocks = market.BLOCKS,
     day: Annotated[str | None, typer.Option(metavar="DATE", help="By default the next whole day.")] = None,
     market_tz: market.MarketZone = None,
     bounds: market.Bounds = None,
     scheme: market.Scheme = "single",
-    fee: market.Fee = 1.15,
+    fee: market.Fee = market.FEE,
+    currency: market.Currency = None,
+    rules: market.Rules = None,
     frontier: Annotated[bool, typer.Option("--frontier", help="Show expected cost against CVaR.")] = False,
     cleared: Annotated[Path | None, _file("The cleared spot prices: design the price signal.")] = None,
     signal: Annotated[Path | None, _file("Write the price signal here.")] = None,
@@ -66,18 +70,21 @@ def command(
     portfolio: Annotated[str, _name("For --nordpool: your portfolio.")] = "",
     area: Annotated[str, _name("For --nordpool: the bidding area, such as DK1.")] = "",
     product: Annotated[str | None, _name("For --nordpool: the prefix of the ids.")] = None,
-    auction: Annotated[Path | None, _file("For --nordpool: the auction's record (JSON).")] = None,
+    auction: Annotated[Path | None, _file("For --nordpool: the auction's record, or list (JSON).")] = None,
     seed: Seed = 0,
-    as_json: JsonFlag = False,
-) -> None:
+) -> Outcome:
     """Bid for a site's demand.
 
     With FUTURE prices alone: the volume to buy in each interval, given the costs of being short or long.
     With --spot or --scenarios: a day-ahead order that moves demand to cheap hours. FUTURE then holds the
     prices already announced to the site, and the covariates.
     """
-    from bayesflex.cli.commands.bid.results import Export, day_ahead_result, volume_result
-    from bayesflex.markets import bid_day_ahead, bid_volume
+    from bayesflex.cli.commands.bid.export import Export
+    from bayesflex.cli.commands.bid.results import day_ahead_result, volume_result
+    from bayesflex.flexibility.forecasting.timeline import known_data
+    from bayesflex.markets import BidOptions, bid_day_ahead, bid_volume
+    from bayesflex.markets.bidding import delivery_intervals
+    from bayesflex.markets.rules import with_gate
 
     market_files = (spot, imbalance, scenarios, cleared, committed, auction)
     protect_all(
@@ -120,22 +127,31 @@ def command(
         )
     elif not (portfolio and area):
         raise InputError("--nordpool needs --portfolio and --area.")
-    options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee)
+    options = market.day_ahead_options(strategy, kappas, blocks, scheme, fee, rules)
+    currency = currency and currency.upper()
     export = Export(
         out, plot, minutes, rounding, nordpool, portfolio, area, product, auction, options["rules"]
     )
     risk: dict[str, Any] = {"risk_weight": risk_weight, "cvar_level": cvar_level}
+    if not (spot or cleared):
+        warn_of_unused("without --spot or --cleared", spot_column=spot_column)
+    if not imbalance:
+        warn_of_unused(
+            "without --imbalance", imbalance_column=imbalance_column, settlement=scheme != "single"
+        )
 
     fit = load_fit(fit_file)
-    for doubt in fit._sampling_problems():
-        warn(doubt)
     future, history = read_outlook(fit, future_files, history_files, reading)
     if not (spot or scenarios):
+        warn_of_unused("without --spot or --scenarios", blocks=blocks != market.BLOCKS, fee=fee != market.FEE)
+        if not (minutes or rounding or nordpool):
+            warn_of_unused("without --minutes, --round or --nordpool", rule=rules)
         forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), random_seed=seed)
         short, long = (10.0 if cost is None else cost for cost in (short_cost, long_cost))
         exports = bool(fit.data["demand"].min() < 0)
         volume = bid_volume(forecast, short_cost=short, long_cost=long, allow_selling=exports, **risk)
-        return emit(*volume_result(volume, forecast, (short, long), export), as_json)
+        export = export.for_day(volume.volume.index, currency or "")
+        return *volume_result(volume, forecast, (short, long), currency or "", export), volume.warnings
 
     zone = fit.data.index.tz
     files = {
@@ -143,10 +159,12 @@ def command(
         "imbalance": (imbalance, imbalance_column),
         "cleared": (cleared, spot_column),
     }
-    prices = market.read_market(files, zone, reading)
-    if nordpool:
-        market.warn_of_euro_limits(prices["spot"])
-    options |= {"tz": market_tz, "bounds": bounds, "random_seed": seed, **risk}
+    prices, currency = market.read_market(files, zone, reading, currency)
+    delivery = delivery_intervals(known_data(fit.data, history, future), day, BidOptions(tz=market_tz))
+    export = export.for_day(delivery, currency)
+    if export.contracts:
+        options["rules"] = with_gate(export.rules, export.contracts, delivery[0].date())
+    options |= {"tz": market_tz, "bounds": bounds, "currency": currency or None, "random_seed": seed, **risk}
     options["scenarios"] = market.read_plain(scenarios, zone, reading) if scenarios else None
     if committed:
         options["committed"] = market.read_plain(
@@ -162,7 +180,7 @@ def command(
         future=future,
         **options,
     )
-    return emit(*day_ahead_result(bid, export, frontier, prices["cleared"], signal), as_json)
+    return *day_ahead_result(bid, export, frontier, prices["cleared"], signal), bid.warnings
 
 
 def _refuse(reason: str, **given: object) -> None:

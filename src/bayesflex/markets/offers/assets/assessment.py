@@ -5,7 +5,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayesflex.errors import InputError
+from bayesflex.control.horizon import doubts_of
+from bayesflex.errors import InputError, warn
 from bayesflex.markets.offers.dynamics.dispatch import Group
 from bayesflex.markets.offers.dynamics.paths import planned
 from bayesflex.markets.offers.dynamics.physics import Unit
@@ -54,7 +55,14 @@ def assess(
         line = np.median(sum(planned(unit) for unit in units), axis=0)
     else:
         line = window.series(submitted, "The submitted baseline")
-    return Flexibility(window, Group(units, line))
+    doubts = tuple(
+        f"Asset {name!r}: {doubt}" if len(members) > 1 else doubt
+        for name, member in members.items()
+        for doubt in doubts_of(getattr(member, "fit", sources[name]))
+    )
+    for doubt in doubts:
+        warn(doubt)
+    return Flexibility(window, Group(units, line, doubts))
 
 
 def make_units(members: Mapping[str, Member], sources: Mapping[str, Any], sampler: Sampler) -> list[Unit]:

@@ -13,10 +13,11 @@ States = list[State]
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The units behind one offer, and the baseline submitted for them."""
+    """The units behind one offer, the baseline submitted for them, and the doubts of any fits."""
 
     units: list[Unit]
     submitted: np.ndarray
+    warnings: tuple[str, ...] = ()
 
     @cached_property
     def draws(self) -> int:

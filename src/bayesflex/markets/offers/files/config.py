@@ -103,6 +103,8 @@ def read_offer_file(path: str | os.PathLike[str]) -> OfferFile:
                 baselines[name] = source
         terms, horizon = _split_offer(_table(document.get("offer", {}), "offer"))
         nodes = _call(Nodes, _table(document["nodes"], "nodes"), "[nodes]") if "nodes" in document else None
+        if nodes and nodes.market:
+            terms.setdefault("direction", "decrease")
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return OfferFile(assets, baselines, terms, horizon, nodes)

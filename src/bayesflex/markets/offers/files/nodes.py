@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from bayesflex.data.wording import duration, moment
 from bayesflex.errors import InputError, warn
 from bayesflex.markets.offers.dynamics.quantities import NOT_NEGATIVE, POSITIVE, require_choice
 from bayesflex.markets.offers.sizing.offer import Offer
@@ -13,6 +14,17 @@ from bayesflex.markets.units import megawatts
 
 # The grid is regulated up by consuming less.
 _REGULATION = {"decrease": "Up", "increase": "Down"}
+_HOUR = pd.Timedelta(hours=1)
+
+
+class _Preset(NamedTuple):
+    min_mw: float
+    tick_mw: float
+    lead_minutes: float
+
+
+# From the operator's pages. Both buy whole hours of less consumption.
+_MARKETS = {"euroflex": _Preset(0.001, 0.01, 120), "effekthandel-vast": _Preset(0.05, 0.001, 120)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +41,9 @@ class Nodes:
         The least order and its step. Quantities are rounded down.
     lead_minutes
         Orders lapse this long before their slot starts.
+    market
+        "euroflex" or "effekthandel-vast". It sets those three, which may then only be stricter, and allows
+        only decreases in whole hours.
     """
 
     organization_id: str
@@ -39,6 +54,7 @@ class Nodes:
     min_mw: float = 0.001
     tick_mw: float = 0.001
     lead_minutes: float = 0
+    market: str | None = None
 
     def __post_init__(self) -> None:
         for name in ("organization_id", "market_id", "portfolio_id", "grid_node_id"):
@@ -48,14 +64,20 @@ class Nodes:
         NOT_NEGATIVE.require_number(self.min_mw, "min_mw")
         POSITIVE.require_number(self.tick_mw, "tick_mw")
         NOT_NEGATIVE.require_number(self.lead_minutes, "lead_minutes")
+        if self.market is not None:
+            require_choice(self.market, "market", tuple(_MARKETS))
+            self._adopt(_MARKETS[self.market])
 
     def orders(self, offer: Offer) -> list[dict[str, Any]]:
         """One sell order for each slot and direction that reaches `min_mw`."""
         table, orders, dropped = _in_megawatts(offer), [], 0
         if "price" not in table:
             raise InputError("NODES orders need a price. Give the offer one, per MWh.")
+        self._check_product(offer)
         for start, row in table.iterrows():
             for direction, regulation in _REGULATION.items():
+                if self.market and direction == "increase":
+                    continue
                 quantity = round(math.floor(abs(row[direction]) / self.tick_mw + 1e-6) * self.tick_mw, 9)
                 if quantity > 0 and quantity >= self.min_mw:
                     orders.append(self._order(offer, start, regulation, quantity, float(row["price"])))
@@ -82,6 +104,34 @@ class Nodes:
             }
             for start, power in _in_megawatts(offer)["baseline"].items()
         ]
+
+    def _adopt(self, preset: _Preset) -> None:
+        for name, rule in preset._asdict().items():
+            given = getattr(self, name)
+            if given == getattr(Nodes, name):
+                object.__setattr__(self, name, rule)
+            elif given < rule or (name == "tick_mw" and not math.isclose(given / rule, round(given / rule))):
+                raise InputError(
+                    f"{name}={given:g} breaks the rule of {self.market}, which is {rule:g}. Leave it out, or "
+                    "leave out market and set all the rules yourself."
+                )
+
+    def _check_product(self, offer: Offer) -> None:
+        slots = offer._slots
+        if self.market is None:
+            if not self.lead_minutes:
+                warn(
+                    "The orders are checked against no market's rules, and stay valid until delivery. "
+                    f"Name the market ({' or '.join(_MARKETS)}), or set lead_minutes, min_mw and tick_mw."
+                )
+            return
+        if slots.step != _HOUR or slots.index[0].value % _HOUR.value:
+            raise InputError(
+                f"{self.market} trades whole hours, but the offer has slots of {duration(slots.step)} from "
+                f"{moment(slots.index[0])}. Give it an hourly baseline that starts on the hour."
+            )
+        if offer.increase.any():
+            warn(f"{self.market} buys only less consumption, so the increases are left out.")
 
     def _order(
         self, offer: Offer, start: pd.Timestamp, regulation: str, quantity: float, price: float

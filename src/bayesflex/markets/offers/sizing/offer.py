@@ -24,6 +24,12 @@ class Offer:
     _table: pd.DataFrame
     _summary: pd.DataFrame
     _rules: Rules | None
+    _warnings: tuple[str, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The doubts of the fits behind the offer's baselines and assets."""
+        return list(self._warnings)
 
     @property
     def baseline(self) -> pd.Series:
@@ -128,7 +134,7 @@ def make_offer(slots: Slots, group: Group, terms: Terms, corrected: dict[str, Te
     if (prices := terms.prices(slots)) is not None:
         table["price"] = prices
     table.attrs["units"] = dict.fromkeys(("baseline", *SIGNS), terms.unit)
-    return Offer(slots, terms, table, pd.DataFrame(rows).T.rename_axis("direction"), rules)
+    return Offer(slots, terms, table, pd.DataFrame(rows).T.rename_axis("direction"), rules, group.warnings)
 
 
 def _block(slots: Slots, group: Group, sign: int, terms: Terms) -> _Side:
