@@ -1,20 +1,41 @@
-"""Closed-loop bidding on real DK1 prices: four simulated plants, 28 days in each of two seasons.
+"""Closed-loop bidding at real DK1 prices: every plant, on three seeds and four seasons of 28 days.
 
-Run `python benchmarks/bidding.py`. It takes about six core-minutes.
+Run `EMHASS_PYTHON=... python benchmarks/bidding.py`; see emhass_plant.py. Options take a part of the study.
+Each finished run is saved at once, and `--resume` keeps those that are there.
 """
 
+import argparse
+import json
 import time
+import warnings
+from itertools import product
 
 import pandas as pd
-from bidding_setup import PLANTS, SEASONS, MeanAlone, fitted_plant, market
-from common import save_result
+from bidding_setup import HELD_OUT, PLANTS, SEASONS, MeanAlone, fitted_plant, market
+from common import HERE, save_result
 
 import bayesflex as bf
 
+DAYS, TRIAL_DAYS = 28, 56
+RUNS = {
+    "default": {},
+    "paper": {"correct": False, "strategy": "flexi", "slack": 0},
+    "uncorrected": {"correct": False},
+    "mean-alone": {"correct": False},
+    "known-prices": {},
+}
+KINDS = {"towers": "towers", "emhass": "outside"}
 
-def measure(fit, plant, prices, **options):
+
+def measure(fit, plant, prices, run, days):
+    options = dict(RUNS[run])
+    if run == "known-prices":
+        # The most that a better price forecast could bring.
+        options["scenarios"] = prices["spot"].to_frame()
     started = time.process_time()
-    result = bf.backtest_bids(fit, plant.twin(), days=28, **prices, **options)
+    model = MeanAlone(fit) if run == "mean-alone" else fit
+    with warnings.catch_warnings(action="ignore", category=bf.BayesflexWarning):
+        result = bf.backtest_bids(model, plant.twin(), days=days, **prices, **options)
     share, table = result.saving().loc["share_of_potential"], result.table
     baseline, flexible, potential = (
         (ledger["demand"] * ledger["spot"]).sum()
@@ -28,29 +49,50 @@ def measure(fit, plant, prices, **options):
         "imbalance": table.loc["flexible", "imbalance"],
         "saving": -table.loc["flexible", "cost_change"],
         "potential": -table.loc["potential", "cost_change"],
-        "seconds_per_day": (time.process_time() - started) / 28,
+        "doubts": len(fit.warnings),
+        "seconds_per_day": (time.process_time() - started) / days,
     }
 
 
-def main():
-    rows = []
-    for season in SEASONS:
-        prices = market(season)
-        for name in PLANTS:
-            fit, plant = fitted_plant(name, season)
-            plain = {"correct": False}
-            runs = {"default": (fit, {}), "paper": (fit, plain | {"strategy": "flexi", "slack": 0})}
-            if name == "towers":
-                runs |= {"uncorrected": (fit, plain), "uncorrected, mean alone": (MeanAlone(fit), plain)}
-            for label, (model, options) in runs.items():
-                rows.append(
-                    {"season": season, "plant": name, "run": label} | measure(model, plant, prices, **options)
-                )
-                print(pd.DataFrame(rows[-1:]).round(3).to_string(header=len(rows) == 1), flush=True)
+def summary(rows, by):
+    """`pooled` is the mean saving over the mean potential, which a season with little to save cannot sway."""
     table = pd.DataFrame(rows)
-    table["kind"] = table["plant"].where(table["plant"] == "towers", "buildings")
-    print(table.groupby(["run", "kind", "season"])[["share", "share_at_spot", "imbalance"]].mean().round(3))
-    save_result("bidding", {"runs": rows})
+    groups = table.assign(kind=table["plant"].map(KINDS).fillna("buildings")).groupby(by)
+    means = groups[["share", "share_at_spot", "imbalance", "saving", "potential"]].mean()
+    return means.assign(
+        share_error=groups["share"].sem(), pooled=means["saving"] / means["potential"], runs=groups.size()
+    )
+
+
+def arguments():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--plants", nargs="+", choices=PLANTS, default=PLANTS)
+    parser.add_argument("--seasons", nargs="+", choices=SEASONS, default=HELD_OUT)
+    parser.add_argument("--seeds", nargs="+", type=int, default=(11, 12, 13))
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=("default",))
+    parser.add_argument("--days", type=int, default=DAYS, help="Other lengths are not saved.")
+    parser.add_argument("--trial-days", type=int, default=TRIAL_DAYS, help="Other lengths are not saved.")
+    parser.add_argument("--resume", action="store_true")
+    return parser.parse_args()
+
+
+def main():
+    chosen = arguments()
+    rows = json.loads((HERE / "results" / "bidding.json").read_text())["runs"] if chosen.resume else []
+    for season, name, seed in product(chosen.seasons, chosen.plants, chosen.seeds):
+        case = {"season": season, "plant": name, "seed": seed}
+        done = {row["run"] for row in rows if case.items() <= row.items()}
+        if not (runs := [run for run in chosen.runs if run not in done]):
+            continue
+        fit, plant = fitted_plant(name, season, days=chosen.trial_days, seed=seed)
+        for run in runs:
+            rows.append(case | {"run": run} | measure(fit, plant, market(season), run, chosen.days))
+            print(pd.DataFrame(rows[-1:]).round(3).to_string(header=len(rows) == 1, index=False), flush=True)
+            if (chosen.days, chosen.trial_days) == (DAYS, TRIAL_DAYS):
+                save_result("bidding", {"runs": rows})
+    asked = [row for row in rows if row["season"] in chosen.seasons and row.get("seed") in chosen.seeds]
+    for by in (["run", "kind", "season"], ["run", "kind"]):
+        print(summary(asked, by).round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -1,29 +1,47 @@
 """The DK1 prices, the plants and the fits that the bidding benchmarks share."""
 
 import warnings
+from functools import cache
+from typing import NamedTuple
 
 import pandas as pd
 from common import DATA
+from emhass_plant import EmhassPlant
 
 import bayesflex as bf
 from bayesflex.plants import building, experiment, water_towers
 
 ZONE = "Europe/Copenhagen"
-PLANTS = ("towers", "house", "office", "shop")
-# The settings were tuned on other weeks: in February and November 2021, and November and December 2024.
+# All but the last are this project's own.
+PLANTS = ("towers", "house", "office", "shop", "emhass")
+
+
+class Season(NamedTuple):
+    start: str
+    spot: str
+    imbalance: str
+    column: str = "ImbalancePriceEUR"
+    step: str = "1h"
+
+
+_OF_2021 = ("dk1_spot_2018_2022", "dk1_regulation_2021", "BalancingPowerConsumptionPriceEUR")
+_OF_2024 = ("dk1_spot_2023_2025", "dk1_imbalance_2024_2025")
+# The settings were tuned in February and November 2021 and in November and December 2024, and one was added
+# after a run on the last two seasons here. Only the spring of 2025 has imbalance prices by the quarter-hour.
 SEASONS = {
-    "spring 2021": (
-        "2021-03-01",
-        "dk1_spot_2018_2022",
-        "dk1_regulation_2021",
-        "BalancingPowerConsumptionPriceEUR",
-    ),
-    "winter 2025": ("2025-01-13", "dk1_spot_2023_2025", "dk1_imbalance_2024_2025", "ImbalancePriceEUR"),
+    "winter 2021": Season("2021-01-04", *_OF_2021),
+    "spring 2025": Season("2025-03-24", "dk1_spot_2023_2025", "dk1_imbalance_15min_2025", step="15min"),
+    "summer 2024": Season("2024-06-03", *_OF_2024),
+    "autumn 2024": Season("2024-09-30", *_OF_2024),
+    "spring 2021": Season("2021-03-01", *_OF_2021),
+    "winter 2025": Season("2025-01-13", *_OF_2024),
 }
+HELD_OUT = tuple(SEASONS)[:4]
 
 
+@cache
 def market(season):
-    _, spot, imbalance, column = SEASONS[season]
+    _, spot, imbalance, column, _ = SEASONS[season]
     files = {"spot": (spot, "SpotPriceEUR"), "imbalance": (imbalance, column)}
     return {
         role: bf.read_data(DATA / "prices" / f"{name}.csv", tz=ZONE, price=price, covariates=[])["price"]
@@ -31,11 +49,12 @@ def market(season):
     }
 
 
-def fitted_plant(name, season, step="1h", days=56):
+def fitted_plant(name, season, step=None, days=56, seed=2):
     """A plant after an experiment that ends where the season starts, and the fit of that experiment."""
-    plant = water_towers(random_seed=2) if name == "towers" else building(name, random_seed=2)
-    start = pd.Timestamp(SEASONS[season][0]) - pd.Timedelta(days=days)
-    data = experiment(plant, days, start=start, step=step, price_range=(0, 100), random_seed=2)
+    makers = {"towers": water_towers, "emhass": EmhassPlant}
+    plant = makers[name](seed) if name in makers else building(name, seed)
+    start, step = pd.Timestamp(SEASONS[season].start) - pd.Timedelta(days=days), step or SEASONS[season].step
+    data = experiment(plant, days, start=start, step=step, price_range=(0, 100), random_seed=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bf.BayesflexWarning)
         return bf.NonlinearFlexibility().fit(data, random_seed=1, method="laplace", progressbar=False), plant
