@@ -93,6 +93,8 @@ def _held(spacing: np.ndarray) -> np.ndarray:
 
 def mean_over(series: Intervals, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """The mean of `series` over each of some sorted intervals; NaN where it does not cover all of one."""
+    if np.array_equal(series.starts, starts) and np.array_equal(series.ends, ends):
+        return series.values + 0.0
     cuts = _cuts(series.starts, series.ends, starts, ends)
     pieces, values = np.diff(cuts), _values_at(series, cuts[:-1])
     owner = np.searchsorted(starts, cuts[:-1], "right") - 1
@@ -108,6 +110,29 @@ def overlay(first: Intervals, second: Intervals) -> Intervals:
     values = np.where(np.isnan(values), _values_at(second, cuts[:-1]), values)
     steps = tuple(sorted({*first.steps, *second.steps}))
     return Intervals(cuts[:-1], cuts[1:], values, steps)
+
+
+def side_by_side(several: list[Intervals]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The starts and ends of the pieces that the series cut time into, and each series' values there."""
+    cuts = _cuts(*(edges for series in several for edges in (series.starts, series.ends)))
+    return cuts[:-1], cuts[1:], np.array([_values_at(series, cuts[:-1]) for series in several])
+
+
+def held_over_gaps(series: Intervals, longest: int, until: int) -> Intervals:
+    """Let each value last through a gap after it of at most `longest`. The last gap runs to `until`."""
+    known = np.isfinite(series.values)
+    starts, ends = series.starts[known], series.ends[known]
+    following = np.r_[starts[1:], max(until, series.ends[-1])]
+    ends = np.where(following - ends <= longest, following, ends)
+    # An empty last interval keeps the series as long as it was.
+    if ends[-1] < series.ends[-1]:
+        return Intervals(
+            np.r_[starts, ends[-1]],
+            np.r_[ends, series.ends[-1]],
+            np.r_[series.values[known], np.nan],
+            series.steps,
+        )
+    return Intervals(starts, ends, series.values[known], series.steps)
 
 
 def _cuts(*edges: np.ndarray) -> np.ndarray:
