@@ -43,13 +43,13 @@ class Truth:
         return (-z + a1 * (1 - z * z)) * (a2 + a3 * z**2 + a4 * z**6)
 
     def shares(self, index):
-        """Δ at each time: three daily harmonics and the weekend move its log odds."""
+        """Δ at each time: three daily harmonics and the weekend move it."""
         phase = 2 * np.pi * (index.hour + index.minute / 60).to_numpy() / 24
         waves = [
             size * wave(n * phase) for n, size in ((1, 0.6), (2, 0.4), (3, 0.25)) for wave in (np.cos, np.sin)
         ]
-        odds = np.exp(np.dot(self.share_profile, [*waves, 0.5 * ((index.day_of_week >= 5) - 2 / 7)]))
-        return self.Delta * odds / (1 - self.Delta + self.Delta * odds)
+        weekend = 0.5 * ((index.day_of_week >= 5) - 2 / 7)
+        return self.Delta * (1 + np.tanh(np.dot(self.share_profile, [*waves, weekend])))
 
     def shed_at(self, share, seen):
         """What is shed at these prices beyond the mean one, after an experiment with the prices `seen`."""

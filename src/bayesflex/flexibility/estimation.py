@@ -28,11 +28,11 @@ class _Search:
     def values(self) -> dict[str, Any]:
         return self.density.constrain(self.mode.point)
 
-    def upper_bounds(self) -> dict[str, Any]:
-        """Two standard deviations above the mode, by the curvature there."""
+    def errors(self) -> dict[str, Any]:
+        """Standard deviations, by the curvature at the mode."""
         step = 1e-3
         values, moved = self.values(), self.density.constrain(self.mode.point + step * self.mode.root.T)
-        return {name: v + 2 * np.linalg.norm(moved[name] - v, axis=0) / step for name, v in values.items()}
+        return {name: np.linalg.norm(moved[name] - value, axis=0) / step for name, value in values.items()}
 
 
 def estimate(
@@ -65,9 +65,9 @@ def _search(
 ) -> _Search:
     """The result depends on the data alone, not on the user's seed. Parameters in `kept` are never pruned."""
     found = _climb(structure, frame, priors, None)
-    simpler = structure.response.pruned(found.upper_bounds())
-    if simpler and kept <= set((pruned := replace(structure, response=simpler)).parameters(frame)):
-        found = _climb(pruned, frame, priors, found.values())
+    simpler = structure.response.pruned(found.values(), found.errors(), kept)
+    if simpler != structure.response:
+        found = _climb(replace(structure, response=simpler), frame, priors, found.values())
     mode = settle_substeps(
         found.density, found.prior, found.mode, found.structure.response.useful_substeps(found.values())
     )

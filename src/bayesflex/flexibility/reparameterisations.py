@@ -3,9 +3,14 @@
 Each pair is sampled as the log of a sum and the log of the ratio of its two terms.
 """
 
+import math
+
 from bayesflex.inference.density import Reparameterisation
 from bayesflex.statespace.symbolic.expr import Expr, apply
 from bayesflex.statespace.symbolic.functions import exp, log, softplus
+
+# The k beyond which δ starts to saturate under a usual pull.
+_LOG_KNEE = math.log(3)
 
 
 def _split(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
@@ -23,16 +28,16 @@ def _noises_to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
 
 def _response_to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
     first, second = map(exp, _split(log_sum, log_ratio))
-    return -log(apply("expm1", first)), -log(apply("expm1", 2 * second)) / 2
+    return -log(apply("expm1", first)), _LOG_KNEE - log(apply("expm1", 2 * second)) / 2
 
 
 REPARAMETERISATIONS = (
     # The sum of the two noises' variances.
     Reparameterisation(("sigma_y", "residual_sd"), _noises_to_model, lambda a, b: _merge(2 * a, 2 * b)),
-    # The size of the response, about Δ·k/√(1 + k²), through the negative logs of its two factors.
+    # The size of the response, about Δ·k/√(knee² + k²), through the negative logs of its two factors.
     Reparameterisation(
         ("Delta", "k"),
         _response_to_model,
-        lambda logit, log_k: _merge(log(softplus(-logit)), log(softplus(-2 * log_k) / 2)),
+        lambda logit, log_k: _merge(log(softplus(-logit)), log(softplus(2 * (_LOG_KNEE - log_k)) / 2)),
     ),
 )

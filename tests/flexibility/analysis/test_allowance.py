@@ -76,8 +76,8 @@ def test_noise_adds_nothing_to_what_is_explained_across_blocks(slope):
             for _ in range(200)
         ]
     )
-    # Least squares would explain 20 more.
-    assert found[:, 0].mean() == pytest.approx(slope**2 * design[:, 0] @ design[:, 0], abs=3)
+    # Least squares would explain 20 more. Leaving out each block's own product costs a few percent.
+    assert found[:, 0].mean() == pytest.approx(0.95 * slope**2 * design[:, 0] @ design[:, 0], abs=2)
     assert slope or found[:, 1].mean() == pytest.approx(found[:, 0].std(), rel=0.2)
 
 

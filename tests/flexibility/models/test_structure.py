@@ -39,9 +39,9 @@ def test_a_store_sheds_nothing_and_its_largest_swing_is_the_true_one(store_fit, 
 
 
 def test_a_share_that_is_there_mostly_at_night_is_found():
-    data = simulate(Truth(Delta=0.4, share_profile=(3, 0, 0, 0, 0, 0, 0)), days=21, seed=1)[0]
+    data = simulate(Truth(Delta=0.4, share_profile=(2, 0, 0, 0, 0, 0, 0)), days=21, seed=1)[0]
     fit = bf.NonlinearFlexibility(anticipation=False, **RANGES).fit(data, method="map", random_seed=0)
-    np.testing.assert_allclose(fit.posterior["share_profile"][0, 0], (3, 0, 0, 0, 0, 0, 0), atol=0.9)
+    np.testing.assert_allclose(fit.posterior["share_profile"][0, 0], (2, 0, 0, 0, 0, 0, 0), atol=0.5)
     night, noon = (float(fit.flexibility_function(20, time_of_day=hour)[0, 0]) for hour in (0, 12))
     assert night < 3 * noon < 0
 

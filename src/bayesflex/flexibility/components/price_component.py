@@ -78,9 +78,12 @@ class PriceComponent:
         """Values from which the search for the mode should set out, one set for each rival structure."""
         return []
 
-    def pruned(self, upper: Mapping[str, Any]) -> "PriceComponent | None":
-        """This component without a part that the data rules out, given upper bounds on its parameters."""
-        return None
+    def pruned(self, mode: Mapping[str, Any], error: Mapping[str, Any], kept: set[str]) -> "PriceComponent":
+        """This component without the parts that the data has no use for, unless their parameters are `kept`.
+
+        `error` has each parameter's standard deviation at the `mode`.
+        """
+        return self
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         """How many sub-steps could matter at these values of the parameters."""

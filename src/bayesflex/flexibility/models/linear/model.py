@@ -67,7 +67,7 @@ class LinearFlexibility(DemandModel):
         for name in ("memory", "leads"):
             hours = getattr(self, name)
             if hours != "auto" and (
-                hours is True or not isinstance(hours, Real) or not 0 <= float(hours) < np.inf
+                isinstance(hours, bool) or not isinstance(hours, Real) or not 0 <= float(hours) < np.inf
             ):
                 raise InputError(f"{name} must be 'auto' or a number of hours, such as 24, not {hours!r}.")
         if self.neutral not in (True, False, "strict"):

@@ -26,16 +26,23 @@ _MEANINGS = {"C": "the capacity C", "Delta": "the flexible share Delta", "k": "t
 # A store that takes longer than this to fill shows too little rebound to be measured.
 _LONGEST_SEEN_HOURS = 30
 _SLOW_STORE_HOURS = 8
+# The least C, in steps at the full range.
+_LEAST_FILL = 0.05
 # A site is called a shedder if it surely sheds this many times the most that its store can move.
 _MOSTLY_SHED = 2
-# Anticipation is left out where its share of the signal is surely below this.
-_NEGLIGIBLE_FORESIGHT = 0.15
-# The likely size of each daily harmonic in the log odds of the flexible share.
+# Many sites never look ahead. So anticipation is left out where its share of the signal is surely below
+# the first of these, or below the second and quite possibly zero.
+_NEGLIGIBLE_FORESIGHT, _MINOR_FORESIGHT = 0.15, 0.5
+# The likely size of each daily harmonic in the flexible share, as a part of Δ.
 _PRESENCE = (0.6, 0.4, 0.25)
 # The likely size of `shed`, in standard deviations of demand.
 _SHED = 0.2
 # The least width of its threshold, in the price's rank. A sharper one would make the likelihood a staircase.
 _SHARPEST = 0.002
+# Where shedding shows no threshold, its shape is fixed. Left free, it would give the sampler a bumpy funnel.
+_GRADUAL = {"shed_threshold": 0.6, "shed_width": 0.15}
+# A threshold shows if `shed` lies this many standard deviations above zero, and its step is surely sharper.
+_CLEAR_SHEDDING = 4
 
 
 @storable("storage response")
@@ -44,8 +51,9 @@ class StorageComponent(PriceComponent):
     """The signal is a blend of views of the price: `prices`, and `outlooks` that look ever further ahead.
 
     `delay_steps` is the longest delay allowed for. A `quiet` store has little noise, and `slight_losses`
-    have a narrow prior. `level` is the price as shedding sees it, and with `presence` the flexible share
-    follows the time of the week. `gentle` only marks some fits of format 1.
+    have a narrow prior. `level` is the price as shedding sees it, which is gradual unless it has a
+    `threshold`. With `presence` the flexible share follows the time of the week. `gentle` only marks some
+    fits of format 1.
     """
 
     prices: PriceScale
@@ -59,6 +67,7 @@ class StorageComponent(PriceComponent):
     slight_losses: bool = False
     level: PriceScale | None = None
     presence: bool = False
+    threshold: bool = False
 
     coefficients: ClassVar[str] = "price_weights"
 
@@ -97,10 +106,10 @@ class StorageComponent(PriceComponent):
         step = self.step_hours
         capacity = _log_normal((usual := max(4.0, step) * scale.span), 1.5)
         if self.level:
-            # A vast store could only imitate shedding, so the prior needs no long tail to reach one.
-            capacity = replace(
-                capacity, prior=Prior("Gamma", alpha=1, beta=0.5 / usual), reference=capacity.prior
-            )
+            # Nearly exponential. A vast store could only imitate shedding, and a minute one no response.
+            least, width = _LEAST_FILL * step * scale.span, 5 * usual
+            prior = Prior("TruncatedNormal", mu=-2 * width, sigma=width, lower=least)
+            capacity = replace(capacity, prior=prior, reference=capacity.prior)
         parameters = {
             "C": capacity,
             "Delta": Parameter(Prior("Beta", alpha=1, beta=1), limits=_SHARE),
@@ -132,8 +141,9 @@ class StorageComponent(PriceComponent):
         if self.level:
             # Most sites shed nothing, and some a great deal.
             parameters["shed"] = Parameter(Prior("StudentT", nu=3, mu=0, sigma=_SHED * scale.deviation))
+        if self.threshold:
             parameters["shed_threshold"] = Parameter(Prior("Beta", alpha=3, beta=2), limits=_SHARE)
-            parameters["shed_width"] = _log_normal(0.15, 1.2)
+            parameters["shed_width"] = _log_normal(_GRADUAL["shed_width"], 1.2)
         return parameters
 
     def _labels(self) -> tuple[int, ...]:
@@ -165,7 +175,7 @@ class StorageComponent(PriceComponent):
             )
             weights = (shares[:, None] * weights).ravel()
         if self.level:
-            derived |= self._shedding(variables, scale, np.mean(self.level.mean_splines))
+            derived |= self._shedding(_GRADUAL | dict(variables), scale, np.mean(self.level.mean_splines))
         labels = [f"{term + 1} at lag {lag}" for lag in range(self.past + 1) for term in range(len(means))]
         return derived | {self.coefficients: (weights, "price_term", labels)}
 
@@ -175,10 +185,12 @@ class StorageComponent(PriceComponent):
         import pytensor.tensor as pt
 
         threshold, steepness = variables["shed_threshold"], 1 / (_SHARPEST + variables["shed_width"])
-        fall = pt.sigmoid((1 - threshold) * steepness) - pt.sigmoid(-threshold * steepness)
+        fall = pt.sigmoid(pt.as_tensor((1 - threshold) * steepness)) - pt.sigmoid(
+            pt.as_tensor(-threshold * steepness)
+        )
         return {
             "shed_size": variables["shed"] / scale.span / fall,
-            "shed_offset": (mean_rank - threshold) * steepness,
+            "shed_offset": pt.as_tensor((mean_rank - threshold) * steepness),
             "shed_steepness": (steepness * pt.ones(1), "price_rank", (1,)),
         }
 
@@ -246,8 +258,20 @@ class StorageComponent(PriceComponent):
         shedder = {"Delta": 0.03, "shed": scale.deviation / 2, "shed_threshold": 0.7, "shed_width": 0.05}
         return stores + [shedder] * bool(self.level)
 
-    def pruned(self, upper: Mapping[str, Any]) -> "StorageComponent | None":
-        return replace(self, outlooks=()) if upper.get("foresight", 1) < _NEGLIGIBLE_FORESIGHT else None
+    def pruned(self, mode: Mapping[str, Any], error: Mapping[str, Any], kept: set[str]) -> "StorageComponent":
+        upper = {name: mode[name] + 2 * error[name] for name in mode}
+        blind = self._may_anticipate and not kept & {"foresight", "horizon"}
+        if blind:
+            unproven = mode["foresight"] < 2 * error["foresight"]
+            blind = upper["foresight"] < (_MINOR_FORESIGHT if unproven else _NEGLIGIBLE_FORESIGHT)
+        threshold = self.threshold and bool(
+            kept & set(_GRADUAL)
+            or (
+                mode["shed"] > _CLEAR_SHEDDING * error["shed"]
+                and upper["shed_width"] < _GRADUAL["shed_width"]
+            )
+        )
+        return replace(self, outlooks=() if blind else self.outlooks, threshold=threshold)
 
     def useful_substeps(self, values: Mapping[str, Any]) -> float:
         per_step = values["Delta"] * max(1, values["k"] / 2) * self.step_hours / values["hours_to_fill"]
@@ -302,7 +326,13 @@ class StorageComponent(PriceComponent):
         if self._may_anticipate:
             low, high = np.quantile(draws["foresight"], [0.05, 0.95])
             note += f" Coming prices make {low:.0%} to {high:.0%} of its signal, and the bands span that."
-        return [note]
+        shape = "gradual"
+        if self.threshold:
+            shape = f"a step at its dearest {1 - np.median(draws['shed_threshold']):.0%}"
+        return [
+            note,
+            *[f"Any lasting effect of the price's level is modelled as {shape}."] * bool(self.level),
+        ]
 
     def problems(self, posterior: Any, prior: Any) -> list[str]:
         problems = [

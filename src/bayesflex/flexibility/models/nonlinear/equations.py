@@ -5,7 +5,7 @@ from typing import Any
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.statespace.model import State
 from bayesflex.statespace.symbolic.expr import ZERO, Expr, constant, symbol
-from bayesflex.statespace.symbolic.functions import exp, frozen, sigmoid, smooth_positive, sqrt, tanh
+from bayesflex.statespace.symbolic.functions import frozen, sigmoid, smooth_positive, sqrt, tanh
 
 # Half-width, in δ, of the turn from the room below the baseline to the room above it.
 _SWITCH_WIDTH = 0.05
@@ -46,9 +46,11 @@ def calm(hours_to_fill: Any, step_hours: float) -> Any:
 
 
 def flexible_share(presence: Expr) -> Expr:
-    """Δ at this time of the week: `presence` is added to its log odds."""
-    odds = symbol("Delta") * exp(presence)
-    return odds / (1 - symbol("Delta") + odds)
+    """The share at this time of the week: from none of Δ to twice Δ.
+
+    A bound at 1 would switch `presence` off as Δ nears it, and draw Δ there on any site with a steady share.
+    """
+    return symbol("Delta") * (1 + tanh(presence))
 
 
 def after_shedding(baseline: Expr) -> Expr:

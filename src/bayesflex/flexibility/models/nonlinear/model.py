@@ -50,7 +50,8 @@ class NonlinearFlexibility(DemandModel):
         Estimate `efficiency`: the energy stored for each unit consumed above the baseline. "auto" allows
         for slight losses, and True for any.
     shedding : "auto" or bool
-        Beside the store, let demand follow the price's level with no rebound.
+        Beside the store, let demand follow the price's level with no rebound: gradually, unless the data
+        shows a threshold or `shed_threshold` is given a prior.
     daily_share : "auto" or bool
         Let Δ follow the time of day and the days off. This and the two before are on unless `adaptive=False`.
     priors, demand_range, price_range, covariates, holidays, adaptive, idle, allowance
@@ -111,6 +112,7 @@ class NonlinearFlexibility(DemandModel):
             slight_losses=self.losses == "auto",
             level=replace(level, mean_splines=tuple(at_mean.tolist())) if self._is_on("shedding") else None,
             presence=self._is_on("daily_share"),
+            threshold=self._is_on("shedding"),
         )
 
     def _views(self, structure: ModelStructure, frame: pd.DataFrame, level: PriceScale) -> list[PriceScale]:
