@@ -1,8 +1,9 @@
 """Real loads plus simulated devices, whose saving is known from running them with and without the price.
 
 The sites are split once: every other Cambridge building and London's homes are for development, and the
-other buildings and the office are set aside, with other years' prices. EMHASS pins libraries of its own, so
-this script runs in an environment with `emhass` and `pyarrow`, and writes the cases for `savings.py`:
+other buildings and the office are set aside, with other years' prices. `retest` draws other weeks and
+devices for those sites. EMHASS pins libraries of its own, so this script runs in an environment with
+`emhass` and `pyarrow`, and writes the cases for `savings.py`:
 
     python benchmarks/mixtures.py out/mixtures
 """
@@ -24,8 +25,8 @@ DEVICES = [
 ]
 DEVICES += [emhass_devices.emhass_battery, emhass_devices.emhass_deferrable]
 # The device's size against the mean load.
-SIZES = {"development": (0.25, 0.5, 1.0), "test": (0.2, 0.4, 0.6, 1.0)}
-PRICE_YEARS = {"development": (2018, 2021, 2023), "test": (2019, 2020, 2024)}
+SIZES = {"development": (0.25, 0.5, 1.0), "test": (0.2, 0.4, 0.6, 1.0), "retest": (0.2, 0.4, 0.6, 1.0)}
+PRICE_YEARS = {"development": (2018, 2021, 2023), "test": (2019, 2020, 2024), "retest": (2019, 2020, 2024)}
 # A saving only follows the clock if the price's own variation earns less than this share of what timing does.
 _LEAST_OWN_SHARE = 0.25
 
@@ -35,10 +36,12 @@ def loads(part):
     table = table.tz_convert("Europe/London")
     # Smaller buildings are metered too coarsely.
     names = [name for name in table.columns.drop("temperature") if table[name].median() > 5]
-    names = names[part == "test" :: 2]
+    names = names[part != "development" :: 2]
     found = {name: table[[name, "temperature"]].rename(columns={name: "demand"}) for name in names}
     other = (
-        {"office": office()} if part == "test" else {"london": london("all_homes_kw").drop(columns="price")}
+        {"office": office()}
+        if part != "development"
+        else {"london": london("all_homes_kw").drop(columns="price")}
     )
     return [*found.items(), *[*other.items()] * 4]
 
@@ -83,5 +86,5 @@ def write_cases(part, folder):
 
 
 if __name__ == "__main__":
-    for part in SIZES:
+    for part in sys.argv[2:] or SIZES:
         write_cases(part, Path(sys.argv[1]) / part)

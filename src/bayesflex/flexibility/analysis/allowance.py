@@ -1,7 +1,7 @@
 """Widening the bands on the response for the model being wrong.
 
 The posterior says how well the data fixes the model's parameters, and knows nothing of how far the site is
-from the model. The allowance grows with the misfit, and is zero without one. Its three sizes were set on the
+from the model. The allowance grows with the misfit, and is zero without one. Its sizes were set on the
 development cases of `benchmarks/savings.py`. Forecasts use the draws as sampled, and are recalibrated.
 """
 
@@ -14,7 +14,7 @@ from scipy import special
 from bayesflex.statespace.arguments import Draws
 
 SAMPLED = "_sampled"
-_CAPACITY, _SIZE, _NET_ENERGY = 1.0, 0.5, 1.0
+_CAPACITY, _SIZE, _NET_ENERGY, _SKEW = 1.0, 0.5, 1.0, 0.6
 
 
 def missed_share(misfit: float) -> float:
@@ -27,7 +27,9 @@ def response_errors(misfit: float, count: int, seed: int) -> tuple[np.ndarray, n
     rng, scores = np.random.default_rng(seed), _normal_scores(count)
     width = _SIZE * missed_share(misfit) ** 0.5
     factor = np.exp(width * rng.permutation(scores))
-    return factor / factor.mean(), _NET_ENERGY * misfit**2 / (1 + misfit) * rng.permutation(scores)
+    # Sites respond in order to save, so a model that misses much more likely understates the saving.
+    skewed = scores - _SKEW * missed_share(misfit) * np.abs(scores)
+    return factor / factor.mean(), _NET_ENERGY * misfit**2 / (1 + misfit) * rng.permutation(skewed)
 
 
 def widened(posterior: xr.Dataset, prior: xr.Dataset, misfit: float) -> xr.Dataset:
