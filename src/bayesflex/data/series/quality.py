@@ -33,8 +33,8 @@ def flag_stuck_meter(demand: Intervals, start: int, end: int, zone: tzinfo) -> N
         if where.any():
             warn(
                 f"Demand {symptom} for {demand.hours[where].sum():.0f} hours in all: "
-                f"{spans(as_index(demand.starts, zone), where)}. The values were kept; if {cause}, empty "
-                "them."
+                f"{spans(as_index(demand.starts, zone), where)}. The values were kept, and a fit will "
+                f"screen them; if {cause}, empty them."
             )
 
 
