@@ -34,6 +34,15 @@ class _Search:
         values, moved = self.values(), self.density.constrain(self.mode.point + step * self.mode.root.T)
         return {name: np.linalg.norm(moved[name] - value, axis=0) / step for name, value in values.items()}
 
+    def rivals(self) -> tuple[tuple[float, float], ...]:
+        """Lower modes whose C is over twice or under half any higher one's: C, and the log density lost."""
+        found: list[tuple[float, float]] = []
+        for point, height in sorted(self.mode.ends, key=lambda end: -end[1]) * self.structure.has_store:
+            capacity = float(self.density.constrain(point)["C"])
+            if all(not 0.5 < capacity / other < 2 for other, _ in found):
+                found.append((capacity, self.mode.log_density - height))
+        return tuple(found[1:])
+
 
 def estimate(
     structure: ModelStructure,
@@ -65,13 +74,13 @@ def _search(
 ) -> _Search:
     """The result depends on the data alone, not on the user's seed. Parameters in `kept` are never pruned."""
     found = _climb(structure, frame, priors, None)
-    simpler = structure.response.pruned(found.values(), found.errors(), kept)
+    rivals, simpler = found.rivals(), structure.response.pruned(found.values(), found.errors(), kept)
     if simpler != structure.response:
         found = _climb(replace(structure, response=simpler), frame, priors, found.values())
     mode = settle_substeps(
         found.density, found.prior, found.mode, found.structure.response.useful_substeps(found.values())
     )
-    structure = replace(found.structure, substeps=found.density.likelihood.model.substeps)
+    structure = replace(found.structure, substeps=found.density.likelihood.model.substeps, rivals=rivals)
     return replace(found, structure=structure, mode=mode)
 
 
@@ -87,12 +96,17 @@ def _climb(
     density = Density(model, structure.likelihood(frame), ridges)
     prior = prior_mode(density)
     if earlier:
-        starts = density.place(prior.point, earlier)[None]
-    else:
-        scattered = np.zeros(density.size, dtype=bool)
-        for name in structure.response.parameters(structure.scale).keys() & density.slices.keys():
-            scattered[density.slices[name]] = True
-        starts = scattered_starts(prior, prior.point, scattered, np.random.default_rng(0))
-        for lane, values in enumerate(structure.response.starts(structure.scale)):
-            starts[lane] = density.place(starts[lane], values)
-    return _Search(structure, density, prior, find_mode(density, prior, starts))
+        start = density.place(prior.point, earlier)
+        return _Search(structure, density, prior, find_mode(density, prior, start[None]))
+    own = np.zeros(density.size, dtype=bool)
+    for name in structure.response.parameters(structure.scale).keys() & density.slices.keys():
+        own[density.slices[name]] = True
+    starts = scattered_starts(prior, prior.point, own, np.random.default_rng(0))
+    for lane, values in enumerate(rivals := structure.response.starts(structure.scale)):
+        starts[lane] = density.place(starts[lane], values)
+    mode = find_mode(density, prior, starts)
+    if rivals:
+        # Rival responses get a fair hearing only once the baseline and the noise are about right.
+        again = find_mode(density, prior, np.where(own, starts, mode.point))
+        mode = replace(max(mode, again, key=lambda each: each.log_density), ends=mode.ends + again.ends)
+    return _Search(structure, density, prior, mode)

@@ -22,11 +22,15 @@ _HARMLESS_SHIFT = 0.4
 
 @dataclass(frozen=True)
 class Mode:
-    """A point on the unconstrained scale, and `root`, with covariance = root @ root.T around it."""
+    """A point on the unconstrained scale, and `root`, with covariance = root @ root.T around it.
+
+    `ends` are where all the starts of the search led, each with its log density.
+    """
 
     point: np.ndarray
     log_density: float
     root: np.ndarray
+    ends: tuple[tuple[np.ndarray, float], ...] = ()
 
     @property
     def log_evidence(self) -> float:
@@ -96,7 +100,8 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
         if settled.all():
             break
     best = points[values.argmax()]
-    return Mode(best, float(values.max()), _covariance_root(function, best, root, scale, floor))
+    root = _covariance_root(function, best, root, scale, floor)
+    return Mode(best, float(values.max()), root, tuple(zip(points, values.tolist(), strict=True)))
 
 
 def _ascend(

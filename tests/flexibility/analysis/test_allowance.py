@@ -106,3 +106,11 @@ def test_widening_is_bayes_rule_with_a_noisier_likelihood_and_keeps_the_chains_d
     np.testing.assert_allclose(wide["C"] / wide["hours_to_fill"], 50)
     np.testing.assert_array_equal(as_sampled(dict(wide))["C"], posterior["C"])
     np.testing.assert_allclose(*(convergence_table(each).loc["C", "ess_bulk"] for each in (wide, posterior)))
+
+
+def test_the_band_on_c_spans_a_rival_mode_only_if_the_model_misses_more_than_that_trails():
+    rng = np.random.default_rng(0)
+    prior, posterior = gaussian_draws(rng, 0, 3), gaussian_draws(rng, 0, 0.1)
+    near, far = (widened(posterior, prior, 0.1, lost, [(20.0, 10.0)])["C"] for lost in (200, 0.1))
+    assert near.quantile(0.05) < 1 < 20 < near.quantile(0.95)
+    assert far.quantile(0.05) < 1 < far.quantile(0.95) < 2

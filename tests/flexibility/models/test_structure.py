@@ -48,9 +48,9 @@ def test_a_share_that_is_there_mostly_at_night_is_found():
 
 def test_a_site_with_no_response_gets_bands_that_reach_zero_without_divergences(load):
     fit = bf.NonlinearFlexibility().fit(load, draws=250, random_seed=1, progressbar=False)
-    table = fit.indexes(["wind", "solar", "ramp", load["price"]]).summary()
-    assert (table["lower"] < 0.002).all()
-    assert table["upper"].between(0, 0.04).all()
+    table = fit.indexes(["wind", "solar", "ramp", load["price"]]).summary(prob=0.99)
+    assert table["lower"].between(-0.05, 0).all()
+    assert table["upper"].between(0, 0.05).all()
     assert fit.idata.sample_stats["diverging"].sum() == 0
 
 

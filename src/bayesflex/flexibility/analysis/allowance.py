@@ -5,7 +5,7 @@ from the model. The allowance grows with the misfit, and is zero without one. It
 development cases of `benchmarks/savings.py`. Forecasts use the draws as sampled, and are recalibrated.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -32,8 +32,17 @@ def response_errors(misfit: float, count: int, seed: int) -> tuple[np.ndarray, n
     return factor / factor.mean(), _NET_ENERGY * misfit**2 / (1 + misfit) * rng.permutation(skewed)
 
 
-def widened(posterior: xr.Dataset, prior: xr.Dataset, misfit: float) -> xr.Dataset:
-    """The posterior with its headline variables widened, and their draws as sampled under other names."""
+def widened(
+    posterior: xr.Dataset,
+    prior: xr.Dataset,
+    misfit: float,
+    lost: float = 0.0,
+    rivals: Sequence[tuple[float, float]] = (),
+) -> xr.Dataset:
+    """The posterior with its headline variables widened, and their draws as sampled under other names.
+
+    `lost` is the log-likelihood that the misfit costs. `rivals` are other modes' C and lost log density.
+    """
     if not misfit:
         return posterior
     missed, wide = missed_share(misfit) ** 0.5, {}
@@ -45,7 +54,9 @@ def widened(posterior: xr.Dataset, prior: xr.Dataset, misfit: float) -> xr.Datas
     }
     if {*scales, "hours_to_fill"} <= set(posterior):
         for name, (forward, back, error) in scales.items():
-            wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), error))
+            draws = forward(posterior[name].values)
+            draws = _spanning(draws, rivals, lost) if name == "C" else draws
+            wide[name] = back(_blurred(draws, forward(prior[name].values), error))
         wide["hours_to_fill"] = posterior["hours_to_fill"].values * wide["C"] / posterior["C"].values
     if "step_response" in posterior:
         lags = np.moveaxis(posterior["step_response"].values, -1, 0)
@@ -58,6 +69,17 @@ def widened(posterior: xr.Dataset, prior: xr.Dataset, misfit: float) -> xr.Datas
 def as_sampled(draws: Draws) -> Draws:
     """The draws that the likelihood saw."""
     return {name: draws.get(name + SAMPLED, draws[name]) for name in draws if not name.endswith(SAMPLED)}
+
+
+def _spanning(draws: np.ndarray, rivals: Sequence[tuple[float, float]], lost: float) -> np.ndarray:
+    """Draws of log C with the mean and variance of a mixture over the modes.
+
+    A mode that trails by less than the model misses might lead in a better model, so weights are tempered.
+    """
+    centres = np.array([draws.mean(), *(np.log(capacity) for capacity, _ in rivals)])
+    weights = special.softmax(-np.array([0, *(deficit for _, deficit in rivals)]) / (1 + lost / 2))
+    mean = weights @ centres
+    return _stretched(draws, draws.var() + weights @ (centres - mean) ** 2) + mean - draws.mean()
 
 
 def _blurred(draws: np.ndarray, prior: np.ndarray, error: float) -> np.ndarray:

@@ -19,10 +19,11 @@ _BLOCK_HOURS, _BLOCK_STEPS = 24, 6
 _LARGEST_ERROR = 4
 
 
-def misfit_of(fit: Fitted) -> float:
+def misfit_of(fit: Fitted) -> tuple[float, float]:
     """The effect of the price that the model misses over that which it catches, both as root mean squares.
 
-    What chance could explain is taken off, so this is nearly always zero for a model that is right.
+    Second comes the log-likelihood that it misses. What chance could explain is taken off, so both are nearly
+    always zero for a model that is right.
     """
     structure, series, frame = fit.structure, fit.series, fit.sound
     rows, calendar = metered_rows(fit.data), Calendar.of(frame.index, structure.holidays)
@@ -38,8 +39,8 @@ def misfit_of(fit: Fitted) -> float:
     own = (views - views.groupby(clock).transform("mean")).to_numpy()[seen]
     blocks = seen // max(_BLOCK_STEPS, round(_BLOCK_HOURS / structure.step_hours))
     missed, chance = explained_across_blocks(own, errors[seen].clip(-_LARGEST_ERROR, _LARGEST_ERROR), blocks)
-    caught = max(1.0, np.nansum((unaided - errors) ** 2))
-    return float(np.sqrt(max(0.0, missed - 2 * chance) / caught))
+    missed, caught = max(0.0, missed - 2 * chance), max(1.0, np.nansum((unaided - errors) ** 2))
+    return float(np.sqrt(missed / caught)), missed / 2
 
 
 def explained_across_blocks(

@@ -54,6 +54,7 @@ class ModelStructure:
     screen: Screen = field(default_factory=Screen)
     robust: bool = False
     misfit: float = 0.0
+    rivals: tuple[tuple[float, float], ...] = ()
 
     @property
     def step_hours(self) -> float:

@@ -136,8 +136,11 @@ class DemandModel(ABC):
             structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
         seed = int(rng.integers(2**31))
         if self._is_on("allowance") and self._needs_price and sampling.method != "map":
-            structure = replace(structure, misfit=misfit_of(Fitted(structure, readings, draws, seed)))
-            groups["posterior"] = widened(groups["posterior"], groups["prior"], structure.misfit)
+            misfit, lost = misfit_of(Fitted(structure, readings, draws, seed))
+            structure = replace(structure, misfit=misfit)
+            groups["posterior"] = widened(
+                groups["posterior"], groups["prior"], misfit, lost, structure.rivals
+            )
         fit = Fit(self, structure, readings, groups, seed)
         fit._warn()
         return fit

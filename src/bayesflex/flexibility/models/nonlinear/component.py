@@ -254,7 +254,11 @@ class StorageComponent(PriceComponent):
         return np.s_[..., self.past - lag : self.past - lag + steps, :]
 
     def starts(self, scale: DemandScale) -> list[dict[str, float]]:
-        stores = [{"foresight": share} for share in (0.5, 0.05, 0.95)] if self._may_anticipate else [{}]
+        """A small store that looks ahead and a vast one that does not can fit alike, so both are tried."""
+        hour = scale.span * max(1, self.step_hours / 4)
+        stores = [
+            {"foresight": share, "C": hours * hour} for share, hours in ((0.5, 4), (0.05, 12), (0.95, 1))
+        ]
         shedder = {"Delta": 0.03, "shed": scale.deviation / 2, "shed_threshold": 0.7, "shed_width": 0.05}
         return stores + [shedder] * bool(self.level)
 

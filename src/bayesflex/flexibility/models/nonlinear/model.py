@@ -1,4 +1,4 @@
-"""The nonlinear model's specification, and the views of the price that it chooses among."""
+"""The nonlinear model's specification, and the views of the price that it blends."""
 
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -13,14 +13,12 @@ from bayesflex.flexibility.components.structure import ModelStructure, metered_r
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.flexibility.models.nonlinear.component import StorageComponent
 from bayesflex.flexibility.models.nonlinear.price_scale import PriceScale
-from bayesflex.flexibility.models.pilot import Pilot
 from bayesflex.inference.storage import storable
 
 # In hours, or in steps where those are longer: the horizons between which the posterior chooses.
 _HORIZONS = np.geomspace(1.5, 32, 5)
-# The horizons to try for each indifference. A far look ahead with a wide indifference is left out:
-# it would explain the rebound in the store's place, and C would lose its meaning.
-_INDIFFERENCES = {0.02: _HORIZONS, 0.1: _HORIZONS[_HORIZONS < 10], 0.3: _HORIZONS[_HORIZONS < 4]}
+# Price differences well below this share of the price's standard deviation hardly move a site that plans.
+_INDIFFERENCE = 0.4
 _LONGEST_DELAY_HOURS = 4
 # The straight pieces in which shedding's view of the price follows the price's rank.
 _SHEDDING_PIECES = 15
@@ -121,22 +119,11 @@ class NonlinearFlexibility(DemandModel):
         bounds, step, price = (level.low, level.high), structure.step_hours, frame["price"].to_numpy()
         if isinstance(self.anticipation, float):
             return [PriceScale.learn(price, bounds, step, self.anticipation)]
-        pilot = Pilot(structure, frame)
-
-        def outlook(horizon: float, indifference: float) -> PriceScale:
-            return PriceScale.learn(
-                price, bounds, step, float(np.exp(-1 / horizon / max(1, step))), indifference
-            )
-
-        def misfit(view: PriceScale) -> float:
-            seen = replace(structure, response=StorageComponent(view, step))
-            return pilot.misfit(
-                view.splines(view.position(price[seen.price_positions(len(frame), metered_rows(frame))]))
-            )
-
-        tried = [outlook(horizon, width) for width, some in _INDIFFERENCES.items() for horizon in some]
-        indifference = min(tried, key=misfit).indifference
-        outlooks = [outlook(horizon, indifference) for horizon in _HORIZONS]
+        indifference = _INDIFFERENCE * float(price.clip(*bounds).std() / np.ptp(bounds))
+        outlooks = [
+            PriceScale.learn(price, bounds, step, float(np.exp(-1 / horizon / max(1, step))), indifference)
+            for horizon in _HORIZONS
+        ]
         if self.anticipation is True:
             return outlooks
         # A user's prior on the spline weights fits only a basis of the same size.
