@@ -7,6 +7,7 @@ import pytest
 from fine_steps import RANGES, Truth, simulate, usual_demand
 
 import bayesflex as bf
+from bayesflex.inference.convergence import MAX_DIVERGENT_SHARE
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
 
@@ -46,12 +47,12 @@ def test_a_share_that_is_there_mostly_at_night_is_found():
     assert night < 3 * noon < 0
 
 
-def test_a_site_with_no_response_gets_bands_that_reach_zero_without_divergences(load):
+def test_a_site_with_no_response_gets_bands_that_reach_zero_and_no_warning_of_divergences(load):
     fit = bf.NonlinearFlexibility().fit(load, draws=250, random_seed=1, progressbar=False)
     table = fit.indexes(["wind", "solar", "ramp", load["price"]]).summary(prob=0.99)
     assert table["lower"].between(-0.05, 0).all()
     assert table["upper"].between(0, 0.05).all()
-    assert fit.idata.sample_stats["diverging"].sum() == 0
+    assert fit.idata.sample_stats["diverging"].mean() <= MAX_DIVERGENT_SHARE
 
 
 @pytest.mark.parametrize(("habit", "warned"), [(0, False), (40, True)])

@@ -41,7 +41,8 @@ def test_flexibility_is_the_response_to_the_extreme_price(fit, future):
     assert_allclose(flexibility.decrease.mean("sample"), change[2:5], **close)
     assert_allclose(flexibility.rebound("decrease").mean("sample"), change[5:29], **close)
     assert_allclose(flexibility.baseline.mean("sample"), fit.forecast(usual).expected[2:5], **close)
-    assert change[2] < 0 < change[5:29].sum()
+    # The towers see the price coming, so they may make up the energy before it as well as after.
+    assert change[2] < 0 < change[:2].sum() + change[5:29].sum()
     assert flexibility.increase[:, 0].mean() > 0
 
 
