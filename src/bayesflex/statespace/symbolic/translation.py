@@ -113,6 +113,9 @@ def _apply(node: Apply, args: list[Any]) -> list[Any]:
         with np.errstate(all="ignore"):
             op.perform(node, args, storage)
         return [cell[0] for cell in storage]
+    if isinstance(op, Elemwise) and type(op.scalar_op).__name__ == "Add" and len(args) > 32:
+        # PyMC 6 sums all its log densities in one node, which may have more terms than a ufunc takes.
+        return [np.asarray(reduce(np.add, map(_expressions, args)), dtype=object)]
     if isinstance(op, Elemwise):
         function = np.frompyfunc(_scalar_function(op.scalar_op, node), len(args), 1)
         return [np.asarray(function(*map(_expressions, args)), dtype=object)]
