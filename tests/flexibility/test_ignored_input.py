@@ -7,7 +7,8 @@ from faults import simulated_site
 
 import bayesflex as bf
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.priors import Parameter, add_variable
+from bayesflex.inference.priors import Parameter
+from bayesflex.inference.variables import add_variable
 
 SITE = simulated_site(0, days=4)
 

@@ -13,8 +13,9 @@ from bayesflex.inference.density import Density
 from bayesflex.inference.lockstep import Lockstep
 from bayesflex.inference.mode import find_mode, prior_mode
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.priors import Parameter, Prior, add_variable
+from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.sampling import draw_posterior
+from bayesflex.inference.variables import add_variable
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import Output, Series, State, StateSpace
 from bayesflex.statespace.symbolic.expr import ZERO, symbol
@@ -165,3 +166,10 @@ def test_sampling_stops_after_a_pilot_that_has_strayed():
     mode, rng = find_mode(density, prior, prior.point[None]), np.random.default_rng(1)
     groups = draw_posterior(density, mode, Sampling(progressbar=False), rng, strayed=lambda _: True)
     assert groups["posterior"].sizes["draw"] < 100
+
+
+def test_a_model_may_have_more_variables_than_a_ufunc_has_operands():
+    many = {f"x{number}": Parameter(Prior("Normal", mu=0, sigma=1)) for number in range(64)}
+    densities = (Density(model_with(**extra), LIKELIHOOD) for extra in ({}, many))
+    few, more = (each(np.zeros((1, each.size)), prior_only=True)[0] for each in densities)
+    assert more - few == pytest.approx(-32 * np.log(2 * np.pi))

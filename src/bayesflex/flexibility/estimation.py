@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from bayesflex.flexibility.components.structure import ModelStructure
+from bayesflex.flexibility.pymc_model import SUBSTEPS, site_model
 from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS
 from bayesflex.inference.density import Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.priors import Prior
+from bayesflex.inference.priors import Prior, is_linked
 from bayesflex.inference.sampling import draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
+from bayesflex.inference.traces import SiteTrace
 
 
 @dataclass(frozen=True)
@@ -48,16 +51,33 @@ def estimate(
             # The search runs on the default priors, since the user's may be ones that only PyMC can evaluate.
             found = _search(structure, frame, {}, kept=set(priors))
             start = {name: value for name, value in found.values().items() if name not in priors}
-            return found.structure, draw_with_pymc(
-                found.structure.full_model(frame, priors), sampling, rng, start
-            )
+            with pm.Model(model=None) as model:
+                site_model(found.structure, frame, priors, None)
+            return found.structure, draw_with_pymc(model, sampling, rng, start)
         found = _search(structure, frame, priors, kept=set(priors))
         return found.structure, draw_posterior(found.density, found.mode, sampling, rng)
 
 
 def settle(structure: ModelStructure, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> ModelStructure:
+    """Priors that rest on the user's own model cannot be searched, so then the default ones are."""
+    searched = {} if any(map(is_linked, priors.values())) else priors
     with threadpool_limits(1):
-        return _search(structure, frame, priors, kept=set(priors)).structure
+        return _search(structure, frame, searched, kept=set(priors)).structure
+
+
+def settled_in(
+    trace: SiteTrace, structure: ModelStructure, frame: pd.DataFrame, priors: Mapping[str, Prior]
+) -> ModelStructure:
+    """What `settle` gave when these draws' model was built.
+
+    A trace that records the sub-steps tells all, so the result cannot depend on another machine's rounding.
+    """
+    if (substeps := trace.recorded(SUBSTEPS)) is None:
+        return settle(structure, frame, priors)
+    # At zero no optional part is of any use, so just those with draws or a prior are kept.
+    zeros = dict.fromkeys(structure.response.parameters(structure.scale), 0.0)
+    response = structure.response.pruned(zeros, zeros, {*trace.draws, *priors})
+    return replace(structure, response=response, substeps=int(substeps))
 
 
 def _search(

@@ -1,14 +1,16 @@
 """A fitted model of a site's demand."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.data.wording import unknown_name
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.allowance import as_sampled
 from bayesflex.flexibility.analysis.breakdowns import allowance_table, shifting_and_shedding
@@ -16,6 +18,7 @@ from bayesflex.flexibility.analysis.fitted_response import linear_response_at, m
 from bayesflex.flexibility.analysis.function import FlexibilityFunction
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods
+from bayesflex.flexibility.arviz_groups import data_groups, observed_data
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure
 from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
@@ -27,10 +30,14 @@ from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of
 from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
 from bayesflex.flexibility.forecasting.timeline import Horizon, updated
+from bayesflex.inference.display import draw
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.stacks import Groups
-from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, naive_utc, write_fit
-from bayesflex.statespace.estimates import Kind, pointwise_log_likelihood, state_moments
+from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, write_fit
+from bayesflex.statespace.estimates import Kind, state_moments
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The attribute of the posterior that holds the last fitted reading's time, once there are later ones.
 _FITTED_UNTIL = "fitted_until"
@@ -39,7 +46,7 @@ _ORIGINAL = "fitted_data"
 
 
 class Fit(FlexibilityMethods, FitChecks):
-    """The posterior of a model of demand. Made by a model's `fit` or by `bayesflex.load`.
+    """The posterior of a model of demand. Made by a model's `fit` or `from_idata`, or by `bayesflex.load`.
 
     Attributes
     ----------
@@ -76,10 +83,12 @@ class Fit(FlexibilityMethods, FitChecks):
 
     @property
     def demand_range(self) -> tuple[float, float]:
+        """The demands that the papers scale to 0 and 1."""
         return self.record.structure.scale.low, self.record.structure.scale.high
 
     @property
     def price_range(self) -> tuple[float, float] | None:
+        """The prices that the papers scale to 0 and 1; None for a `Baseline`."""
         return self.record.structure.price_range
 
     @property
@@ -123,6 +132,17 @@ class Fit(FlexibilityMethods, FitChecks):
             Matters only for a site that anticipates. True takes the future prices as those that the site
             already knew in its last hours, which sharpens its starting state. Pass False to compare
             made-up price scenarios from one starting state.
+
+        Returns
+        -------
+        Forecast
+            Its `demand` (sample, time) is metered demand, with every source of noise.
+
+        Examples
+        --------
+        >>> forecast = fit.forecast(future, draws=200)
+        >>> forecast.demand.dims
+        ('sample', 'time')
         """
         options = {"horizon": horizon, "draws": draws, "random_seed": random_seed, "announced": announced}
         return replace(forecast_of(self.record, future, history, **options), warnings=tuple(self.warnings))
@@ -138,37 +158,86 @@ class Fit(FlexibilityMethods, FitChecks):
         noise: bool = True,
         announced: bool = False,
     ) -> Simulator:
-        """What `forecast` runs, for many prices. `noise=False` leaves only the parameters uncertain."""
+        """What `forecast` runs, for many prices.
+
+        Parameters
+        ----------
+        future, history, horizon, draws, random_seed
+            As for `forecast`.
+        noise : bool
+            False leaves only the parameters uncertain.
+        announced : bool
+            As for `forecast`, but off by default, so that all prices start from one state.
+
+        Returns
+        -------
+        Simulator
+        """
         options: dict[str, Any] = {"horizon": horizon, "draws": draws, "random_seed": random_seed}
         return simulator_of(self.record, future, history, noise=noise, announced=announced, **options)
 
     def allowance(self, prob: float = 0.9) -> pd.DataFrame:
         """The bands on the response with and without the allowance for the model being wrong.
 
-        `share` is the part of each band's width that is allowance. `saving` is the index on the own prices.
+        Parameters
+        ----------
+        prob : float
+            The share of the draws within each band.
+
+        Returns
+        -------
+        DataFrame
+            `share` is the part of each band's width that is allowance. `saving` is the index on the
+            site's own prices.
         """
         return allowance_table(self.record, flatten(self.posterior), prob)
 
     def shifting_and_shedding(self, prob: float = 0.9) -> pd.DataFrame:
         """What a nonlinear fit's site did over the fitted period, with bands and units.
 
-        The rows are the largest power and the daily energy that it shifted through its store, the same for
-        what it shed with no rebound, and the largest swing in stored energy, which is a floor under C.
+        Parameters
+        ----------
+        prob : float
+            The share of the draws within each band.
+
+        Returns
+        -------
+        DataFrame
+            The rows are the largest power and the daily energy that it shifted through its store, the same
+            for what it shed with no rebound, and the largest swing in stored energy, a floor under C.
         """
         return shifting_and_shedding(self.record, flatten(self.posterior), prob)
 
     def response_at(self, time: str | pd.Timestamp | None = None, **covariate: float) -> FlexibilityFunction:
         """The response of a linear fit that drifts or varies, as in `response_at(temperature=-5)`.
 
-        `time` lies within the fitted data. The defaults are the data's end and the covariate's mean.
+        Parameters
+        ----------
+        time : str or Timestamp, optional
+            Within the fitted data. By default its end.
+        **covariate : float
+            The value of the covariate that the response varies with. By default its mean.
+
+        Returns
+        -------
+        FlexibilityFunction
         """
         return FlexibilityFunction._around(linear_response_at(self.record, time, covariate))
 
     def state_of_charge(self, kind: Kind = "smoothed", *, draws: int = 400) -> xr.DataArray:
         """Draws (sample, time) of the store's level, from 0 to 1, at the start of each fitted interval.
 
-        `kind` is "smoothed" (given all readings), "filtered" or "predicted". Each time is drawn on its own,
-        so use the draws for bands, not as paths.
+        Parameters
+        ----------
+        kind : "smoothed", "filtered" or "predicted"
+            Given all readings, those so far, or the earlier ones.
+        draws : int
+            The number of samples.
+
+        Returns
+        -------
+        DataArray
+            Each time is drawn on its own, so use the draws for bands, not as paths.
         """
         fit, model = self.record, self.record.structure.equations
         if not fit.structure.has_store:
@@ -179,9 +248,60 @@ class Fit(FlexibilityMethods, FitChecks):
         return by_sample_and_time(levels, fit.time, CHARGE, "1")
 
     def posterior_predictive(self, draws: int = 200, random_seed: int | None = None) -> xr.DataArray:
-        """Demand (sample, time) simulated afresh over the fitted period, to set beside the readings."""
+        """Demand simulated afresh over the fitted period, to set beside the readings.
+
+        Parameters
+        ----------
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        DataArray
+            (sample, time). These paths see no reading, while those in `idata` are one step ahead.
+        """
         rng = np.random.default_rng(self.record.seed if random_seed is None else random_seed)
         return replicate(self.record.structure, self.record.sound, self.record.some_draws(draws), rng)
+
+    def plot(self, kind: str | None = None, **options: Any) -> "Figure":
+        """Plot the fit: by default its response to a price step, or for a `Baseline` its predictive check.
+
+        Parameters
+        ----------
+        kind : "response", "curves", "charge", "priors", "predictive" or "residuals", optional
+            The flexibility function; the curves f and g; the state of charge; each parameter's prior and
+            posterior; simulated demand beside the readings; or the one-step errors with their checks.
+        **options
+            For the function that draws it, in `bayesflex.reporting`. "response", "charge" and "predictive"
+            take `ax`, the matplotlib axes to draw on.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> figure = fit.plot()
+        >>> figure = fit.plot("priors", names=["C", "Delta"])
+        """
+        plots: dict[str, Callable[[], tuple[Any, ...]]] = {
+            "response": lambda: ("response_plots.step_response_plot", self),
+            "curves": lambda: ("response_plots.curves_plot", self),
+            "charge": lambda: ("forecast_plots.charge_plot", self),
+            "priors": lambda: ("check_plots.prior_plot", self),
+            "predictive": lambda: (
+                "check_plots.predictive_plot",
+                self.posterior_predictive(),
+                self.record.sound["demand"],
+            ),
+            "residuals": lambda: ("check_plots.residual_plot", self.residuals()),
+        }
+        kind = kind or ("response" if self.price_range else "predictive")
+        if kind not in plots:
+            raise InputError(f"Of a fit's plots, {unknown_name(kind, 'kind', plots)}")
+        return draw(*plots[kind](), **options)
 
     def update(self, readings: pd.DataFrame) -> "Fit":
         """A fit that has taken in new readings, with no refit. It warns of faults and of `drift`.
@@ -193,6 +313,11 @@ class Fit(FlexibilityMethods, FitChecks):
         readings : DataFrame
             Demand, and the price and covariates of every interval since the last reading. Values for
             times already known replace the old ones, and later rows may announce prices.
+
+        Returns
+        -------
+        Fit
+            A new fit. This one stays as it is.
         """
         record = self.record
         posterior = self.posterior.assign_attrs({_FITTED_UNTIL: record.last_fitted.isoformat()})
@@ -212,9 +337,9 @@ class Fit(FlexibilityMethods, FitChecks):
     def _thinned(self, draws: int) -> "Fit":
         """The same fit with fewer draws, which is quicker to carry through many histories."""
         rows = np.unravel_index(pick(self.record.draws, draws), self.posterior["sigma_y"].shape)
-        chain, draw = (xr.DataArray(values[None], dims=("chain", "draw")) for values in rows)
+        chains, places = (xr.DataArray(values[None], dims=("chain", "draw")) for values in rows)
         return self._with(
-            self.posterior.drop_vars(["chain", "draw"], errors="ignore").isel(chain=chain, draw=draw),
+            self.posterior.drop_vars(["chain", "draw"], errors="ignore").isel(chain=chains, draw=places),
             self.record.data,
         )
 
@@ -223,9 +348,16 @@ class Fit(FlexibilityMethods, FitChecks):
         return Fit(self.model, self.record.structure, data, groups, self.record.seed, self.record.original)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file, which `bayesflex.load` and ArviZ read."""
+        """Write one netCDF file, which `bayesflex.load` and ArviZ read.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is there already is replaced.
+        """
         settings = {"model": self.model, "site": self.record.structure, "seed": self.record.seed}
-        stored = {"observed_data": self._observed(), "constant_data": frame_to_dataset(self.record.data)}
+        observed = observed_data(self.record.as_fitted)
+        stored = {"observed_data": observed, "constant_data": frame_to_dataset(self.record.data)}
         if self.record.original is not None:
             stored[_ORIGINAL] = frame_to_dataset(self.record.original)
         write_fit(path, "demand", settings, self._groups | stored)
@@ -262,16 +394,5 @@ class Fit(FlexibilityMethods, FitChecks):
         faults = structure.screen.problems(self.record.faults, self.record.data.index)
         return [*faults, *doubts_on(self.record), *doubts, *drift_problems(self.drift)]
 
-    def _observed(self) -> xr.Dataset:
-        readings = self.record.as_fitted.sound["demand"].dropna()
-        return xr.Dataset({"demand": ("time", readings.to_numpy())}, {"time": naive_utc(readings.index)})
-
     def _data_groups(self) -> Groups:
-        fit, observed, posterior = self.record.as_fitted, self._observed(), self.posterior
-        present = ~np.isnan(fit.series.readings["demand"])
-        scaled = pointwise_log_likelihood(fit.structure.equations, fit.series, fit.draws)
-        pointwise = scaled if present.all() else scaled[:, present]
-        pointwise -= np.log(fit.structure.scale.span)
-        coords = {"chain": posterior["chain"], "draw": posterior["draw"], "time": observed["time"]}
-        values = tuple(coords), pointwise.reshape(posterior.sizes["chain"], -1, present.sum())
-        return {"observed_data": observed, "log_likelihood": xr.Dataset({"demand": values}, coords)}
+        return data_groups(self.record.as_fitted, self.model.priors, self.posterior, self._groups["prior"])

@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pymc as pm
 from threadpoolctl import threadpool_limits
 
 from bayesflex.errors import InputError, warn
 from bayesflex.greybox.experiments import MOST_PIECES, steps_of, usual_step
 from bayesflex.greybox.failure import blame
-from bayesflex.greybox.likelihood import JointLikelihood, Tables, full_model, prior_model
+from bayesflex.greybox.likelihood import JointLikelihood, Tables, prior_model
+from bayesflex.greybox.pymc_model import site_model
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.wording import check_names, too_fast
 from bayesflex.inference.density import LANES, Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.sampling import draw_posterior, draw_with_pymc
+from bayesflex.inference.priors import Prior, is_linked
+from bayesflex.inference.sampling import PRIOR_DRAWS, draw_posterior, draw_prior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
 
 # A step is short enough when half of it would move no parameter by more than this many standard deviations.
@@ -50,8 +53,36 @@ def estimate(
         found = search(spec, tables, start, updating)
         if sampling.method == "nuts" and sampling.sampler == "pymc":
             values = found.density.constrain(found.mode.point)
-            return found, draw_with_pymc(full_model(found.spec, tables), sampling, rng, values)
+            with pm.Model(model=None) as model:
+                site_model(found.spec, tables, None)
+            return found, draw_with_pymc(model, sampling, rng, values)
         return found, draw_posterior(found.density, found.mode, sampling, rng)
+
+
+def settle(spec: Specification, tables: Tables) -> Specification:
+    """The specification with its step. Plain priors stand in for those that rest on the user's own model."""
+    if not spec.needs_step:
+        return spec
+    searched = dict(spec.parameters)
+    if linked := [name for name, prior in searched.items() if is_linked(prior)]:
+        draws = draw_prior(prior_model(spec, list(tables)), PRIOR_DRAWS, np.random.default_rng(0))
+        searched |= {name: _stand_in(draws[name].to_numpy()) for name in linked}
+    found = search(replace(spec, parameters=searched), tables, {})
+    if (problem := too_fast(found.spec.max_step)) in found.problems:
+        warn(problem)
+    return replace(spec, max_step=found.spec.max_step)
+
+
+def _stand_in(draws: np.ndarray) -> Prior:
+    """With about the centre and spread of the draws, and positive or a share if they all are."""
+    positive = draws.min() > 0
+    if positive and draws.max() < 1:
+        mean = draws.mean()
+        weight = mean * (1 - mean) / max(draws.var(), 1e-12) - 1
+        return Prior("Beta", alpha=mean * weight, beta=(1 - mean) * weight)
+    low, middle, high = np.quantile(np.log(draws) if positive else draws, [0.25, 0.5, 0.75])
+    spread = max((high - low) / 1.35, 1e-6 * (1 + abs(middle)))
+    return Prior("LogNormal" if positive else "Normal", mu=middle, sigma=spread)
 
 
 def search(spec: Specification, tables: Tables, start: Mapping[str, Any], updating: bool = True) -> Search:

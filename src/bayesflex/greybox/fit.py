@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,15 +14,19 @@ from bayesflex.greybox.posterior import Experiment, GreyBoxPosterior
 from bayesflex.greybox.views import View, overlaps, sample_mixture
 from bayesflex.greybox.wording import check_count, check_names
 from bayesflex.inference import checks
+from bayesflex.inference.display import draw
 from bayesflex.inference.residuals import FEWEST_RESIDUALS, Residuals
 from bayesflex.inference.scores import MODEL, ForecastBacktest, Forecasts, roll_origins
 from bayesflex.inference.verdicts import Diagnosis, Verdict
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _RESIDUAL_DRAWS = 64
 
 
 class GreyBoxFit(GreyBoxPosterior):
-    """Made by `GreyBox.fit` or by `bayesflex.load`.
+    """The posterior of a grey box. Made by `GreyBox.fit`, `GreyBox.from_idata` or `bayesflex.load`.
 
     Methods work on the fitted rows, unless given `data`, which they filter with no refit. Data that overlaps
     or directly follows the fitted rows continues from them; other data starts from the model's initial state.
@@ -42,7 +46,17 @@ class GreyBoxFit(GreyBoxPosterior):
         """Check the fit, and say in plain words what is wrong and what to try.
 
         Every output of every experiment is checked, unless `data` or `experiment` picks one table.
-        Columns of `data` that the model does not use are tried as missing inputs.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Rows to check. Columns that the model does not use are tried as missing inputs.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        Diagnosis
         """
         verdicts = [self._check_convergence(), checks.check_prior_conflict(self.prior_against_posterior())]
         if self._problems:
@@ -60,6 +74,19 @@ class GreyBoxFit(GreyBoxPosterior):
         """An output's standardised one-step errors, with their correlations, cumulative periodogram and PIT.
 
         Each is given the earlier rows and the earlier outputs of its own row. Outliers are left out.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Rows to filter, with no refit. By default the fitted ones.
+        output : str, optional
+            Which is meant, of several.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        Residuals
         """
         view = self._view(data, experiment, _RESIDUAL_DRAWS)
         place = self._place_of(output)
@@ -76,7 +103,20 @@ class GreyBoxFit(GreyBoxPosterior):
         return Residuals.from_draws(errors, inputs)
 
     def outliers(self, data: pd.DataFrame | None = None, *, experiment: Experiment = None) -> pd.DataFrame:
-        """Each reading's probability of being faulty, given the earlier ones, for a model with `outliers`."""
+        """Each reading's probability of being faulty, given the earlier ones, for a model with `outliers`.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Rows to filter, with no refit. By default the fitted ones.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        DataFrame
+            By time, with a column for each output.
+        """
         view = self._view(data, experiment, _RESIDUAL_DRAWS)
         if all(share.label == 0 for share in view.spec.equations["outliers"].values()):
             raise InputError("This model takes every reading as sound. Give it outliers=0.01, or so.")
@@ -87,7 +127,22 @@ class GreyBoxFit(GreyBoxPosterior):
     def predictive_check(
         self, source: str = "posterior", *, output: str | None = None, experiment: Experiment = None
     ) -> pd.DataFrame:
-        """The readings' statistics, beside their 99% bands in data simulated from "posterior" or "prior"."""
+        """The readings' statistics, beside their 99% bands in simulated data.
+
+        Parameters
+        ----------
+        source : "posterior" or "prior"
+            Whose draws to simulate from.
+        output : str, optional
+            Which is meant, of several.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        DataFrame
+            A row for each statistic, with `observed`, `median`, `lower` and `upper`.
+        """
         check_names([source], ("prior", "posterior"), "source", "predictive_check")
         name = self.model.outputs[self._place_of(output)]
         simulate = self.prior_predictive if source == "prior" else self.posterior_predictive
@@ -122,6 +177,18 @@ class GreyBoxFit(GreyBoxPosterior):
             How many rows each forecast reaches, and how many lie between origins: by default as many.
         refit : int, optional
             Fit again on all earlier rows, after every so many. By default only the state follows them.
+        output : str, optional
+            Which is meant, of several.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        ForecastBacktest
         """
         every = horizon if every is None else every
         for name, count in (("horizon", horizon), ("every", every), ("refit", 1 if refit is None else refit)):
@@ -155,6 +222,25 @@ class GreyBoxFit(GreyBoxPosterior):
 
         refits = np.diff((origins - first) // (refit or len(table)), prepend=0) > 0
         return ForecastBacktest(roll_origins(view, origins, refits, refitted, forecast, readings, rng))
+
+    def plot(self, kind: str = "priors", **options: Any) -> "Figure":
+        """Plot the fit. `states()`, `predict()` and `forecast()` give results with plots of their own.
+
+        Parameters
+        ----------
+        kind : "priors" or "residuals"
+            Each parameter's prior and posterior, or the one-step errors with their checks.
+        **options
+            `names`, the parameters to show; or the arguments of `residuals`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        check_names([kind], ("priors", "residuals"), "kind", "plot")
+        if kind == "residuals":
+            return draw("check_plots.residual_plot", self.residuals(**options))
+        return draw("check_plots.prior_plot", self, **options)
 
     def _place_of(self, output: str | None) -> int:
         outputs = self.model.outputs

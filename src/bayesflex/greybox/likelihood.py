@@ -10,7 +10,7 @@ import pandas as pd
 from bayesflex.errors import InputError
 from bayesflex.greybox.experiments import lay_out
 from bayesflex.greybox.specification import Specification
-from bayesflex.inference.priors import Parameter, Prior, add_variable
+from bayesflex.inference.priors import Parameter
 from bayesflex.statespace.arguments import Layout
 from bayesflex.statespace.likelihood import Likelihood, Term
 
@@ -45,34 +45,31 @@ class JointLikelihood(Likelihood):
         return float(value[0]) if np.isfinite(value[0]) and np.isfinite(gradient).all() else np.nan
 
 
-def prior_model(spec: Specification, experiments: list[str]) -> "pm.Model":
-    import pymc as pm
-
+def parameters_of(spec: Specification, experiments: list[str]) -> dict[str, Parameter]:
     if not spec.unknowns:
         raise InputError(
             "Every parameter is fixed. Give a bayesflex.Prior to those that are to be estimated."
         )
-    with pm.Model(model=None) as model:
-        for name in spec.unknowns:
-            prior = spec.parameters[name]
-            if not isinstance(prior, Prior):
-                raise InputError(
-                    f"The parameter {name} has no prior. Give it a bayesflex.Prior, or a number."
-                )
-            separate = name in spec.per_experiment
-            add_variable(
-                name, Parameter(prior, "experiment", tuple(experiments)) if separate else Parameter(prior)
-            )
-    return model
+    parameters = {}
+    for name in spec.unknowns:
+        prior: Any = spec.parameters[name]
+        if prior is None:
+            raise InputError(f"The parameter {name} has no prior. Give it a bayesflex.Prior, or a number.")
+        separate = name in spec.per_experiment
+        parameters[name] = (
+            Parameter(prior, "experiment", tuple(experiments)) if separate else Parameter(prior)
+        )
+    return parameters
 
 
-def full_model(spec: Specification, tables: Tables) -> "pm.Model":
+def prior_model(spec: Specification, experiments: list[str]) -> "pm.Model":
+    """A model of the priors alone, apart from any that encloses the call."""
     import pymc as pm
 
-    from bayesflex.statespace.op import log_likelihood
+    from bayesflex.inference.variables import add_variables
 
-    with prior_model(spec, list(tables)) as model:
-        pm.Potential("log_likelihood", log_likelihood(JointLikelihood(spec, tables), model.named_vars))
+    with pm.Model(model=None) as model:
+        add_variables(parameters_of(spec, experiments))
     return model
 
 

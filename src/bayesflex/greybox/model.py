@@ -11,13 +11,13 @@ import pandas as pd
 from bayesflex.errors import InputError, warn
 from bayesflex.greybox.experiments import Data, checked_experiments, checked_table, dataset_to_table, lay_out
 from bayesflex.greybox.fit import GreyBoxFit
-from bayesflex.greybox.likelihood import JointLikelihood, full_model, of_experiment, prior_model
+from bayesflex.greybox.likelihood import JointLikelihood, of_experiment, parameters_of, prior_model
 from bayesflex.greybox.paths import sample_paths, started_at, with_step_for_paths
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.trajectories import Trajectories
 from bayesflex.greybox.wording import check_count, check_names
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.priors import Prior
+from bayesflex.inference.priors import Prior, detached, refuse_linked
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
 from bayesflex.inference.stacks import Groups
@@ -44,7 +44,8 @@ class GreyBox:
     states, inputs : sequence of str
         Inputs are columns of the data.
     parameters : dict
-        A `Prior` for each that is to be estimated, and a number for each that is fixed.
+        A `Prior` for each that is to be estimated, and a number for each that is fixed. For `build`, a
+        PyMC variable may take the place of a prior or of its arguments.
         A list of names is enough for `log_likelihood` and `simulate`.
     drift, diffusion
         By state. A state without a diffusion has no noise of its own.
@@ -72,18 +73,20 @@ class GreyBox:
 
     Examples
     --------
-    >>> model = GreyBox(
+    >>> model = bf.GreyBox(
     ...     states=["T"],
     ...     inputs=["outside"],
-    ...     parameters={"tau": Prior("LogNormal", mu=2, sigma=1), "sigma": 0.2},
+    ...     parameters={"tau": bf.Prior("LogNormal", mu=2, sigma=1), "sigma": 0.2},
     ...     drift=lambda x, u, p: {"T": (u.outside - x.T) / p.tau},
     ...     diffusion={"T": "sigma"},
     ...     observation={"inside": "T"},
     ...     noise={"inside": 0.1},
     ...     initial={"T": 20},
     ... )
-    >>> data = model.simulate(pd.DataFrame({"outside": [5.0] * 48}), {"tau": 10}, random_seed=1)
-    >>> fit = model.fit(data, method="map")
+    >>> weather = pd.DataFrame({"outside": [5.0] * 48}).rename_axis("hour")
+    >>> simulated = model.simulate(weather, {"tau": 10}, random_seed=1)
+    >>> list(model.fit(simulated, method="map").summary().index)
+    ['tau']
     """
 
     __slots__ = ("_spec",)
@@ -147,14 +150,17 @@ class GreyBox:
 
     @property
     def states(self) -> tuple[str, ...]:
+        """The states' names."""
         return self._spec.states
 
     @property
     def inputs(self) -> tuple[str, ...]:
+        """The columns that drive the equations."""
         return self._spec.inputs
 
     @property
     def outputs(self) -> tuple[str, ...]:
+        """The columns that are read."""
         return self._spec.outputs
 
     @property
@@ -163,7 +169,19 @@ class GreyBox:
         return dict(self._spec.parameters)
 
     def replace(self, parameters: Mapping[str, Prior | float] | None = None, **options: Any) -> "GreyBox":
-        """A copy with other priors or fixed values, or another hold, filter, solver or max_step."""
+        """A copy with some things changed.
+
+        Parameters
+        ----------
+        parameters : dict, optional
+            Other priors or fixed values, by name.
+        **options
+            Another `hold`, `filter`, `solver` or `max_step`.
+
+        Returns
+        -------
+        GreyBox
+        """
         spec, changes = self._spec, dict(parameters or {})
         check_names(changes, spec.parameters, "parameter", "replace")
         check_names(options, _OPTIONS, "option", "replace")
@@ -195,6 +213,10 @@ class GreyBox:
             Their errors are dependent, so it gives a point estimate only.
         **sampling
             `method` ("nuts", "laplace" or "map"), `draws`, `random_seed` and the others of every model's fit.
+
+        Returns
+        -------
+        GreyBoxFit
         """
         from bayesflex.greybox.estimation import estimate
 
@@ -205,6 +227,7 @@ class GreyBox:
             raise InputError(
                 "The simulation objective is no likelihood: its bands would mislead. Use method='map'."
             )
+        refuse_linked(self._spec.parameters)
         tables, rng = checked_experiments(self._spec, data), np.random.default_rng(options.random_seed)
         found, groups = estimate(self._spec, tables, start or {}, updating, options, rng)
         seed = int(rng.integers(2**31))
@@ -212,18 +235,79 @@ class GreyBox:
         fit._warn()
         return fit
 
-    def build(self, data: Data) -> "pm.Model":
-        """The PyMC model: the priors, and the filter's likelihood as a Potential."""
-        from bayesflex.greybox.estimation import search
+    def build(self, data: Data, name: str | None = None) -> "pm.Model":
+        """Add the priors and the filter's likelihood to the enclosing `pm.Model`, or make a model of them.
+
+        Parameters
+        ----------
+        data : DataFrame, or a dict or list of them
+            As for `fit`.
+        name : str, optional
+            Starts every variable's name, as in "north::tau", so that one model can hold several systems.
+            Without it the likelihood is the Potential "log_likelihood".
+
+        Returns
+        -------
+        pymc.Model
+            This system's part of the model. Its observed variable has the output's name, or is "readings".
+        """
+        from bayesflex.greybox.estimation import settle
+        from bayesflex.greybox.pymc_model import site_model
+        from bayesflex.inference.composition import check_buildable
+
+        check_buildable(self._spec.parameters, name)
+        tables = checked_experiments(self._spec, data)
+        return site_model(settle(self._spec, tables), tables, name)
+
+    def from_idata(
+        self, idata: Any, data: Data, name: str | None = None, *, random_seed: int | None = None
+    ) -> GreyBoxFit:
+        """Make an ordinary fit from any sampler's draws of a model that `build` made.
+
+        Parameters
+        ----------
+        idata : DataTree, InferenceData or Dataset
+            The trace, or its posterior, with the dimensions chain and draw.
+        data, name
+            As they were given to `build`. Draws that do not match are refused.
+        random_seed : int, optional
+            For the prior's draws, and for later simulations. By default it follows from the draws.
+
+        Returns
+        -------
+        GreyBoxFit
+        """
+        from bayesflex.greybox.estimation import settle
+        from bayesflex.greybox.pymc_model import MAX_STEP, readings_of
+        from bayesflex.inference.traces import SiteTrace
 
         spec, tables = self._spec, checked_experiments(self._spec, data)
-        return full_model(search(spec, tables, {}).spec if spec.needs_step else spec, tables)
+        parameters = parameters_of(spec, list(tables))
+        trace = SiteTrace.find(idata, name, parameters)
+        trace.check_readings(*readings_of(spec, tables))
+        trace.check_unused(spec.fixed, spec.parameters)
+        rng = trace.generator(random_seed)
+        groups = trace.fitted_groups(prior_model(spec, list(tables)), parameters, rng)
+        max_step = trace.recorded(MAX_STEP) or settle(spec, tables).max_step
+        model = self._of(replace(spec, parameters=detached(spec.parameters)))
+        fit = GreyBoxFit(model, tables, groups, int(rng.integers(2**31)), max_step, "likelihood", ())
+        fit._warn()
+        return fit
 
     def log_likelihood(self, data: Data, parameters: Mapping[str, Any] | None = None) -> Any:
         """The log density of the readings, with the states integrated out.
 
-        `parameters` gives every parameter that is not fixed. With numbers the result is a float. With
-        PyMC variables it is a tensor with an exact gradient, for `pm.Potential`. The priors are not used.
+        Parameters
+        ----------
+        data : DataFrame, or a dict or list of them
+            As for `fit`.
+        parameters : dict, optional
+            A number or a PyMC variable for every parameter that is not fixed. The priors are not used.
+
+        Returns
+        -------
+        float or tensor
+            Given PyMC variables, a tensor with an exact gradient, for `pm.Potential`.
         """
         from bayesflex.greybox.estimation import log_likelihood_at
 
@@ -249,9 +333,24 @@ class GreyBox:
         noise: bool = True,
         random_seed: int | None = None,
     ) -> pd.DataFrame:
-        """One run at given parameter values: a table of the inputs, states and outputs, ready for `fit`.
+        """One run at given parameter values.
 
-        `initial` overrides the first value of some states. An output hides a state of the same name.
+        Parameters
+        ----------
+        inputs : DataFrame
+            The inputs, on increasing timestamps or numbers.
+        parameters : dict, optional
+            A number for every parameter that is not fixed.
+        initial : dict, optional
+            Other first values for some states.
+        noise : bool
+            False leaves out the noise of the states and of the readings.
+        random_seed : int, optional
+
+        Returns
+        -------
+        DataFrame
+            The inputs, states and outputs, ready for `fit`. An output hides a state of the same name.
         """
         spec, values = self._at(parameters, 1)
         spec, table = started_at(spec, initial), checked_table(spec, inputs, "the inputs", readings=False)
@@ -266,7 +365,20 @@ class GreyBox:
     def prior_predictive(
         self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None
     ) -> Trajectories:
-        """Readings simulated under the priors, at the data's times and inputs."""
+        """Readings simulated under the priors.
+
+        Parameters
+        ----------
+        data : DataFrame
+            The times and inputs.
+        draws : int
+            The number of paths.
+        random_seed : int, optional
+
+        Returns
+        -------
+        Trajectories
+        """
         check_count(draws, "draws")
         table, rng = checked_table(self._spec, data, readings=False), np.random.default_rng(random_seed)
         values = of_experiment(

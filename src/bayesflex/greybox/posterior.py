@@ -7,17 +7,10 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayesflex.errors import InputError
-from bayesflex.greybox.experiments import (
-    ONLY,
-    checked_table,
-    lay_out,
-    observed_rows,
-    table_to_dataset,
-    variable_name,
-)
+from bayesflex.greybox.arviz_groups import data_groups
+from bayesflex.greybox.experiments import ONLY, checked_table, lay_out, table_to_dataset
 from bayesflex.greybox.likelihood import of_experiment
 from bayesflex.greybox.paths import sample_paths, started_at, with_step_for_paths
 from bayesflex.greybox.trajectories import Trajectories
@@ -84,7 +77,23 @@ class GreyBoxPosterior(PosteriorFit):
     ) -> Trajectories:
         """The states at each row's time.
 
-        They are given all readings ("smoothed"), those so far ("filtered"), or earlier ones ("predicted").
+        Parameters
+        ----------
+        kind : "smoothed", "filtered" or "predicted"
+            Given all readings, those so far, or the earlier ones.
+        data : DataFrame, optional
+            Rows to filter, with no refit. By default the fitted ones.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        Trajectories
+            Each time is drawn on its own, so use the samples for bands, not as paths.
         """
         return self._view(data, experiment, draws).states(kind, draws, self._rng(random_seed))
 
@@ -97,7 +106,26 @@ class GreyBoxPosterior(PosteriorFit):
         draws: int = 400,
         random_seed: int | None = None,
     ) -> Trajectories:
-        """Each row's outputs and states, forecast from the readings up to `steps` rows earlier."""
+        """Each row's outputs and states, forecast from the readings up to `steps` rows earlier.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Rows to filter, with no refit. By default the fitted ones.
+        steps : int
+            How many rows ahead each forecast is.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        Trajectories
+            The outputs, with the states under `states`.
+        """
         check_count(steps, "steps")
         return self._view(data, experiment, draws).predictions(steps, draws, self._rng(random_seed))
 
@@ -113,7 +141,23 @@ class GreyBoxPosterior(PosteriorFit):
         """Paths at the times and inputs of `future`, from the state in which `history` ends.
 
         They include the uncertainty of the parameters, the present state, the process and the readings.
-        `history` is by default the fitted data. Readings in `future` are not used.
+
+        Parameters
+        ----------
+        future : DataFrame
+            Times and inputs. Any readings in it are not used.
+        history : DataFrame, optional
+            Rows to filter, with no refit. By default the fitted ones.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        Trajectories
         """
         view = self._view(history, experiment, draws, repeat=True)
         future = checked_table(self._spec, future, "the future", readings=False)
@@ -138,8 +182,24 @@ class GreyBoxPosterior(PosteriorFit):
     ) -> Trajectories:
         """Paths driven by the inputs of `data`, which see none of its readings.
 
-        `initial` sets some states at the first row, and makes `data` a run of its own.
-        With `noise=False` only the parameters are uncertain.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Times and inputs. By default the fitted ones.
+        initial : dict, optional
+            Sets some states at the first row, and makes `data` a run of its own.
+        noise : bool
+            With False only the parameters are uncertain.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+
+        Returns
+        -------
+        Trajectories
         """
         view = self._view(data, experiment, draws, repeat=True, readings=False)
         if initial:
@@ -151,13 +211,41 @@ class GreyBoxPosterior(PosteriorFit):
     def posterior_predictive(
         self, draws: int = 200, random_seed: int | None = None, *, experiment: Experiment = None
     ) -> Trajectories:
-        """Readings simulated afresh over the fitted rows, to set beside the real ones."""
+        """Readings simulated afresh over the fitted rows, to set beside the real ones.
+
+        Parameters
+        ----------
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        Trajectories
+        """
         return self.simulate(experiment=experiment, draws=draws, random_seed=random_seed)
 
     def prior_predictive(
         self, draws: int = 200, random_seed: int | None = None, *, experiment: Experiment = None
     ) -> Trajectories:
-        """The same under the priors."""
+        """Readings simulated over the fitted rows under the priors.
+
+        Parameters
+        ----------
+        draws : int
+            The number of samples.
+        random_seed : int, optional
+            By default the fit's own, so that a call repeats.
+        experiment : str or int, optional
+            Which is meant, after a fit to several.
+
+        Returns
+        -------
+        Trajectories
+        """
         check_count(draws, "draws")
         name, picked = self._experiment(experiment), np.arange(draws) % self._groups["prior"].sizes["draw"]
         values = select_draws(flatten(self._groups["prior"]), picked)
@@ -166,7 +254,13 @@ class GreyBoxPosterior(PosteriorFit):
         return sample_paths(spec, lay_out(spec, self._tables[name]), values, self._rng(random_seed))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one netCDF file for `bayesflex.load`. The equations are stored as data, not as code."""
+        """Write one netCDF file for `bayesflex.load`. The equations are stored as data, not as code.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that is there already is replaced.
+        """
         settings = {
             "model": self.model._spec.to_plain(),
             "experiments": list(self._tables),
@@ -222,7 +316,7 @@ class GreyBoxPosterior(PosteriorFit):
 
     def _refitted(self, name: str, table: pd.DataFrame) -> Self:
         start = {name: np.median(values, axis=0) for name, values in self._draws.items()}
-        options = {"method": self.method, "progressbar": False, "random_seed": self._seed}
+        options = {"method": self._refit_method, "progressbar": False, "random_seed": self._seed}
         return self.model.fit(self._tables | {name: table}, start=start, objective=self.objective, **options)
 
     def _headline_names(self) -> list[str]:
@@ -241,13 +335,4 @@ class GreyBoxPosterior(PosteriorFit):
         return problems
 
     def _data_groups(self) -> Groups:
-        outputs, parts = self._spec.outputs, []
-        for name, table in self._tables.items():
-            read = table[list(outputs)].notna().any(axis=1).to_numpy()
-            parts.append(self._view(None, name, None).record("log_likelihood")[0][:, read])
-        observed = observed_rows(self._tables, outputs)
-        pointwise = np.hstack(parts).reshape(self.posterior.sizes["chain"], self.posterior.sizes["draw"], -1)
-        coords = {"chain": self.posterior["chain"], "draw": self.posterior["draw"], **observed.coords}
-        name = variable_name(outputs[0]) if len(outputs) == 1 else "readings"
-        log_likelihood = xr.Dataset({name: (("chain", "draw", "row"), pointwise)}, coords=coords)
-        return {"observed_data": observed, "log_likelihood": log_likelihood}
+        return data_groups(self._spec, self.model._spec, self._tables, self._groups, self._seed)

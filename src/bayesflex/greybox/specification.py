@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesflex.errors import InputError
 from bayesflex.greybox.wording import check_names
-from bayesflex.inference.priors import Prior
+from bayesflex.inference.priors import Prior, is_linked
 from bayesflex.statespace.filters.exact import is_linear
 from bayesflex.statespace.model import ELAPSED, Output, State, StateSpace
 from bayesflex.statespace.symbolic.expr import (
@@ -199,6 +199,7 @@ class Specification:
             if not (
                 value is None
                 or isinstance(value, Prior)
+                or is_linked(value)
                 or (isinstance(value, Real) and math.isfinite(value))
             ):
                 raise InputError(

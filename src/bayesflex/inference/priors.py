@@ -1,10 +1,9 @@
-"""Priors that can be named, saved and turned into PyMC variables."""
+"""Priors that can be named and saved, or linked to the variables of a user's own PyMC model."""
 
 import difflib
-import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -13,11 +12,19 @@ from bayesflex.errors import InputError
 
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
-    """A continuous PyMC distribution by name, with its parameters as numbers or lists of numbers.
+    """A continuous PyMC distribution by name, in the data's units.
+
+    Parameters
+    ----------
+    distribution : str
+        Such as "LogNormal" or "Beta". A "Normal" is cut at the limits of the parameter that it is for.
+    **parameters : float, list of float, or PyMC variable
+        The distribution's arguments, as PyMC names them. A list has one value for each element of a vector.
+        A model whose priors hold PyMC variables is sampled through `build`, and not by `fit`.
 
     Examples
     --------
-    >>> Prior("LogNormal", mu=5.0, sigma=0.5)
+    >>> bf.Prior("LogNormal", mu=5.0, sigma=0.5)
     Prior('LogNormal', mu=5.0, sigma=0.5)
     """
 
@@ -34,6 +41,7 @@ class Prior:
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The distribution's arguments by name."""
         return dict(self._parameters)
 
     def __repr__(self) -> str:
@@ -41,17 +49,77 @@ class Prior:
         return f"Prior({', '.join(arguments)})"
 
     def to_dict(self) -> dict[str, Any]:
+        """The prior as keywords, from which `Prior(**keywords)` makes it again.
+
+        Returns
+        -------
+        dict
+            "distribution", and each argument.
+        """
         return {"distribution": self.distribution, **self.parameters}
 
 
-def _numbers(name: str, value: Any) -> float | tuple[float, ...]:
+def _numbers(name: str, value: Any) -> Any:
+    if is_variable(value):
+        return value
+    if isinstance(value, list | tuple) and any(map(is_variable, value)):
+        return tuple(_numbers(name, item) for item in value)
     try:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         array = np.asarray(np.nan)
     if array.ndim > 1 or not np.isfinite(array).all():
-        raise InputError(f"A prior's {name} must be a finite number or a list of them, not {value!r}.")
+        raise InputError(
+            f"A prior's {name} must be a finite number, a list of them or a PyMC variable, not {value!r}."
+        )
     return tuple(array.tolist()) if array.ndim else float(array)
+
+
+@dataclass(frozen=True)
+class DetachedPrior:
+    """What a fit keeps of a prior that held PyMC variables: its wording, since no file can hold those."""
+
+    wording: str
+    distribution: ClassVar[str] = ""
+
+
+def is_variable(value: Any) -> bool:
+    """Whether this is a PyTensor variable, told without importing PyTensor."""
+    return hasattr(value, "owner") and hasattr(value, "type")
+
+
+def variables_in(prior: Any) -> list[Any]:
+    """The PyMC variables that a prior holds, or is."""
+    values = prior.parameters.values() if isinstance(prior, Prior) else [prior]
+    items = (item for value in values for item in (value if isinstance(value, tuple) else [value]))
+    return list(filter(is_variable, items))
+
+
+def is_linked(prior: Any) -> bool:
+    """Whether a prior rests on a user's own PyMC model, or did."""
+    return isinstance(prior, DetachedPrior) or bool(variables_in(prior))
+
+
+def detached(priors: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: DetachedPrior(str(each)) if variables_in(each) else each for name, each in priors.items()}
+
+
+def refuse_detached(priors: Mapping[str, Any]) -> None:
+    for name, prior in priors.items():
+        if isinstance(prior, DetachedPrior):
+            raise InputError(
+                f"The prior for {name} was {prior.wording}, in a PyMC model that a fit does not keep. "
+                "Make the model anew, with that prior or another."
+            )
+
+
+def refuse_linked(priors: Mapping[str, Any]) -> None:
+    refuse_detached(priors)
+    if linked := [name for name, prior in priors.items() if is_linked(prior)]:
+        raise InputError(
+            f"The prior for {linked[0]} holds a PyMC variable, which only its own model can sample. "
+            "Call build inside that model, then pm.sample, and then from_idata."
+        )
 
 
 class FrozenPriors(Mapping[str, Prior]):
@@ -82,6 +150,7 @@ class Parameter:
 
     With a `factor`, a function of the earlier variables, the prior is that of the parameter over the factor.
     Saved populations measure the parameter against its `reference`, where that is no longer its prior.
+    `simplex` remembers that the elements sum to one, where a user's variable has replaced their Dirichlet.
     """
 
     prior: Prior
@@ -90,6 +159,11 @@ class Parameter:
     limits: tuple[float, float] = (-np.inf, np.inf)
     factor: Callable[[Mapping[str, Any]], Any] | None = None
     reference: Prior | None = None
+    simplex: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self.labels),) if self.dimension else ()
 
 
 def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
@@ -101,85 +175,23 @@ def check_prior_names(priors: Mapping[str, Any], known: Iterable[str]) -> None:
             raise InputError(
                 f"There is no parameter {name!r} to set a prior on.{hint} Choose from {', '.join(known)}."
             )
-        if not isinstance(prior, Prior):
+        if not (isinstance(prior, Prior) or is_linked(prior)):
             raise InputError(
-                f"The prior for {name} must be a bayesflex.Prior, such as Prior('LogNormal', mu=0, sigma=1)."
+                f"The prior for {name} must be a bayesflex.Prior, such as Prior('LogNormal', mu=0, sigma=1), "
+                "or a PyMC variable."
             )
 
 
 def with_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, Prior]) -> dict[str, Parameter]:
-    for name, prior in priors.items():
-        if name in parameters and parameters[name].prior.distribution == "Dirichlet" != prior.distribution:
+    chosen = dict(parameters)
+    for name in parameters.keys() & priors.keys():
+        prior, simplex = priors[name], parameters[name].prior.distribution == "Dirichlet"
+        if simplex and isinstance(prior, Prior) and prior.distribution != "Dirichlet":
             raise InputError(f"The elements of {name} sum to one, so its prior must be a Dirichlet.")
-    return {
-        name: replace(parameter, prior=priors[name], factor=None) if name in priors else parameter
-        for name, parameter in parameters.items()
-    }
+        chosen[name] = replace(parameters[name], prior=prior, factor=None, simplex=simplex)
+    return chosen
 
 
-def add_variable(name: str, parameter: Parameter) -> Any:
-    """Create the random variable in the current PyMC model."""
-    import pymc as pm
-
-    if parameter.factor:
-        relative = add_variable(f"{name}_relative", replace(parameter, factor=None))
-        return pm.Deterministic(name, relative * parameter.factor(pm.modelcontext(None).named_vars))
-    prior = parameter.prior
-    family: Any = getattr(pm, prior.distribution, None)
-    if pm.Continuous not in getattr(family, "__mro__", ()):
-        raise InputError(
-            f"The prior for {name} names {prior.distribution!r}, which is no continuous PyMC distribution. "
-            "Use one such as 'Normal', 'LogNormal', 'Gamma' or 'Beta'."
-        )
-    arguments = {key: np.asarray(value) for key, value in prior.parameters.items()}
-    if any(value.shape not in ((), (len(parameter.labels),)) for value in arguments.values()):
-        raise InputError(f"{name} has {len(parameter.labels) or 1} element(s), which {prior} does not match.")
-    if parameter.dimension:
-        pm.modelcontext(None).add_coord(parameter.dimension, parameter.labels)
-    shape = (len(parameter.labels),) if parameter.dimension else ()
-    try:
-        _check_arguments(family, arguments, shape)
-        if _strays_past_limits(family.dist(**arguments, shape=shape), parameter.limits):
-            low, high = (None if np.isinf(limit) else float(limit) for limit in parameter.limits)
-            if family is pm.Normal:
-                return pm.TruncatedNormal(
-                    name, **arguments, lower=low, upper=high, shape=shape, dims=parameter.dimension
-                )
-            raise InputError(
-                f"it allows values outside {parameter.limits}. Use a distribution within that range."
-            )
-        return family(name, **arguments, shape=shape, dims=parameter.dimension)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
-
-
-def _check_arguments(family: Any, arguments: dict[str, np.ndarray], shape: tuple[int, ...]) -> None:
-    """PyMC drops in silence an argument that it does not know, and one of a second parameterisation."""
-    import pytensor.tensor as pt
-    from pytensor.graph import ancestors
-
-    signature = inspect.signature(family.dist).parameters.values()
-    known = [each.name for each in signature if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
-    if unknown := [name for name in arguments if name not in known]:
-        raise InputError(f"it has no argument {unknown[0]!r}. It takes {', '.join(known) or 'none'}.")
-    given = {name: pt.constant(value, dtype="float64") for name, value in arguments.items()}
-    used = {id(node) for node in ancestors([family.dist(**given, shape=shape)])}
-    if dropped := [name for name, value in given.items() if id(value) not in used]:
-        raise InputError(f"the other arguments leave no place for {' or '.join(dropped)}. Give one set.")
-
-
-def _strays_past_limits(variable: Any, limits: tuple[float, float]) -> bool:
-    """Whether the ends of the distribution's support lie outside `limits`."""
-    from pymc.distributions.transforms import _default_transform
-
-    from bayesflex.statespace.symbolic.translation import translate
-
-    transform = _default_transform(variable.owner.op, variable)
-    if transform is None or transform.name == "simplex":
-        return transform is None and bool(np.isfinite(limits).any())
-    ends = [
-        transform.backward(np.full(variable.type.shape, end), *variable.owner.inputs)
-        for end in (-700.0, 700.0)
-    ]
-    values = np.array([entry.label for end in translate(ends, {}) for entry in end.ravel()])
-    return bool(values.min() < limits[0] - 1e-9 or values.max() > limits[1] + 1e-9)
+def drawn_name(name: str, parameter: Parameter) -> str:
+    """The name of the variable to which the parameter's prior applies."""
+    return f"{name}_relative" if parameter.factor else name

@@ -32,18 +32,39 @@ class PosteriorFit(ABC):
 
     @property
     def method(self) -> str:
-        """How the draws were made: "nuts", "laplace" or "map"."""
+        """How the draws were made: "nuts", "laplace", "map", or "external" for another sampler's."""
         return str(self.posterior.attrs["method"])
 
     @cached_property
     def idata(self) -> Any:
-        """The fit for the installed ArviZ, with observed data and the one-step log-likelihood."""
+        """The fit for the installed ArviZ: a DataTree for ArviZ 1, and an InferenceData before it.
+
+        `log_likelihood`, `log_prior`, `posterior_predictive` and `prior_predictive` are computed when their
+        values are first read, and are never saved. The log-likelihood and the posterior predictive are both
+        of each reading given the earlier ones, so that LOO-PIT is uniform for a model that is right.
+        """
         return to_inference_data(self._groups | self._data_groups())
 
     def summary(self, prob: float = 0.9, *, everything: bool = False) -> pd.DataFrame:
         """Each parameter's mean, sd, equal-tailed band, bulk ESS and r-hat, in the data's units.
 
-        `everything` adds the many coefficients of profiles. ESS and r-hat are NaN where there are no chains.
+        Parameters
+        ----------
+        prob : float
+            The share of the posterior within the band.
+        everything : bool
+            Also list the many coefficients of profiles.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with `mean`, `sd`, `lower`, `upper`, `ess_bulk` and `r_hat`.
+            The last two are NaN where there are no chains.
+
+        Examples
+        --------
+        >>> list(fit.summary(prob=0.9).loc["C"].index)
+        ['mean', 'sd', 'lower', 'upper', 'ess_bulk', 'r_hat']
         """
         names = list(self.posterior.data_vars) if everything else self._headline_names()
         draws = {name: values.to_numpy().ravel() for name, values in scalars(self.posterior[names])}
@@ -52,8 +73,11 @@ class PosteriorFit(ABC):
     def prior_against_posterior(self) -> pd.DataFrame:
         """Each parameter's median and 90% band before and after the data.
 
-        `width_ratio` is near 1 where the data said little. `prior_quantile`, the place of the posterior's
-        median in the prior, is near 0 or 1 where they conflict.
+        Returns
+        -------
+        DataFrame
+            A row for each parameter. `width_ratio` is near 1 where the data said little. `prior_quantile`,
+            the place of the posterior's median in the prior, is near 0 or 1 where they conflict.
         """
         return prior_against_posterior(self.posterior, self._groups["prior"], self._headline_names())
 
@@ -67,15 +91,28 @@ class PosteriorFit(ABC):
         remarks = [*getattr(self, "notes", ()), *(f"Warning: {text}" for text in self.warnings)]
         return html_card(repr(self).partition("\n")[0], table, remarks)
 
+    @property
+    def _has_chains(self) -> bool:
+        return self.method in ("nuts", "external")
+
+    @property
+    def _refit_method(self) -> str:
+        return "nuts" if self._has_chains else self.method
+
+    @property
+    def _statistics(self) -> xr.Dataset:
+        """Only a Hamiltonian sampler has divergences."""
+        return self._groups["sample_stats"] if self.method == "nuts" else xr.Dataset({"diverging": False})
+
     def _check_convergence(self) -> Verdict:
-        if self.method != "nuts":
+        if not self._has_chains:
             return check_approximation(self.method, self._sampling_problems())
-        return check_convergence(self._convergence, self._groups["sample_stats"])
+        return check_convergence(self._convergence, self._statistics)
 
     def _sampling_problems(self) -> list[str]:
-        if self.method != "nuts":
+        if not self._has_chains:
             return laplace_problems(self.posterior.attrs)
-        return sampling_problems(self._convergence, self._groups["sample_stats"])
+        return sampling_problems(self._convergence, self._statistics)
 
     def _warn(self) -> None:
         for message in self.warnings:
@@ -83,7 +120,7 @@ class PosteriorFit(ABC):
 
     @cached_property
     def _convergence(self) -> pd.DataFrame:
-        if self.method != "nuts":
+        if not self._has_chains:
             return pd.DataFrame(columns=["ess_bulk", "r_hat"], dtype=float)
         return convergence_table(self.posterior)
 
@@ -97,7 +134,7 @@ class PosteriorFit(ABC):
 
     @abstractmethod
     def _data_groups(self) -> Groups:
-        """The groups observed_data and log_likelihood."""
+        """The groups that follow from the draws and the data, and so are not saved."""
 
 
 def flatten(draws: xr.Dataset) -> dict[str, np.ndarray]:

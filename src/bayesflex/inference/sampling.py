@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from bayesflex.errors import InputError
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.stacks import Groups, arviz, group_of, labelled_draws
 
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from bayesflex.inference.density import Density
     from bayesflex.inference.mode import Mode
 
-_DRAWS, _PRIOR_DRAWS = 500, 500
+_DRAWS, PRIOR_DRAWS = 500, 500
 
 
 def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
@@ -33,7 +34,7 @@ def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np
         points, verdict = corrected_laplace(density, mode, count, rng) if laplace else (mode.point[None], {})
         groups = {"posterior": labelled_draws(model, density.constrain(points[None])).assign_attrs(verdict)}
     groups["posterior"].attrs["method"] = sampling.method
-    return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
+    return groups | {"prior": draw_prior(model, PRIOR_DRAWS, rng)}
 
 
 def draw_with_pymc(
@@ -60,7 +61,7 @@ def draw_with_pymc(
     )
     groups = {name: group_of(trace, name).drop_attrs() for name in ("posterior", "sample_stats")}
     groups["posterior"].attrs["method"] = "nuts"
-    return groups | {"prior": draw_prior(model, _PRIOR_DRAWS, rng)}
+    return groups | {"prior": draw_prior(model, PRIOR_DRAWS, rng)}
 
 
 def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Dataset:
@@ -69,7 +70,13 @@ def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Da
 
     variables = [*model.free_RVs, *model.deterministics]
     # Interpreting so small a graph is far quicker than compiling it.
-    values = pm.draw(variables, draws=max(count, 2), random_seed=rng, mode=Mode("py", None))
+    try:
+        values = pm.draw(variables, draws=max(count, 2), random_seed=rng, mode=Mode("py", None))
+    except NotImplementedError as error:
+        raise InputError(
+            "PyMC cannot draw from the priors, as when one rests on a flat distribution. "
+            "Put a wide proper one in its place."
+        ) from error
     return labelled_draws(
         model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)}
     )

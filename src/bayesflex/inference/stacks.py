@@ -31,6 +31,16 @@ def group_of(trace: Any, name: str) -> xr.Dataset:
     return group.to_dataset() if isinstance(group, xr.DataTree) else group
 
 
+def groups_of(trace: Any) -> Groups:
+    """Every group of a trace from either ArviZ. A bare Dataset is a posterior, and anything else has none."""
+    if isinstance(trace, xr.Dataset):
+        return {"posterior": trace}
+    if isinstance(trace, xr.DataTree):
+        return {name: group_of(trace, name) for name in trace.children} or {"posterior": trace.to_dataset()}
+    is_inference_data = callable(getattr(trace, "groups", None))
+    return {name: trace[name] for name in trace.groups()} if is_inference_data else {}
+
+
 def labelled_draws(model: Any, values: dict[str, np.ndarray]) -> xr.Dataset:
     """Arrays (chain, draw, ...) with the model's dimensions."""
     dims = {name: ("chain", "draw", *model.named_vars_to_dims.get(name, ())) for name in values}

@@ -14,11 +14,13 @@ import xarray as xr
 from bayesflex import __version__
 from bayesflex.data.atomic import atomic_path
 from bayesflex.errors import InputError
-from bayesflex.inference.priors import Prior
+from bayesflex.inference.priors import DetachedPrior, Prior, refuse_linked, variables_in
 from bayesflex.inference.stacks import Groups
 
 # Version 2 only added fields, whose defaults give version 1's behaviour.
 FORMAT_VERSION = 2
+# An attribute of the prior's draws in a fit of version 1, whose default priors were not today's.
+EARLIER_DEFAULTS = "earlier_defaults"
 
 _Class = TypeVar("_Class", bound=type)
 # By tag: the class, and the names under which some of its fields are saved.
@@ -35,8 +37,13 @@ def storable(tag: str, **saved_as: str) -> Callable[[_Class], _Class]:
     return register
 
 
+storable("detached prior")(DetachedPrior)
+
+
 def to_plain(value: Any) -> Any:
     """Settings as JSON's types."""
+    if variables_in(value):
+        refuse_linked({"a parameter": value})
     if isinstance(value, Prior):
         return {"prior": value.to_dict()}
     # A subclass that can only choose among storable parts loses nothing when saved as its parent.
@@ -111,6 +118,8 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
                 {name: node.to_dataset().load() for name, node in tree.children.items()},
             )
         version = int(attrs["bayesflex_format_version"])
+        if version == 1:
+            groups["prior"].attrs[EARLIER_DEFAULTS] = 1
         if version <= FORMAT_VERSION:
             return attrs["bayesflex_kind"], from_plain(json.loads(attrs["bayesflex_settings"])), groups
     except _UnknownClassError as error:

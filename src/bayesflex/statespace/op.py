@@ -102,10 +102,18 @@ _LINKED: list[object] = []
 
 def log_likelihood(likelihood: Likelihood, unknowns: Mapping[str, Any]) -> pt.TensorVariable:
     """The log-likelihood as a PyTensor scalar, given a tensor or number for each unknown."""
+    return log_likelihood_at(likelihood, joined(likelihood, unknowns))
+
+
+def joined(likelihood: Likelihood, unknowns: Mapping[str, Any]) -> pt.TensorVariable:
+    """The unknowns end to end, in the likelihood's order."""
     if missing := [name for name in likelihood.slices if name not in unknowns]:
         raise InputError(f"The likelihood needs a value for {', '.join(missing)}.")
     pieces = [pt.as_tensor(unknowns[name]).astype("float64").ravel() for name in likelihood.slices]
-    vector = pt.specify_shape(pt.concatenate(pieces), (likelihood.size,))
+    return pt.specify_shape(pt.concatenate(pieces), (likelihood.size,))
+
+
+def log_likelihood_at(likelihood: Likelihood, vector: pt.TensorVariable) -> pt.TensorVariable:
     values = []
     for term in likelihood.terms:
         fixed = pt.as_tensor(term.fixed[:, 0])[term.free].set(vector[term.places])

@@ -61,6 +61,15 @@ def test_the_allowance_is_saved_and_leaves_forecasts_alone(heater_fit, heated, t
     np.testing.assert_array_equal(plain.forecast(future).demand, heater_fit.forecast(future).demand)
 
 
+def test_draws_from_elsewhere_get_the_same_allowance_and_only_once(heater_fit, heated):
+    again = heater_fit.model.from_idata(heater_fit.idata, heated[0])
+    ours, theirs = (replace(fit.record.structure, recalibration=None) for fit in (again, heater_fit))
+    assert ours == theirs
+    assert ours.misfit > 0
+    before, after = heater_fit.allowance(), again.allowance()
+    np.testing.assert_allclose(after["upper"] - after["lower"], before["upper"] - before["lower"], rtol=0.2)
+
+
 def test_a_model_that_is_right_gets_no_allowance(store_fit):
     assert (store_fit.allowance()["share"] == 0).all()
     assert "allowance" not in " ".join(store_fit.notes)

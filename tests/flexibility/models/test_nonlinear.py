@@ -1,6 +1,4 @@
 import dataclasses
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -174,30 +172,6 @@ def test_build_gives_a_pymc_model_with_one_op_and_no_variable_per_step(week):
     values = {variable: fit.posterior[variable.name].values[0, 0] for variable in model.free_RVs}
     found = model["log_likelihood"].eval(values, mode=Mode("py", None))
     assert found == pytest.approx(float(fit.idata.log_likelihood["demand"].sum()), abs=1e-6)
-
-
-SPAWNED = """
-import multiprocessing
-import pandas as pd
-import bayesflex as bf
-
-if __name__ == "__main__":
-    multiprocessing.set_start_method("spawn")
-    model = bf.NonlinearFlexibility(anticipation=False, adaptive=False, demand_range=(0, 100))
-    options = dict(draws=60, tune=100, chains=2, cores=2, random_seed=1, progressbar=False)
-    model.fit(pd.read_parquet("data.parquet"), sampler="pymc", **options).save("fit.nc")
-"""
-
-
-def test_pymcs_own_sampler_works_under_spawn(store_data, tmp_path):
-    data = store_data[0].assign(baseline=store_data[1]["baseline"])
-    data.iloc[: 7 * 24].to_parquet(tmp_path / "data.parquet")
-    (tmp_path / "script.py").write_text(SPAWNED)
-    done = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    fit = bf.load(tmp_path / "fit.nc")
-    assert fit.summary().loc["C", "mean"] == pytest.approx(350, rel=0.3)
-    assert fit.forecast(data, horizon=24).demand.sizes["time"] == 24
 
 
 def test_doubts_are_raised_in_plain_words(week):

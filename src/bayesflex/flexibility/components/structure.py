@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from bayesflex.flexibility.components.price_component import CHARGE, PriceCompon
 from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.flexibility.screening.screen import Screen
-from bayesflex.inference.priors import Parameter, Prior, add_variable, with_priors
+from bayesflex.inference.priors import Parameter, Prior, with_priors
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import WARPED, Series, StateSpace
@@ -204,30 +204,26 @@ class ModelStructure:
         return Likelihood(self.equations, self.series(frame, metered_rows(frame)))
 
     def prior_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+        """A model of the priors alone, apart from any that encloses the call."""
         import pymc as pm
 
-        with pm.Model() as model:
-            parameters = with_priors(self.parameters(frame), priors)
-            variables = {name: add_variable(name, unknown) for name, unknown in parameters.items()}
-            for name, value in self.response.derived(variables, self.scale).items():
-                tensor, dimension, labels = value if isinstance(value, tuple) else (value, None, None)
-                if dimension:
-                    model.add_coord(dimension, labels)
-                pm.Deterministic(name, tensor, dims=dimension)
+        with pm.Model(model=None) as model:
+            self.add_priors(frame, priors)
         return model
 
-    def full_model(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> "pm.Model":
+    def add_priors(self, frame: pd.DataFrame, priors: Mapping[str, Prior]) -> dict[str, Any]:
+        """Create the parameters and what follows from them in the current PyMC model."""
         import pymc as pm
 
-        from bayesflex.statespace.op import log_likelihood
+        from bayesflex.inference.variables import add_dimension, add_variables
 
-        with self.prior_model(frame, priors) as model:
-            # The filter gives the density of scaled demand.
-            in_user_unit = -frame["demand"].count() * np.log(self.scale.span)
-            pm.Potential(
-                "log_likelihood", log_likelihood(self.likelihood(frame), model.named_vars) + in_user_unit
+        variables = add_variables(with_priors(self.parameters(frame), priors))
+        for name, value in self.response.derived(variables, self.scale).items():
+            tensor, dimension, labels = value if isinstance(value, tuple) else (value, None, None)
+            variables[name] = pm.Deterministic(
+                name, tensor, dims=dimension and add_dimension(dimension, labels)
             )
-        return model
+        return variables
 
 
 def stacked(blocks: dict[str, dict[str, dict[str, np.ndarray]]]) -> dict[str, dict[str, np.ndarray]]:

@@ -164,7 +164,7 @@ class FitChecks(PosteriorFit):
                 f"The readings end at {moment(frame.index[-1])}, before one whole forecast does. "
                 "Give data that runs on after the fit, or a shorter horizon."
             )
-        settings = {"method": self.method, "progressbar": False, "random_seed": seed} | options
+        settings = {"method": self._refit_method, "progressbar": False, "random_seed": seed} | options
 
         def refitted(row: int) -> Fitted:
             if progress:

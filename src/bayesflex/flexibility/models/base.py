@@ -1,5 +1,7 @@
 """What the models of demand share: options, checks on the data, and the way to a fit."""
 
+import inspect
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,12 +11,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.data.frames import as_pandas, check_fittable, regular_frame, step_hours
-from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.analysis.allowance import widened
+from bayesflex.flexibility.analysis.allowance import as_sampled, widened
 from bayesflex.flexibility.analysis.misfit import misfit_of
-from bayesflex.flexibility.components.baseline import ROLES, BaselineTerms
+from bayesflex.flexibility.components.baseline import BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
 from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale, checked_range
@@ -23,19 +23,37 @@ from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
 from bayesflex.flexibility.forecasting.replicates import replicate
+from bayesflex.flexibility.models.columns import columns_in_use
 from bayesflex.flexibility.screening.periods import checked_periods
 from bayesflex.flexibility.screening.screen import Screen
 from bayesflex.inference.options import Sampling, checked_switch
-from bayesflex.inference.priors import FrozenPriors, Prior, check_prior_names
+from bayesflex.inference.priors import (
+    FrozenPriors,
+    Prior,
+    check_prior_names,
+    detached,
+    refuse_linked,
+    with_priors,
+)
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import storable
 
 if TYPE_CHECKING:
     import pymc as pm
 
-_ANNOUNCED_HOURS = 48
 _SHARED_PRIORS = (*SCALES, "noise_profile", "profile", "covariate_effect", "recent_days")
+
+
+def _with_parameters_of(shared: str, own: str) -> str:
+    """The numpydoc `own`, with the entries of the last section of `shared` at the end of its Parameters."""
+    heading = "\n\nParameters\n----------\n"
+    entries, own = inspect.cleandoc(shared).partition(heading)[2], inspect.cleandoc(own)
+    sections = re.split(r"(?=\n\n\w[\w ]*\n-{3,}\n)", own)
+    if heading not in own:
+        sections.insert(1, heading.rstrip())
+    return "".join(f"{part}\n{entries}" if part.startswith(heading.rstrip()) else part for part in sections)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +63,8 @@ class DemandModel(ABC):
     Parameters
     ----------
     priors : mapping of name to Prior
-        In the data's units, with times in hours.
+        In the data's units, with times in hours. For `build`, a PyMC variable may take the place of a
+        prior or of its arguments.
     demand_range, price_range : (low, high), optional
         What the papers scale to 0 and 1. By default the least and greatest values, but for spikes.
     covariates : names, optional
@@ -82,6 +101,11 @@ class DemandModel(ABC):
     _own_priors: ClassVar[tuple[str, ...]] = ()
     _needs_price: ClassVar[bool] = True
     _saved_as_parent: ClassVar[bool] = True
+
+    def __init_subclass__(cls) -> None:
+        """Each model's help lists the shared options after its own."""
+        if cls.__doc__ and DemandModel.__doc__:
+            cls.__doc__ = _with_parameters_of(DemandModel.__doc__, cls.__doc__)
 
     def __post_init__(self) -> None:
         check_prior_names(self.priors or {}, (*self._own_priors, *_SHARED_PRIORS))
@@ -121,8 +145,20 @@ class DemandModel(ABC):
         **options
             `random_seed`, `method` ("nuts", "laplace" or "map"), `draws`, `tune`, `chains`,
             `target_accept`, `progressbar`, `sampler` ("nutpie" or "pymc") and `cores`.
+
+        Returns
+        -------
+        Fit
+            Any reason to doubt it is also raised as a `BayesflexWarning`.
+
+        Examples
+        --------
+        >>> quick = bf.NonlinearFlexibility().fit(data, method="map", random_seed=1)
+        >>> quick.method
+        'map'
         """
         sampling = Sampling.from_keywords(options)
+        refuse_linked(self.priors)
         readings = self._readings(data)
         frame = self._sound(readings)
         structure = self._structure(frame)
@@ -131,35 +167,138 @@ class DemandModel(ABC):
 
         rng = np.random.default_rng(sampling.random_seed)
         structure, groups = estimate(structure, frame, self.priors, sampling, rng)
-        draws = flatten(groups["posterior"])
-        if self.adaptive:
-            structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
-        seed = int(rng.integers(2**31))
-        if self._is_on("allowance") and self._needs_price and sampling.method != "map":
-            structure = replace(structure, misfit=misfit_of(Fitted(structure, readings, draws, seed)))
-            groups["posterior"] = widened(groups["posterior"], groups["prior"], structure.misfit)
-        fit = Fit(self, structure, readings, groups, seed)
-        fit._warn()
-        return fit
+        return self._finished(structure, readings, frame, groups, rng)
 
-    def build(self, data: pd.DataFrame) -> "pm.Model":
-        """The PyMC model that `fit` samples, with the filter's likelihood as a potential."""
+    def build(self, data: pd.DataFrame, name: str | None = None) -> "pm.Model":
+        """Add the site to the enclosing `pm.Model`, or make a model of it alone.
+
+        This is the model that `fit` samples. Its structure is settled by a search for the mode.
+
+        Parameters
+        ----------
+        data : DataFrame
+            As for `fit`.
+        name : str, optional
+            Starts every variable's name, as in "north::C", so that one model can hold several sites.
+            Without it the likelihood is the Potential "log_likelihood".
+
+        Returns
+        -------
+        pymc.Model
+            The site's part of the model. Its observed variable is "demand".
+
+        Examples
+        --------
+        >>> import pymc as pm
+        >>> with pm.Model() as own:
+        ...     typical = pm.Normal("typical", 6, 1)
+        ...     model = bf.NonlinearFlexibility(priors={"C": bf.Prior("LogNormal", mu=typical, sigma=0.3)})
+        ...     north = model.build(data, name="north")
+        >>> north["C"] is own["north::C"]
+        True
+        """
         frame = self._fitted_frame(data)
         structure = self._structure(frame)
 
         from bayesflex.flexibility.estimation import settle
+        from bayesflex.flexibility.pymc_model import site_model
+        from bayesflex.inference.composition import check_buildable
 
-        return settle(structure, frame, self.priors).full_model(frame, self.priors)
+        check_buildable(self.priors, name)
+        return site_model(settle(structure, frame, self.priors), frame, self.priors, name)
+
+    def from_idata(
+        self, idata: Any, data: pd.DataFrame, name: str | None = None, *, random_seed: int | None = None
+    ) -> Fit:
+        """Make an ordinary fit from any sampler's draws of a model that `build` made.
+
+        Parameters
+        ----------
+        idata : DataTree, InferenceData or Dataset
+            The trace, or its posterior, with the dimensions chain and draw.
+        data, name
+            As they were given to `build`. Draws that do not match are refused.
+        random_seed : int, optional
+            For the prior's draws, the recalibration and later forecasts. By default it follows from
+            the draws.
+
+        Returns
+        -------
+        Fit
+            Recalibrated and widened as by `fit`. Of a prior that holds PyMC variables, its `model` keeps
+            only the wording.
+
+        Examples
+        --------
+        >>> again = fit.model.from_idata(fit.idata, fit.data)
+        >>> again.forecast(future, draws=200).demand.dims
+        ('sample', 'time')
+        """
+        plain = detached(self.priors)
+        linked = any(plain[key] is not prior for key, prior in self.priors.items())
+        model = replace(self, priors=plain) if linked else self
+        readings = model._readings(data)
+        frame = model._sound(readings)
+        structure = model._structure(frame)
+
+        from bayesflex.flexibility.estimation import settled_in
+        from bayesflex.inference.traces import SiteTrace
+
+        trace = SiteTrace.find(idata, name, structure.parameters(frame))
+        # A fit's own draws have had their allowance already.
+        trace = replace(trace, draws=as_sampled(trace.draws))
+        trace.check_readings("demand", frame["demand"].dropna().to_numpy())
+        structure = settled_in(trace, structure, frame, self.priors)
+        parameters = with_priors(structure.parameters(frame), self.priors)
+        prior_model, rng = structure.prior_model(frame, self.priors), trace.generator(random_seed)
+        unused = [each for each in (*self._own_priors, *_SHARED_PRIORS) if each not in prior_model.named_vars]
+        trace.check_unused(unused, self.priors)
+        groups = trace.fitted_groups(prior_model, parameters, rng)
+        return model._finished(structure, readings, frame, groups, rng)
 
     def prior_predictive(
         self, data: pd.DataFrame, draws: int = 200, random_seed: int | None = None
     ) -> xr.DataArray:
-        """Metered demand (sample, time) simulated from the priors, under the data's prices and covariates."""
+        """Metered demand simulated from the priors.
+
+        Parameters
+        ----------
+        data : DataFrame
+            As for `fit`. It gives the prices and covariates, and the scale of the default priors.
+        draws : int
+            The number of paths.
+        random_seed : int, optional
+
+        Returns
+        -------
+        DataArray
+            (sample, time), in demand's unit.
+        """
         frame, rng = self._fitted_frame(data), np.random.default_rng(random_seed)
         structure = self._structure(frame)
         return replicate(
             structure, frame, flatten(draw_prior(structure.prior_model(frame, self.priors), draws, rng)), rng
         )
+
+    def _finished(
+        self,
+        structure: ModelStructure,
+        readings: pd.DataFrame,
+        frame: pd.DataFrame,
+        groups: Groups,
+        rng: np.random.Generator,
+    ) -> Fit:
+        """The fit of these draws, with its recalibration and its allowance. `frame` is the sound readings."""
+        draws, has_bands = flatten(groups["posterior"]), groups["posterior"].attrs["method"] != "map"
+        if self.adaptive:
+            structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
+        seed = int(rng.integers(2**31))
+        if self._is_on("allowance") and self._needs_price and has_bands:
+            structure = replace(structure, misfit=misfit_of(Fitted(structure, readings, draws, seed)))
+            groups["posterior"] = widened(groups["posterior"], groups["prior"], structure.misfit)
+        fit = Fit(self, structure, readings, groups, seed)
+        fit._warn()
+        return fit
 
     @abstractmethod
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
@@ -197,51 +336,20 @@ class DemandModel(ABC):
         return self._screen.fittable(readings, self._needs_price)
 
     def _readings(self, data: pd.DataFrame) -> pd.DataFrame:
-        """The columns in use, from the first reading to the last, and then any prices just announced."""
-        data = as_pandas(data)
-        frame = regular_frame(self._chosen_columns(data) if isinstance(data, pd.DataFrame) else data)
-        check_fittable(frame, self._needs_price)
-        frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
-        metered = metered_rows(frame)
-        # A column that never changes can explain nothing.
-        constant = [name for name in frame if name not in ROLES and frame[name].iloc[metered].nunique() == 1]
-        if constant and self.covariates:
-            warn(f"The covariate {listing(constant)} never changes, so it is left out. Give more data.")
-        frame = frame.drop(columns=constant)
-        later = frame.iloc[metered.stop : metered.stop + round(_ANNOUNCED_HOURS / step_hours(frame.index))]
-        complete = later.drop(columns="demand").notna().all(axis=1).cummin()
-        return frame.iloc[: metered.stop + int(complete.sum())]
-
-    def _chosen_columns(self, data: pd.DataFrame) -> pd.DataFrame:
-        if self.covariates is None:
-            wanted = list(data.select_dtypes(["number", "bool"]))
-            if texts := [n for n, c in data.items() if n not in (*wanted, *ROLES) and _holds_numbers(c)]:
-                warn(
-                    f"The column {listing(texts)} holds numbers as text or objects, so it is no covariate. "
-                    "Convert it with astype(float), or drop it."
-                )
-        elif unknown := [name for name in self.covariates if name not in data or name in ROLES]:
-            others = ", ".join(str(name) for name in data if name not in ROLES) or "none"
-            raise InputError(
-                f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}."
-            )
-        else:
-            wanted = list(self.covariates)
-        keep = data.columns.isin([*ROLES, *wanted]) & (self._needs_price | (data.columns != "price"))
-        return data.loc[:, keep]
-
-
-def _holds_numbers(column: pd.Series) -> bool:
-    if column.dtype.kind in "Mm":
-        return False
-    numbers = pd.to_numeric(column.astype(object), errors="coerce")
-    return numbers.nunique() > 1 and numbers.count() > column.count() / 2
+        return columns_in_use(data, self.covariates, self._needs_price)
 
 
 @storable("Baseline")
 @dataclass(frozen=True, kw_only=True)
 class Baseline(DemandModel):
-    """A probabilistic load forecast that needs no price: the flexibility models' baseline on its own."""
+    """A probabilistic load forecast that needs no price: the flexibility models' baseline on its own.
+
+    Examples
+    --------
+    >>> baseline = bf.Baseline().fit(data, method="map", random_seed=1)
+    >>> baseline.forecast(future, draws=200).demand.dims
+    ('sample', 'time')
+    """
 
     _needs_price: ClassVar[bool] = False
 

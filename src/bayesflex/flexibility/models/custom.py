@@ -13,7 +13,7 @@ from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.flexibility.components.structure import ModelStructure
 from bayesflex.flexibility.models.base import DemandModel
-from bayesflex.inference.priors import Parameter, Prior
+from bayesflex.inference.priors import Parameter, Prior, is_linked
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.model import State
 from bayesflex.statespace.symbolic.expr import ZERO, Expr, constant, symbol
@@ -31,6 +31,11 @@ class ResponseModel(DemandModel):
     _saved_as_parent: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
+        if linked := [name for name, prior in cls.parameters.items() if is_linked(prior)]:
+            raise InputError(
+                f"The class's prior for {linked[0]} holds a PyMC variable. Give the class a plain prior, "
+                "and pass the other in priors= when you make the model."
+            )
         cls._own_priors = tuple(cls.parameters)
         storable(f"user model {cls.__name__}")(cls)
 
@@ -38,8 +43,19 @@ class ResponseModel(DemandModel):
     def equations(self, baseline: Any, price: Any, x: Any, p: Any) -> tuple[Any, Mapping[str, Any]]:
         """Demand, and each state's change per hour, written as a `GreyBox`'s equations are.
 
-        Demand and `baseline` run from 0 to 1 over the demand range, and `price` over the price range.
-        `x` and `p` hold the states and the parameters by name.
+        Parameters
+        ----------
+        baseline, price
+            From 0 to 1 over the demand range and over the price range.
+        x, p
+            The states and the parameters by name, as in `x.fatigue`.
+
+        Returns
+        -------
+        demand
+            On the scale of `baseline`.
+        changes : dict
+            By state.
         """
 
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:

@@ -50,8 +50,6 @@ class LinearFlexibility(DemandModel):
         A covariate, such as temperature, with which h changes (the paper's equation 3).
     drift : bool
         Let the size of the response wander over time. New readings then update it with no refit.
-    priors, demand_range, price_range, covariates, holidays, adaptive
-        As for every model of demand; see `Baseline`.
     """
 
     memory: str | float = "auto"

@@ -54,8 +54,6 @@ class NonlinearFlexibility(DemandModel):
         shows a threshold or `shed_threshold` is given a prior.
     daily_share : "auto" or bool
         Let Δ follow the time of day and the days off. This and the two before are on unless `adaptive=False`.
-    priors, demand_range, price_range, covariates, holidays, adaptive, idle, allowance
-        As for every model of demand; see `Baseline`.
     """
 
     anticipation: str | bool | float = "auto"
