@@ -1,6 +1,7 @@
-"""Day-ahead forecasts with default settings against LightGBM quantile regression, on public demand data.
+"""Day-ahead forecasts of the default model against LightGBM quantile regression, on public demand data.
 
 Name some cases to run only those: python benchmarks/forecasts.py "49 homes, hourly, spring"
+Fits are by the Laplace method, or with --nuts by NUTS.
 """
 
 import sys
@@ -15,12 +16,20 @@ from peers import LEVELS, coverage, lightgbm_quantiles, quantile_crps
 
 import bayesflex as bf
 
+METHOD = "nuts" if "--nuts" in sys.argv else "laplace"
+
 
 def compare(case):
     """Both sides learn from the training rows alone, and see each day's prices and covariates."""
     model = bf.NonlinearFlexibility() if "price" in case.data else bf.Baseline()
     started = time.process_time()
-    fit = model.fit(case.training, random_seed=1, progressbar=False)
+    fit = model.fit(
+        case.training,
+        method=METHOD,
+        draws=None if METHOD == "nuts" else 250,
+        random_seed=1,
+        progressbar=False,
+    )
     seconds, day = time.process_time() - started, case.steps_per_day
     forecasts = (
         fit.forecast(
@@ -30,15 +39,11 @@ def compare(case):
     )
     ours, theirs = np.vstack([forecast.quantiles(LEVELS) for forecast in forecasts]), lightgbm_quantiles(case)
     observed = case.data["demand"].to_numpy()[case.origins[0] : case.origins[-1] + day]
-    table = fit.summary(everything=True)
     return {
         "CRPS ratio": np.nanmean(quantile_crps(ours, observed)) / np.nanmean(quantile_crps(theirs, observed)),
         "coverage": coverage(ours, observed),
         "LightGBM coverage": coverage(theirs, observed),
-        "r_hat": table["r_hat"].max(),
-        "ess": table["ess_bulk"].min(),
-        "divergences": int(fit.idata.sample_stats["diverging"].sum()),
-        "draws": fit.posterior.sizes["draw"],
+        "NUTS": METHOD == "nuts",
         "CPU seconds": seconds,
     }
 
@@ -56,5 +61,6 @@ def run(study, cases, wanted):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bf.BayesflexWarning)
-    run("forecasts", forecast_cases(), sys.argv[1:])
-    run("forecasts_held_out", held_out_cases(), sys.argv[1:])
+    names = [name for name in sys.argv[1:] if name != "--nuts"]
+    run("forecasts", forecast_cases(), names)
+    run("forecasts_held_out", held_out_cases(), names)

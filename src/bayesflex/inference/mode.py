@@ -113,7 +113,7 @@ def _ascend(
         def loss(move: np.ndarray) -> tuple[float, np.ndarray]:
             value, gradient = together.evaluate(lane, points[lane] + root @ move)
             # L-BFGS backs off from a large value, but stops at an infinite one.
-            return min(-value, 1e12 + 2 * abs(values[lane])), -gradient @ root
+            return min(-value, 1e12 + 2 * abs(values[lane])), -gradient.clip(-1e150, 1e150) @ root
 
         try:
             options = {
