@@ -1,6 +1,7 @@
 """The price signal whose demand best follows a target."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,15 +11,20 @@ from bayesflex.control.correction import Learner
 from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, on_fitted_clock
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import CAUTION, Tracking
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError
 from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import by_sample_and_time, tails
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHECKING_DRAWS = 400
 
 
-@dataclass(frozen=True)
-class PriceDesign:
+@dataclass(frozen=True, repr=False)
+class PriceDesign(Shown):
     """A price signal, and how closely it makes demand follow its target.
 
     Attributes
@@ -45,6 +51,15 @@ class PriceDesign:
         frame = pd.DataFrame({"price": self.price, "target": self.target}).join(band)
         frame.attrs["units"] = dict.fromkeys(frame.columns[1:], self.demand.attrs["units"])
         return frame
+
+    def plot(self) -> "Figure":
+        """Plot the demand that the signal should bring about, beside its target, above the signal."""
+        return draw("bid_plots.design_plot", self)
+
+    def _card(self) -> Card:
+        miss = "Demand misses its target by {mean:.1%} (90% band {lower:.1%} to {upper:.1%})."
+        heading = f"Price signal for {period(self.price.index)}. {miss.format(**self.miss())}"
+        return Card(heading, self.to_frame())
 
 
 def mean_and_band(draws: np.ndarray, prob: float) -> pd.DataFrame:

@@ -56,3 +56,7 @@ def unknown_name(name: object, kind: str, known: Collection[object]) -> str:
     hint = f" Did you mean {spellings[close[0]]!r}?" if close else ""
     choices = f" Choose from {', '.join(map(str, known))}." if spellings else ""
     return f"there is no {kind} {name!r}.{hint}{choices}"
+
+
+def period(index: pd.DatetimeIndex) -> str:
+    return f"{len(index):,} interval{'s' * (len(index) != 1)} from {moment(index[0])}"

@@ -14,7 +14,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,13 @@ from bayesflex.flexibility.components.structure import ModelStructure
 from bayesflex.flexibility.diagnostics.drift import predictive_errors
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.models.base import DemandModel
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.storage import naive_utc
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _FORMAT_VERSION = 1
 _FEWEST_SITES = 3
@@ -60,8 +65,8 @@ _POSITIVE, _SHARE = (0, np.inf), (0, 1)
 _Model = TypeVar("_Model", bound=DemandModel)
 
 
-@dataclass(frozen=True, eq=False)
-class Population:
+@dataclass(frozen=True, eq=False, repr=False)
+class Population(Shown):
     """What fitted sites say of the next one. Made by `learn` or `load`.
 
     Attributes
@@ -145,6 +150,16 @@ class Population:
         raise InputError(
             f"{path} is not a population that this bayesflex reads. Give one from Population.save."
         )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot a new site's prior for each parameter, in standard deviations of the default prior."""
+        return draw("result_plots.population_plot", self, ax)
+
+    def _card(self) -> Card:
+        heading = (
+            f"Population of {self.table['sites'].max()} sites, in standard deviations of the default priors"
+        )
+        return Card(heading, self.table)
 
 
 def predictive_normal(precisions: np.ndarray, pulls: np.ndarray, *, shared: float = 0) -> tuple[float, float]:

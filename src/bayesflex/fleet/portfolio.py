@@ -24,9 +24,13 @@ from bayesflex.flexibility.analysis.indexes import Indexes
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import Forecast, labelled_forecast
 from bayesflex.flexibility.forecasting.timeline import Horizon
+from bayesflex.inference.display import MOST_ROWS, html_card
 from bayesflex.loading import load
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from bayesflex.markets.bidding import DayAheadBid
     from bayesflex.markets.offers import Flexibility
 
@@ -225,6 +229,15 @@ class Fleet(Mapping[str, Fit]):
             ):
                 start = max(start, index[0])
         return start
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the whole fleet's flexibility indexes."""
+        return self.indexes().plot(ax=ax)
+
+    def _repr_html_(self) -> str:
+        # Opening every file of a large fleet would take minutes.
+        held = {site: "in memory" if isinstance(m, Fit) else str(m) for site, m in self._members.items()}
+        return html_card(f"Fleet of {len(self):,} site(s)", pd.DataFrame({"fit": held}), max_rows=MOST_ROWS)
 
 
 def _saved_in(folder: Folder) -> dict[str, Path]:

@@ -8,7 +8,7 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -27,8 +27,13 @@ from bayesflex.fleet.sources import Sources
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
+from bayesflex.inference.display import MOST_ROWS, draw, html_card
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.storage import to_plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 SUMMARY = "summary.csv"
 _RIGOUR = ("map", "laplace", "nuts")
@@ -68,6 +73,14 @@ class FleetRun:
     def __repr__(self) -> str:
         counts = f"{len(self.done)} done, {len(self.kept)} kept from before, {len(self.failed)} failed"
         return f"Sites in {self.folder}: {counts}"
+
+    def plot(self, parameter: str = "C", *, ax: "Axes | None" = None) -> "Figure":
+        """Plot a parameter's mean and 90% band at each site."""
+        return draw("result_plots.sites_plot", self.summary, parameter, ax)
+
+    def _repr_html_(self) -> str:
+        shown = self.summary.filter(["status", "readings", *DOUBTS, "C", "Delta", "k", "error"])
+        return html_card(repr(self), shown, max_rows=MOST_ROWS)
 
 
 def fit_fleet(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,11 +10,16 @@ import xarray as xr
 
 from bayesflex.data.wording import unknown_name
 from bayesflex.errors import InputError
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import tails
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, repr=False)
-class Trajectories:
+class Trajectories(Shown):
     """Outputs or states over time, across the posterior. `result["name"]` is a DataArray (sample, time).
 
     Attributes
@@ -47,8 +53,12 @@ class Trajectories:
             columns |= {(name, part): np.asarray(values) for part, values in parts.items()}
         return pd.DataFrame(columns, index=self.mean.index)
 
-    def __repr__(self) -> str:
-        return f"Trajectories of {self.samples.sizes['sample']} draws, with the mean\n{self.mean}"
+    def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the mean and the 50% and 90% bands, with a panel for each quantity."""
+        return draw("result_plots.trajectories_plot", self, name, ax)
+
+    def _card(self) -> Card:
+        return Card(f"Trajectories of {self.samples.sizes['sample']} draws, with the mean", self.mean)
 
 
 def from_paths(

@@ -11,7 +11,8 @@ import pandas as pd
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TEXT_ROWS, _HTML_ROWS = 8, 26
+# A notebook shows a whole day of hours, and the text only the ends of a table.
+MOST_ROWS, _TEXT_ROWS = 25, 8
 
 
 def draw(plot: str, *args: Any, **options: Any) -> "Figure":
@@ -40,12 +41,12 @@ class Shown(ABC):
 
     def __repr__(self) -> str:
         heading, table, warnings = self._card()
-        body = table.to_string(float_format=_number, na_rep="", max_rows=_TEXT_ROWS, max_cols=10)
+        body = table.to_string(float_format=_number, na_rep="", max_rows=_TEXT_ROWS, max_cols=8)
         return "\n".join([heading, *[body] * (not table.empty), *(f"Warning: {text}" for text in warnings)])
 
     def _repr_html_(self) -> str:
         heading, table, warnings = self._card()
-        return html_card(heading, table, (f"Warning: {text}" for text in warnings), _HTML_ROWS)
+        return html_card(heading, table, (f"Warning: {text}" for text in warnings), MOST_ROWS)
 
 
 def html_card(

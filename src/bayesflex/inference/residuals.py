@@ -1,18 +1,23 @@
 """Standardised one-step errors, which are white noise if a model is right (Madsen, 2008, chapter 6)."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
 from bayesflex.errors import InputError
+from bayesflex.inference.display import Card, Shown, draw
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FEWEST_RESIDUALS = 20
 
 
-@dataclass(frozen=True)
-class Residuals:
+@dataclass(frozen=True, repr=False)
+class Residuals(Shown):
     """Each reading's error given the earlier ones, in standard deviations.
 
     Attributes
@@ -94,6 +99,21 @@ class Residuals:
         if not isinstance(lags, int | np.integer) or not 1 <= lags < len(self.values):
             raise InputError(f"lags must be a whole number from 1 to {len(self.values) - 1}, not {lags!r}.")
         return int(lags)
+
+    def plot(self) -> "Figure":
+        """Plot the errors with their correlations, cumulative periodogram, PIT and tails."""
+        return draw("check_plots.residual_plot", self)
+
+    def _card(self) -> Card:
+        errors = self.values.dropna()
+        rows = {
+            "mean": (errors.mean(), 0),
+            "sd": (errors.std(), 1),
+            "autocorrelation at lag 1": (self.autocorrelation(1)["correlation"].iloc[0], 0),
+            "inside the 90% band": (self.pit().dropna().between(0.05, 0.95).mean(), 0.9),
+        }
+        table = pd.DataFrame.from_dict(rows, "index", columns=["found", "white noise"])
+        return Card(f"{self.count:,} standardised one-step errors", table)
 
 
 def _centred(values: pd.Series) -> np.ndarray:

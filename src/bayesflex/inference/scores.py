@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
-from bayesflex.inference.display import html_card
+from bayesflex.inference.display import draw, html_card
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 MODEL = "model"
@@ -135,6 +138,10 @@ class ForecastBacktest:
 
     def _repr_html_(self) -> str:
         return html_card(self._heading(), self.summary())
+
+    def plot(self) -> "Figure":
+        """Plot CRPS and coverage by horizon, and the PIT."""
+        return draw("check_plots.backtest_plot", self)
 
 
 def compare_forecasts(backtests: Mapping[str, ForecastBacktest]) -> pd.DataFrame:

@@ -2,11 +2,15 @@
 
 import textwrap
 from dataclasses import asdict, dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from bayesflex.inference.display import html_card
+from bayesflex.inference.display import draw, html_card
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Status = Literal["pass", "skipped", "warn", "fail"]
 
@@ -75,6 +79,10 @@ class Diagnosis:
 
     def _repr_html_(self) -> str:
         return html_card(self.headline, self.to_frame().rename(columns={"advice": "what to try"}))
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the status of each check."""
+        return draw("result_plots.diagnosis_plot", self, ax)
 
 
 def worst(*statuses: Status) -> Status:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,7 @@ from bayesflex.data.frames import in_zone, step_hours, usual_step
 from bayesflex.data.wording import duration
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.baseline import BuyBaseline
 from bayesflex.markets.day import ITEMS, BiddingDay, Plan
 from bayesflex.markets.exclusive import Exclusive
@@ -33,11 +34,14 @@ from bayesflex.markets.strategies import named_strategy
 from bayesflex.markets.units import stated_currency, warn_of_other_scale, warn_of_units
 from bayesflex.markets.unused import unused_prices, unused_tables
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _DEVIATION_SHARE_OF_SPOT = 0.25
 
 
-@dataclass(frozen=True)
-class DayAheadBid:
+@dataclass(frozen=True, repr=False)
+class DayAheadBid(Shown):
     """An order for one delivery day.
 
     Costs are for the day, less the worth of what it leaves in store, with imbalance charged at
@@ -149,6 +153,14 @@ class DayAheadBid:
     def _measures(self, plan: Plan) -> dict[str, float]:
         costs = plan.total.ravel()
         return {"expected_cost": costs.mean(), "cvar": float(Risk(level=self.options.cvar_level).cvar(costs))}
+
+    def plot(self) -> "Figure":
+        """Plot the price scenarios, and what the order buys in them."""
+        return draw("bid_plots.order_plot", self)
+
+    def _card(self) -> Card:
+        saving = "It saves {mean:,.2f} (90% band {lower:,.2f} to {upper:,.2f}).".format(**self.saving())
+        return Card(f"{self.order._card().heading}. {saving}", self.costs, self.warnings)
 
 
 def bid_day_ahead(

@@ -1,6 +1,7 @@
 """A backtest's result, set beside a constant price and beside perfect foresight."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,8 @@ from bayesflex.control.design import mean_and_band
 from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_hours, usual_step
+from bayesflex.data.wording import period
+from bayesflex.inference.display import draw, html_card
 from bayesflex.markets.metering import meter
 from bayesflex.markets.prices import RECENT, complete, on_intervals
 from bayesflex.markets.rules import intervals
@@ -18,13 +21,16 @@ from bayesflex.markets.settlement import Prices, Settlement
 from bayesflex.markets.units import megawatts
 from bayesflex.plants import Plant
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _RESAMPLES = 2000
 # What is stored on one day is spent on the next, so neighbouring days are resampled together.
 _BLOCK_DAYS = 3
 _FEWEST_DAYS_FOR_BAND = 7
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BidBacktest:
     """What a strategy bought, drew and paid.
 
@@ -82,7 +88,7 @@ class BidBacktest:
             band.loc["share_of_potential"] = np.nan
         return band
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         cost = f"Cost, {self.ledger.attrs['units'].get('cost', '')}".removesuffix(", ")
         lines = [f"{'':<10}{cost:>22}{'Price per MWh':>20}{'Energy, MWh':>22}{'Imbalance':>11}"]
         for name, row in self.table.iterrows():
@@ -93,13 +99,23 @@ class BidBacktest:
             lines.append(
                 f"{name.title():<10}{cells[0]:>22}{cells[1]:>20}{cells[2]:>22}{row['imbalance']:>11.1%}"
             )
+        return "\n".join([*lines, *self._findings()])
+
+    def _repr_html_(self) -> str:
+        return html_card(f"Backtest of {period(self.ledger.index)}", self.table, self._findings())
+
+    def _findings(self) -> list[str]:
         saving = self.saving()
-        lines.append(f"Saving: {_with_band(saving.loc['share_of_cost'], '.1%')} of the cost.")
+        lines = [f"Saving: {_with_band(saving.loc['share_of_cost'], '.1%')} of the cost."]
         if saving.loc["share_of_potential"].notna().any():
             lines.append(f"That is {_with_band(saving.loc['share_of_potential'], '.0%')} of the potential.")
         if not self.measured:
             lines.append("Baseline and potential are the model's estimates. Give twin= to measure them.")
-        return "\n".join(lines)
+        return lines
+
+    def plot(self) -> "Figure":
+        """Plot the saving as it builds up, and the last week in detail."""
+        return draw("bid_plots.bid_backtest_plot", self)
 
 
 @dataclass(frozen=True)

@@ -5,20 +5,27 @@ Volumes are mean power in the order's `unit`, and buying is positive. Prices are
 """
 
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.data.frames import step_hours
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError, warn
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.prices import complete
 from bayesflex.markets.rules import MarketRules
 from bayesflex.markets.units import megawatts
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 _TOLERATED_ROUNDING = 0.1
 
 
-class Order:
+class Order(Shown):
     """What the kinds of order have in common."""
 
     unit: str
@@ -42,8 +49,12 @@ class Order:
         """The order with its volumes on the exchange's ticks."""
         raise NotImplementedError
 
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the volumes that the order may buy in each interval."""
+        return draw("result_plots.profiles_plot", self._card().table, self.unit, ax)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class CurveOrder(Order):
     """A volume for each interval that depends on that interval's price.
 
@@ -83,8 +94,12 @@ class CurveOrder(Order):
     def rounded(self, rules: MarketRules) -> "CurveOrder":
         return replace(self, volumes=_on_ticks(self.volumes, self.unit, rules))
 
+    def _card(self) -> Card:
+        heading = f"Curves in {self.unit} for {period(self.index)}"
+        return Card(heading, self.volumes.rename(columns="at {:.4g}".format))
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class FlexiOrder(Order):
     """Fixed volumes, plus power in the cheapest intervals of the day (Junker et al., 2020).
 
@@ -123,8 +138,15 @@ class FlexiOrder(Order):
         flexible = tuple((count, float(parts[n].iloc[0])) for n, (count, _) in enumerate(self.flexible))
         return replace(self, fixed=parts["fixed"], flexible=flexible)
 
+    def _card(self) -> Card:
+        flexible = {
+            f"{n}: in the {count} cheapest": power for n, (count, power) in enumerate(self.flexible, 1)
+        }
+        table = pd.DataFrame({"fixed": self.fixed, **flexible})
+        return Card(f"Flexi orders in {self.unit} for {period(self.index)}", table)
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class ExclusiveGroup(Order):
     """Whole-day profiles, of which the auction accepts the one with the largest surplus.
 
@@ -186,6 +208,10 @@ class ExclusiveGroup(Order):
 
     def _energy(self) -> np.ndarray:
         return self.profiles.to_numpy() * step_hours(self.index) * megawatts(self.unit)
+
+    def _card(self) -> Card:
+        heading = f"Exclusive group of {len(self.premium)} profile(s) in {self.unit} for {period(self.index)}"
+        return Card(heading, self.profiles)
 
 
 def _check_table(volumes: pd.DataFrame) -> None:

@@ -1,7 +1,7 @@
 """How much to buy in each interval, given a forecast and the costs of being short or long."""
 
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,17 @@ from scipy.optimize import linprog
 
 from bayesflex.control.horizon import doubts_of
 from bayesflex.data.frames import step_hours
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError, warn
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.units import megawatts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from bayesflex.flexibility.forecasting.forecast import Forecast
 
 Cost: TypeAlias = float | np.ndarray | pd.Series
 
@@ -22,8 +30,8 @@ _MOST_ROUNDS = 60
 _STEPS = np.array([0, 0.03, 0.1, 0.2, 0.35, 0.6, 1])
 
 
-@dataclass(frozen=True)
-class VolumeBid:
+@dataclass(frozen=True, repr=False)
+class VolumeBid(Shown):
     """The volumes to buy, and what missing them is likely to cost.
 
     Attributes
@@ -58,6 +66,17 @@ class VolumeBid:
         frame = pd.DataFrame({"volume": self.volume, "forecast_mean": self.mean})
         frame.attrs["units"] = dict.fromkeys(frame.columns, self.unit)
         return frame
+
+    def plot(self, forecast: "Forecast | None" = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the volumes beside the forecast's mean."""
+        return draw("bid_plots.volume_plot", self, forecast, ax=ax)
+
+    def _card(self) -> Card:
+        heading = (
+            f"Bid in {self.unit} for {period(self.volume.index)}. Missing it costs "
+            f"{self.expected_cost:.4g} on average, with a CVaR of {self.cvar:.4g}."
+        )
+        return Card(heading, self.to_frame(), self.warnings)
 
 
 def bid_volume(

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesflex.control import PriceDesign
@@ -18,6 +19,7 @@ from bayesflex.reporting.style import (
     legend_above,
     literal,
     new_figure,
+    one_panel,
     steps,
     time_axis,
 )
@@ -28,10 +30,11 @@ if TYPE_CHECKING:
 _DETAIL = pd.Timedelta(days=7)
 
 
-def volume_plot(bid: VolumeBid, forecast: "Forecast") -> Figure:
+def volume_plot(bid: VolumeBid, forecast: "Forecast | None" = None, *, ax: Axes | None = None) -> Figure:
     """The volumes to buy, over the forecast's bands."""
-    figure, (panel,) = new_figure(1, 1, (9, 4))
-    fan(panel, bid.volume.index, forecast.demand.to_numpy())
+    figure, panel = one_panel(ax, (9, 4))
+    if forecast is not None:
+        fan(panel, bid.volume.index, forecast.demand.to_numpy())
     steps(panel, bid.mean, color=BLUE, linewidth=1, label="forecast mean")
     steps(panel, bid.volume, color=ORANGE, label="bid")
     panel.set_ylabel(literal(bid.unit))
@@ -58,9 +61,9 @@ def order_plot(bid: DayAheadBid) -> Figure:
     return figure
 
 
-def frontier_plot(frontier: pd.DataFrame) -> Figure:
+def frontier_plot(frontier: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     """Expected cost against CVaR, from `DayAheadBid.frontier`."""
-    figure, (panel,) = new_figure(1, 1, (6.5, 4.5))
+    figure, panel = one_panel(ax, (6.5, 4.5))
     panel.plot(frontier["cvar"], frontier["expected_cost"], "o-", color=BLUE)
     for point, rows in frontier.groupby(["cvar", "expected_cost"]):
         label = "w = " + ", ".join(f"{weight:g}" for weight in rows.index)

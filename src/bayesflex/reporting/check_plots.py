@@ -26,6 +26,7 @@ from bayesflex.reporting.style import (
     legend_above,
     literal,
     new_figure,
+    one_panel,
     steps,
     time_axis,
 )
@@ -61,9 +62,9 @@ def residual_plot(residuals: Residuals) -> Figure:
 
 
 def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
-    """Plot each parameter's prior and posterior, each scaled to the same height. By default the first 12."""
+    """Plot each parameter's prior and posterior, each scaled to the same height."""
     known = list(fit.prior_against_posterior().index)
-    chosen = known[:12] if names is None else [names] if isinstance(names, str) else list(names)
+    chosen = known if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen or set(chosen) - set(known):
         raise InputError(f"Choose the parameters to plot from {', '.join(known)}.")
     prior, posterior = (dict(scalars(fit._groups[group])) for group in ("prior", "posterior"))
@@ -79,11 +80,13 @@ def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
     return figure
 
 
-def predictive_plot(replicates: xr.DataArray, readings: pd.Series, days: float = 7) -> Figure:
+def predictive_plot(
+    replicates: xr.DataArray, readings: pd.Series, days: float = 7, *, ax: Axes | None = None
+) -> Figure:
     """Plot the first `days` of a prior or posterior predictive (sample, time) against the readings."""
     time = replicates.indexes["time"]
     time = time[time < time[0] + pd.Timedelta(days=days)]
-    figure, (panel,) = new_figure(1, 1, (9, 3.2))
+    figure, panel = one_panel(ax, (9, 3.2))
     fan(panel, time, replicates.to_numpy()[:, : len(time)])
     steps(panel, readings.reindex(time), color=BLACK, linewidth=1, label="metered")
     panel.set_ylabel(literal(replicates.attrs.get("units", "")))
@@ -158,7 +161,9 @@ def _histograms(panel: Axes, prior: np.ndarray, posterior: np.ndarray) -> None:
         panel.xaxis.set(major_formatter=FuncFormatter("{:g}".format), minor_formatter=NullFormatter())
 
 
-def outlier_plot(demand: pd.Series, outliers: pd.DataFrame, unit: str = "kW") -> Figure:
+def outlier_plot(
+    demand: pd.Series, outliers: pd.DataFrame, unit: str = "kW", *, ax: Axes | None = None
+) -> Figure:
     """Plot the readings, and mark those in `outliers`, the table of `fit.outliers()`.
 
     The scale follows the readings that were kept, and a mark beyond it is drawn at its edge.
@@ -166,7 +171,7 @@ def outlier_plot(demand: pd.Series, outliers: pd.DataFrame, unit: str = "kW") ->
     marked = outliers[outliers["column"] == "demand"]
     kept = demand.mask(demand.index.isin(marked.index[marked["used"].isna()]))
     reach = (kept.max() - kept.min()) / 2
-    figure, (panel,) = new_figure(1, 1, (9, 3))
+    figure, panel = one_panel(ax, (9, 3))
     steps(panel, kept, color=GREY, linewidth=0.7, label="used")
     for action, rows in marked.groupby("action"):
         marker, colour = ("x", ORANGE) if rows["used"].isna().all() else (".", BLUE)

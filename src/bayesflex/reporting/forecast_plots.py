@@ -15,13 +15,18 @@ from bayesflex.reporting.style import (
     fan,
     legend_above,
     new_figure,
+    one_panel,
     steps,
     time_axis,
 )
 
 
 def forecast_plot(
-    forecast: Forecast, readings: pd.Series | None = None, volume: pd.Series | None = None
+    forecast: Forecast,
+    readings: pd.Series | None = None,
+    volume: pd.Series | None = None,
+    *,
+    ax: Axes | None = None,
 ) -> Figure:
     """Plot the forecast's mean, its 50% and 90% bands and its baseline, above the price.
 
@@ -34,7 +39,7 @@ def forecast_plot(
         A bid's volumes.
     """
     time = forecast.demand.indexes["time"]
-    figure, panel = _above_price(forecast.price)
+    figure, panel = _above_price(forecast.price, ax)
     steps(panel, forecast.expected, color=BLUE, label="expected")
     fan(panel, time, forecast.demand.to_numpy())
     if forecast.price is not None:
@@ -46,28 +51,27 @@ def forecast_plot(
         steps(panel, volume, color=GREEN, linewidth=2, label="bid")
     panel.set_ylabel(f"demand ({forecast.demand.attrs['units']})")
     legend_above(panel)
-    time_axis(figure.axes[-1], time)
+    time_axis(panel, time)
     return figure
 
 
-def charge_plot(fit: Fit, days: float = 7) -> Figure:
+def charge_plot(fit: Fit, days: float = 7, *, ax: Axes | None = None) -> Figure:
     """Plot the estimated state of charge over the last `days` of the fitted data, above the price."""
     charge = fit.state_of_charge()
     time = charge.indexes["time"]
     shown = time > time[-1] - pd.Timedelta(days=days)
-    figure, panel = _above_price(fit.record.sound["price"][time[shown]])
+    figure, panel = _above_price(fit.record.sound["price"][time[shown]], ax)
     steps(panel, charge.median("sample").to_series()[shown], color=BLUE, label="median")
     fan(panel, time[shown], charge.to_numpy()[:, shown], probs=[0.9])
     panel.set(ylabel="state of charge", ylim=(0, 1))
     legend_above(panel)
-    time_axis(figure.axes[-1], time)
+    time_axis(panel, time)
     return figure
 
 
-def _above_price(price: pd.Series | None) -> tuple[Figure, Axes]:
-    if price is None:
-        figure, (panel,) = new_figure(1, 1, (9, 3.4))
-        return figure, panel
+def _above_price(price: pd.Series | None, ax: Axes | None) -> tuple[Figure, Axes]:
+    if price is None or ax is not None:
+        return one_panel(ax, (9, 3.4))
     figure, (panel, below) = new_figure(2, 1, (9, 4.4), sharex=True, height_ratios=[3, 1])
     steps(below, price, color=ORANGE)
     below.set_ylabel("price")

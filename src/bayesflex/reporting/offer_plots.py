@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from bayesflex.errors import InputError
 from bayesflex.inference.result import tails
 from bayesflex.markets.offers import Flexibility, Offer
+from bayesflex.reporting.style import new_figure, one_panel
 
 _COLOURS = {"baseline": "#222222", "increase": "#0072B2", "decrease": "#D55E00"}
 _STATUS = {"activated": "#F0C9A8", "rebound": "#CFE3F2", "rest": "#DDDDDD"}
@@ -38,8 +39,7 @@ def flexplot(
     tails(prob)  # checked also where nothing is uncertain
     limits, edges = flexibility.limits(), flexibility.stored_energy().indexes["time"]
     stored = "capacity" in limits
-    figure = Figure(figsize=(9, 9 if stored else 5.5), layout="constrained")
-    axes = figure.subplots(4 if stored else 2, sharex=True)
+    figure, axes = new_figure(4 if stored else 2, 1, (9, 9 if stored else 5.5), sharex=True)
     _between_limits(axes[0], edges, [flexibility.baseline, limits["max_power"], limits["min_power"]], prob)
     axes[0].set(title="Baseline and power limits", ylabel=unit)
     if stored:
@@ -64,8 +64,7 @@ def event_plot(ledger: pd.DataFrame, *, unit: str = "kW") -> Figure:
     times = ledger.index
     edges = times.append(times[-1:] + (times[1] - times[0]))
     stored = "state_of_charge" in ledger
-    figure = Figure(figsize=(9, 7 if stored else 5), layout="constrained")
-    axes = figure.subplots(3 if stored else 2, sharex=True)
+    figure, axes = new_figure(3 if stored else 2, 1, (9, 7 if stored else 5), sharex=True)
     for name, colour, style in (
         ("submitted", "#222222", "--"),
         ("baseline", "#888888", "-"),
@@ -89,6 +88,17 @@ def event_plot(ledger: pd.DataFrame, *, unit: str = "kW") -> Figure:
         axes[2].plot(edges[1:], ledger["state_of_charge"], color="#222222", label="state of charge")
         axes[2].set(title="State of charge", ylim=(-0.05, 1.05))
     _finish(axes, edges)
+    return figure
+
+
+def draw_offer(offer: Offer, ax: Axes | None) -> Figure:
+    figure, axis = one_panel(ax, (9, 3.2))
+    edges = offer._slots.part(0, len(offer._slots) + 1).index
+    for name in ("increase", "decrease"):
+        sizes = [*getattr(offer, name), 0]
+        axis.fill_between(edges, sizes, step="post", color=_COLOURS[name], alpha=0.6, linewidth=0, label=name)
+    axis.set(title=f"Offer, {offer.rule}", ylabel=offer._terms.unit)
+    _finish([axis], edges)
     return figure
 
 

@@ -15,7 +15,7 @@ from bayesflex.flexibility.analysis.function import checked_site
 from bayesflex.flexibility.analysis.indexes import LABELS, Indexes
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods
 from bayesflex.inference.result import tails
-from bayesflex.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, literal, new_figure
+from bayesflex.reporting.style import BLACK, BLUE, GREEN, GREY, ORANGE, literal, new_figure, one_panel
 
 __all__ = ["curves_plot", "frequency_plot", "index_plot", "step_response_plot"]
 
@@ -23,16 +23,28 @@ _COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#E69F00", "#56B4E9", GREY)
 
 
 def step_response_plot(
-    site: FlexibilityMethods, step: float | None = None, *, prob: float = 0.9, **options: Any
+    site: FlexibilityMethods,
+    step: float | None = None,
+    *,
+    prob: float = 0.9,
+    ax: Axes | None = None,
+    **options: Any,
 ) -> Figure:
     """Plot the flexibility function, marked with its characteristics.
 
     The marks are those of the median curve, and the table beside it is over all draws.
     `step` and `options` are those of `characteristics`.
     """
-    found = checked_site(site).characteristics(step, **options)
-    curve, hours = found.curve, site._mean_response.step_hours
-    figure, (axes, side) = new_figure(1, 2, (10, 4.4), width_ratios=(2.5, 1))
+    return draw_characteristics(checked_site(site).characteristics(step, **options), prob, ax)
+
+
+def draw_characteristics(found: Characteristics, prob: float, ax: Axes | None) -> Figure:
+    curve, hours = found.curve, found.curve.attrs["step_hours"]
+    if ax is None:
+        figure, (axes, side) = new_figure(1, 2, (10, 4.4), width_ratios=(2.5, 1))
+        _table(side, found, prob)
+    else:
+        figure, axes = one_panel(ax, (7, 4.4))
     edges = np.append(curve["lag"], float(curve["lag"][-1]) + hours)
     lower, median, upper = _band(curve, prob)
     axes.stairs(upper, edges, baseline=lower, fill=True, color=BLUE, alpha=0.2, linewidth=0)
@@ -47,7 +59,6 @@ def step_response_plot(
     axes.xaxis.set_major_locator(MultipleLocator(6 * 2 ** np.ceil(np.log2(np.ptp(edges) / 75))))
     axes.use_sticky_edges = False
     axes.margins(0.02, 0.14)
-    _table(side, found, prob)
     return figure
 
 
@@ -108,21 +119,25 @@ def curves_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
     return figure
 
 
-def frequency_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
+def frequency_plot(site: FlexibilityMethods, *, prob: float = 0.9, ax: Axes | None = None) -> Figure:
     """Plot how strongly a linear site answers price waves of each period."""
     gain = np.abs(checked_site(site).frequency_response())
-    figure, (axes,) = new_figure(1, 1, (7, 3.8))
+    figure, axes = one_panel(ax, (7, 3.8))
     _line(axes, gain["period"], gain, prob)
     axes.set(xscale="log", xlabel="Period (hours)", ylabel=f"{gain.attrs['units']} per unit of price")
     axes.set_xticks([hours for hours in (1, 3, 6, 12, 24, 72, 168) if hours >= gain["period"][0]])
     axes.xaxis.set_major_formatter(ScalarFormatter())
     axes.set_title("Frequency response")
-    _caption(figure, gain.sizes["sample"], prob)
+    if ax is None:
+        _caption(figure, gain.sizes["sample"], prob)
     return figure
 
 
 def index_plot(
-    sites: FlexibilityMethods | Indexes | Mapping[str, FlexibilityMethods | Indexes], *, prob: float = 0.9
+    sites: FlexibilityMethods | Indexes | Mapping[str, FlexibilityMethods | Indexes],
+    *,
+    prob: float = 0.9,
+    ax: Axes | None = None,
 ) -> Figure:
     """Plot indexes side by side, for one site or for several by name, against the label classes."""
     named = dict(sites) if isinstance(sites, Mapping) else {"": sites}
@@ -131,7 +146,7 @@ def index_plot(
     found = [s if isinstance(s, Indexes) else checked_site(s).indexes() for s in named.values()]
     draws = [indexes.draws for indexes in found]
     penalties = list(dict.fromkeys(name for site in draws for name in site.indexes["penalty"]))
-    figure, (axes,) = new_figure(1, 1, (min(14, 6 + 0.5 * len(named)), 4))
+    figure, axes = one_panel(ax, (min(14, 6 + 0.5 * len(named)), 4))
     width, bars = 0.7 / max(2, len(named)), []
     for place, site in enumerate(draws):
         lower, median, upper = _band(site, prob)
@@ -141,13 +156,11 @@ def index_plot(
         bars.append(axes.bar(x, median, 0.9 * width, color=_COLOURS[place % len(_COLOURS)], alpha=0.75))
         axes.vlines(x, lower, upper, color=BLACK)
     if isinstance(sites, Mapping):
-        figure.legend(
-            [bar[0] for bar in bars],
-            list(map(literal, named)),
-            loc="outside lower center",
-            ncols=4,
-            frameon=False,
-        )
+        entries = [bar[0] for bar in bars], list(map(literal, named))
+        if ax is None:
+            figure.legend(*entries, loc="outside lower center", ncols=4, frameon=False)
+        else:
+            axes.legend(*entries, frameon=False)
     axes.set_xticks(range(len(penalties)), penalties, parse_math=False)
     axes.set(
         ylabel="Share of the penalty saved", title="Flexibility indexes", xlim=(-0.6, len(penalties) - 0.4)
@@ -157,7 +170,8 @@ def index_plot(
     axes.grid(False)
     if not any(indexes.unlabelled for indexes in found):
         _label_lines(axes)
-    _caption(figure, max(site.sizes["sample"] for site in draws), prob)
+    if ax is None:
+        _caption(figure, max(site.sizes["sample"] for site in draws), prob)
     return figure
 
 

@@ -4,7 +4,7 @@ import io
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from bayesflex.data.atomic import atomic_path
 from bayesflex.data.frames import usual_step
+from bayesflex.errors import InputError
 from bayesflex.inference.result import tails
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
@@ -40,6 +41,16 @@ def new_figure(
         panel.grid(alpha=0.25)
         panel.set_axisbelow(True)
     return figure, axes
+
+
+def one_panel(ax: Axes | None, size: tuple[float, float]) -> tuple[Figure, Axes]:
+    """The user's axes with their figure, or new ones."""
+    if ax is None:
+        figure, (panel,) = new_figure(1, 1, size)
+        return figure, panel
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}.")
+    return cast(Figure, ax.figure.figure), ax
 
 
 def literal(text: object) -> str:

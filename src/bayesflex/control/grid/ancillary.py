@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.control.design import mean_and_band
 from bayesflex.control.grid.search import Search
 from bayesflex.control.horizon import Biddable
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.methods import check_number
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import by_sample_and_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # The corner of |x| is rounded over this share of x's usual spread.
 _ROUNDING = 0.05
@@ -20,8 +27,8 @@ _MULTIPLIER_ROUNDS, _STIFFNESS = 8, 300.0
 _BISECTIONS = 6
 
 
-@dataclass(frozen=True, eq=False)
-class GridSignal:
+@dataclass(frozen=True, eq=False, repr=False)
+class GridSignal(Shown):
     """A penalty, and what it does on draws other than those it was chosen on.
 
     Attributes
@@ -37,6 +44,17 @@ class GridSignal:
     demand: xr.DataArray
     quantity: xr.DataArray
     probability: float | None = None
+
+    def plot(self) -> "Figure":
+        """Plot the steered quantity with its bands, above the penalty."""
+        return draw("result_plots.grid_signal_plot", self)
+
+    def _card(self) -> Card:
+        heading = f"Penalty for {period(self.price.index)}, with the {self.quantity.name} and its 90% band"
+        if self.probability is not None:
+            heading += f". It keeps the limit with probability {self.probability:.1%}."
+        band = mean_and_band(self.quantity.to_numpy(), 0.9).set_axis(self.price.index)
+        return Card(heading, self.price.to_frame().join(band))
 
 
 def hold_near(

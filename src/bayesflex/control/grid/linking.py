@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,17 @@ from bayesflex.errors import InputError
 from bayesflex.flexibility.analysis.function import checked_site
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods, check_number
 from bayesflex.flexibility.analysis.penalties import checked_series, on_step
+from bayesflex.inference.display import Card, Shown, draw
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Plan = Callable[[pd.Series], tuple[float, pd.Series]]
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
+@dataclass(frozen=True, eq=False, repr=False)
+class Link(Shown):
     """The best round of a soft link.
 
     Attributes
@@ -42,6 +48,14 @@ class Link:
     def saving(self) -> xr.DataArray:
         """Draws of the share of the inflexible plan's cost that is saved."""
         return ((self.rounds.iloc[0] - self.cost) / abs(self.rounds.iloc[0])).rename("saving")
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the plan's cost in each round."""
+        return draw("result_plots.link_plot", self, ax)
+
+    def _card(self) -> Card:
+        heading = f"Soft link whose best round, {self.rounds.idxmin()}, saves {float(self.saving.mean()):.1%}"
+        return Card(heading, self.rounds.to_frame())
 
 
 def link_plan(

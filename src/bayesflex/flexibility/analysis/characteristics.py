@@ -1,13 +1,19 @@
 """The six characteristics of a step response (Junker et al., 2018, figure 4), draw by draw."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesflex.data.wording import runs
+from bayesflex.inference.display import draw, html_card
 from bayesflex.inference.result import tails
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 NAMES = ("delay", "largest_change", "time_to_largest", "duration", "energy_moved", "rebound")
 # A change counts from this share of the largest one.
@@ -41,7 +47,9 @@ class Characteristics:
             name: ("sample", column, {"units": label})
             for name, column, label in zip(NAMES, values, units, strict=True)
         }
-        return cls(xr.Dataset(variables, {"sample": curve["sample"]}), curve)
+        return cls(
+            xr.Dataset(variables, {"sample": curve["sample"]}), curve.assign_attrs(step_hours=step_hours)
+        )
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
         """The mean, sd and band over the draws that have each one, and the share of draws `defined`."""
@@ -59,6 +67,14 @@ class Characteristics:
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format="{:.3g}".format, na_rep="-")
+
+    def plot(self, *, prob: float = 0.9, ax: "Axes | None" = None) -> "Figure":
+        """Plot the step response, marked with the characteristics of its median."""
+        return draw("response_plots.draw_characteristics", self, prob, ax)
+
+    def _repr_html_(self) -> str:
+        heading = f"Response to a price step of {self.curve.attrs['step']:.4g}, with 90% bands"
+        return html_card(heading, self.summary())
 
 
 def _of_one(answer: np.ndarray, before: int) -> list[float]:

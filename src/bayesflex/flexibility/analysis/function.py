@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import fields, replace
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,11 @@ from bayesflex.flexibility.analysis.mean_response import LinearResponse, MeanRes
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods, check_number
 from bayesflex.flexibility.analysis.penalties import on_step
 from bayesflex.flexibility.components.scale import checked_range
+from bayesflex.inference.display import html_card
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class FlexibilityFunction(FlexibilityMethods):
@@ -116,6 +121,14 @@ class FlexibilityFunction(FlexibilityMethods):
 
     def __repr__(self) -> str:
         return f"FlexibilityFunction with {self._given.count:,} draw(s)\n{self.characteristics()!r}"
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the response to a step over the whole price range. For others, use `characteristics`."""
+        return self.characteristics().plot(ax=ax)
+
+    def _repr_html_(self) -> str:
+        heading = f"FlexibilityFunction with {self._given.count:,} draw(s)"
+        return html_card(heading, self.characteristics().summary())
 
 
 def _added(one: LinearResponse, other: LinearResponse) -> LinearResponse:

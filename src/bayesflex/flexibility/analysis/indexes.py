@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,12 @@ from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.scenario import Scenario
+from bayesflex.inference.display import draw, html_card
 from bayesflex.inference.result import describe
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # The least index of each class. The paper proposes labels but no thresholds; these are this package's.
 LABELS = {"A": 0.4, "B": 0.2, "C": 0.1, "D": 0.05, "E": 0.02, "F": 0.005, "G": -np.inf}
@@ -65,6 +71,13 @@ class Indexes:
 
     def __repr__(self) -> str:
         return self.summary().to_string(float_format="{:.3f}".format)
+
+    def plot(self, *, prob: float = 0.9, ax: "Axes | None" = None) -> "Figure":
+        """Plot each index with its band, against the classes of the labels."""
+        return draw("response_plots.index_plot", self, prob=prob, ax=ax)
+
+    def _repr_html_(self) -> str:
+        return html_card("Flexibility indexes, with 90% bands", self.summary())
 
 
 def indexes_of(response: MeanResponse, scenarios: dict[str, Scenario]) -> Indexes:

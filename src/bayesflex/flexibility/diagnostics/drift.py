@@ -1,13 +1,19 @@
 """Whether a fit's parameters still hold for the readings that were added after it."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.data.wording import moment
 from bayesflex.flexibility.fitted import Fitted
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.statespace.estimates import one_step_errors
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _ERROR_DRAWS = 64
 # A fortnight shows slow changes, and three days show sudden ones.
@@ -21,8 +27,8 @@ _BEYOND_CHANCE = 4.0
 _MOST_BIAS, _SPREADS, _MOST_PRICE_SHARE, _MOST_UNSEEN_SHARE = 0.3, (0.6, 1.3), 0.05, 0.1
 
 
-@dataclass(frozen=True)
-class Drift:
+@dataclass(frozen=True, repr=False)
+class Drift(Shown):
     """How well a fit predicts the readings of the last 14 days that it was not fitted on.
 
     Attributes
@@ -44,6 +50,18 @@ class Drift:
     @property
     def needs_refit(self) -> bool:
         return bool(self.reasons)
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the bias and the spread, against the limits at which they call for a refit."""
+        return draw("result_plots.limits_plot", *self._card()[:2], ax)
+
+    def _card(self) -> Card:
+        verdict = "a refit is due" if self.needs_refit else "no sign of drift"
+        if self.readings < _FEWEST_READINGS:
+            verdict = "too few to judge drift"
+        rows = [[self.bias, -_MOST_BIAS, _MOST_BIAS], [self.spread, *_SPREADS]]
+        table = pd.DataFrame(rows, ["bias", "spread"], ["value", "least", "most"])
+        return Card(f"{self.readings:,} new readings: {verdict}", table, self.reasons)
 
 
 def predictive_errors(fit: Fitted) -> pd.Series:

@@ -2,23 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.plausibility import warn_of_unseen_inputs
 from bayesflex.flexibility.forecasting.simulator import Outcome, simulator_of
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import by_sample_and_time
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
-@dataclass(frozen=True)
-class Forecast:
+@dataclass(frozen=True, repr=False)
+class Forecast(Shown):
     """Whole sample paths, each a DataArray (sample, time) in demand's unit.
 
     Attributes
@@ -61,6 +67,15 @@ class Forecast:
         frame = self.expected.to_frame().join(quantiles).assign(**parts)
         frame.attrs["units"] = dict.fromkeys(frame.columns, self.demand.attrs["units"])
         return frame if self.price is None else frame.assign(price=self.price)
+
+    def plot(self, readings: pd.Series | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the mean, the 50% and 90% bands and the baseline, above the price."""
+        return draw("forecast_plots.forecast_plot", self, readings, ax=ax)
+
+    def _card(self) -> Card:
+        table, unit = self.to_frame((0.05, 0.95)), self.demand.attrs["units"]
+        heading = f"Forecast in {unit} of {period(table.index)}, with {len(self.demand):,} paths"
+        return Card(heading, table, self.warnings)
 
 
 def forecast_of(fitted: Fitted, future: Any, history: pd.DataFrame | None, **options: Any) -> Forecast:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.wording import period
 from bayesflex.errors import InputError
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.recalibration import Recalibration
@@ -19,6 +20,7 @@ from bayesflex.flexibility.forecasting.timeline import (
     join_future,
     screened_timeline,
 )
+from bayesflex.inference.display import Card, Shown
 from bayesflex.inference.options import checked_switch
 from bayesflex.inference.result import pick
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
@@ -31,8 +33,8 @@ _FADING_HOURS = 6
 _FEWEST_PATHS = 1000
 
 
-@dataclass(frozen=True)
-class Outcome:
+@dataclass(frozen=True, repr=False)
+class Outcome(Shown):
     """Paths in the user's units, each (draw, time), or (scenario, draw, time) for several price series.
 
     `demand` is as metered. `modelled` is the demand D beneath the meter's residual and noise.
@@ -50,6 +52,11 @@ class Outcome:
         if self._pull_back is None:
             raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         return self._pull_back(weights)
+
+    def _card(self) -> Card:
+        paths = {name: getattr(self, name) for name in ("demand", "modelled", "baseline", "stored")}
+        means = {name: v.reshape(-1, v.shape[-1]).mean(axis=0) for name, v in paths.items() if v is not None}
+        return Card(f"Paths of shape {self.demand.shape}, with these means", pd.DataFrame(means))
 
 
 class Simulator:
@@ -203,6 +210,9 @@ class Simulator:
         gradient = np.zeros((price.shape[-1], len(seen)))
         np.add.at(gradient, ahead[ahead >= 0], by_seen.T[ahead >= 0])
         return gradient.T.reshape(price.shape)
+
+    def __repr__(self) -> str:
+        return f"Simulator of {period(self.time)}, with {self._start.shape[1]:,} draws"
 
 
 def simulator_of(

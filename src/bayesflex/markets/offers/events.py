@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.offers.assets.assessment import assess, make_units
 from bayesflex.markets.offers.assets.asset import Asset
 from bayesflex.markets.offers.assets.pool import Pool
@@ -19,8 +20,11 @@ from bayesflex.markets.offers.dynamics.slots import Slots, count_draws, find_slo
 from bayesflex.markets.offers.sizing.offer import Offer
 from bayesflex.markets.offers.sizing.terms import make_terms
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class EventLine:
+
+class EventLine(Shown):
     """Follows an asset or a pool through time, from one offer to the next.
 
     Call `offer`, then `activate` if it is bought, then `advance` with the baseline that came true.
@@ -169,6 +173,13 @@ class EventLine:
             if asset.capacity is not None and unit.store:
                 changes["state_of_charge"] = _state_of_charge([unit], [state])
             self._believed[name] = replace(asset, **changes)
+
+    def plot(self) -> "Figure":
+        """Plot the ledger: consumption, delivery against commitment, and state of charge."""
+        return draw("offer_plots.event_plot", self.ledger, unit=make_terms(self._terms).unit)
+
+    def _card(self) -> Card:
+        return Card(f"Event line after {len(self.ledger):,} slot(s)", self.ledger)
 
 
 def _members(asset: Any) -> dict[str, Asset]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
+from bayesflex.inference.display import Card, Shown
 from bayesflex.markets.offers.dynamics.dispatch import Group
 from bayesflex.markets.offers.dynamics.physics import SIGNS
 from bayesflex.markets.offers.dynamics.quantities import POSITIVE
@@ -18,7 +19,7 @@ from bayesflex.markets.offers.sizing.terms import make_terms
 _LEAST, _MOST = 1 / 10, 3
 
 
-class TrackRecord:
+class TrackRecord(Shown):
     """Sizes blocks to a reliability that is corrected by how earlier ones would have fared.
 
     After each offer, the log-odds of the reliability that is asked of the draws moves by
@@ -79,3 +80,6 @@ class TrackRecord:
     def _level(self, direction: str) -> float:
         odds = (1 / self._terms.reliability - 1) * np.exp(self._shifts[direction])
         return float(1 / (1 + odds))
+
+    def _card(self) -> Card:
+        return Card(f"Track record of offers sized to {self._terms.rule}", self.summary())

@@ -1,7 +1,7 @@
 """The nonlinear model with given parameters and no data, and the sites of the 2020 paper's table 3."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,11 @@ from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.scale import DemandScale, checked_range
 from bayesflex.flexibility.models.nonlinear.component import StorageComponent
 from bayesflex.flexibility.models.nonlinear.price_scale import LOOK_AHEAD_HOURS, PriceScale
+from bayesflex.inference.display import html_card
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Hours to fill, k, α, β, σ_X and σ_Y, as printed; Δ is 1 throughout.
 _PUBLISHED = {
@@ -155,6 +160,14 @@ class StorageSite(FlexibilityMethods):
 
     def __repr__(self) -> str:
         return f"StorageSite({self.parameters})"
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the response to a step over the whole price range. For others, use `characteristics`."""
+        return self.characteristics().plot(ax=ax)
+
+    def _repr_html_(self) -> str:
+        values = {name: ", ".join(map("{:.4g}".format, np.ravel(v))) for name, v in self.parameters.items()}
+        return html_card("StorageSite", pd.DataFrame({"value": values}))
 
 
 def _alphas(alpha: Sequence[float]) -> dict[str, Any]:

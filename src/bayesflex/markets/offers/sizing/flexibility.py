@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from bayesflex.errors import InputError
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import tails
 from bayesflex.markets.offers.dynamics import paths
 from bayesflex.markets.offers.dynamics.dispatch import Group
@@ -18,9 +19,12 @@ from bayesflex.markets.offers.dynamics.slots import Slots
 from bayesflex.markets.offers.sizing.offer import Offer, make_offer
 from bayesflex.markets.offers.sizing.terms import make_terms
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Flexibility:
+class Flexibility(Shown):
     """What an asset or a pool can do over a horizon.
 
     Arrays have the dimensions (sample, time), or time alone when nothing is uncertain.
@@ -133,10 +137,6 @@ class Flexibility:
         """
         return make_offer(self._slots, self._group, make_terms({"reliability": reliability, **terms}))
 
-    def __repr__(self) -> str:
-        heading = f"Flexibility over {len(self._slots)} slots and {self._group.draws} draw(s); medians:"
-        return f"{heading}\n{self.summary()[['baseline', 'increase', 'decrease']]}"
-
     @cached_property
     def _paths(self) -> dict[int, list[paths.Path]]:
         return {sign: [paths.flat_out(unit, sign) for unit in self._group.units] for sign in (-1, 0, 1)}
@@ -146,6 +146,14 @@ class Flexibility:
 
     def _label(self, values: Any, name: str, slots: Slots | None = None) -> xr.DataArray:
         return (slots or self._slots).label(values + np.zeros((self._group.draws, 1)), name)
+
+    def plot(self, offer: Offer | None = None, *, prob: float = 0.9, unit: str = "kW") -> "Figure":
+        """Draw the flexplot: consumption, charging, stored energy and the flexibility that results."""
+        return draw("offer_plots.flexplot", self, offer, prob=prob, unit=unit)
+
+    def _card(self) -> Card:
+        heading = f"Flexibility over {len(self._slots)} slots and {self._group.draws} draw(s); medians:"
+        return Card(heading, self.summary()[["baseline", "increase", "decrease"]])
 
 
 def _sign(direction: str) -> int:

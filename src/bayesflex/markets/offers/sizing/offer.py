@@ -1,11 +1,12 @@
 """An offer: its sizes, how sure they are, and its settlement."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.offers.dynamics.dispatch import Group
 from bayesflex.markets.offers.dynamics.physics import SIGNS
 from bayesflex.markets.offers.dynamics.slots import Slots
@@ -14,9 +15,13 @@ from bayesflex.markets.offers.sizing.quota import Rules, free_rules, free_side
 from bayesflex.markets.offers.sizing.reliability import best_block, reliable_block
 from bayesflex.markets.offers.sizing.terms import Terms
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Offer:
+class Offer(Shown):
     """What is offered in each slot, as a change from the submitted baseline."""
 
     _slots: Slots
@@ -102,9 +107,16 @@ class Offer:
             table["revenue"] = worth[rows] * self._terms.payment.paid(size, helpful)
         return table
 
-    def __repr__(self) -> str:
+    def plot(self, *, ax: "Axes | None" = None) -> "Figure":
+        """Plot the increase and the decrease on offer in each slot."""
+        return draw("offer_plots.draw_offer", self, ax)
+
+    def _card(self) -> Card:
         kind = "Free choice of slots" if self._rules else "Block"
-        return f"{kind}, sized to {self.rule}\n{self._table.round(3).to_string(max_rows=200)}"
+        return Card(f"{kind}, sized to {self.rule}", self._table, self._warnings)
+
+    def __str__(self) -> str:
+        return f"{self._card().heading}\n{self._table.round(3).to_string(max_rows=200)}"
 
 
 class _Side(NamedTuple):
