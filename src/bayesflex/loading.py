@@ -14,7 +14,24 @@ _KINDS: dict[str, Any] = {"demand": Fit._restore, "greybox": restore_fit}
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Open a file written by a fit's `save`. It holds numbers and settings only, and nothing in it is run."""
+    """Open a file written by a fit's `save`. It holds numbers and settings only, and nothing in it is run.
+
+    Parameters
+    ----------
+    path : path
+        The netCDF file.
+
+    Returns
+    -------
+    Fit or GreyBoxFit
+        The kind of fit that was saved.
+
+    Examples
+    --------
+    >>> fit.save("site.nc")
+    >>> bf.load("site.nc").summary().equals(fit.summary())
+    True
+    """
     for module in _MODEL_MODULES:
         import_module(f"bayesflex.flexibility.models.{module}")
     kind, settings, groups = read_fit(path)

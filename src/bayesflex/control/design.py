@@ -30,9 +30,10 @@ class PriceDesign(Shown):
     Attributes
     ----------
     price, target : pandas.Series
+        The signal, and the demand that it aims at.
     demand : xarray.DataArray
-        Metered demand (sample, time) under the signal. These are not the draws that the signal was
-        chosen on, so they do not flatter it.
+        Metered demand (sample, time) under the signal. These are not the draws that the signal was chosen on,
+        so they do not flatter it.
     """
 
     price: pd.Series
@@ -40,20 +41,47 @@ class PriceDesign(Shown):
     demand: xr.DataArray
 
     def miss(self, prob: float = 0.9) -> pd.Series:
-        """Σ|demand − target| as a share of Σ|target|: its ``mean``, ``lower`` and ``upper``."""
+        """Σ|demand − target| as a share of Σ|target|.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.Series
+            Its ``mean``, ``lower`` and ``upper`` over the draws.
+        """
         target = self.target.to_numpy()
         size = np.abs(target).sum() or np.abs(self.demand.to_numpy()).mean(axis=0).sum()
         return mean_and_band(np.abs(self.demand.to_numpy() - target).sum(axis=1) / size, prob).iloc[0]
 
     def to_frame(self, prob: float = 0.9) -> pd.DataFrame:
-        """By time: ``price``, ``target``, and demand's ``mean``, ``lower`` and ``upper``."""
+        """The signal and its effect as one table.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: ``price``, ``target``, and demand's ``mean``, ``lower`` and ``upper``.
+        """
         band = mean_and_band(self.demand.to_numpy(), prob).set_axis(self.price.index)
         frame = pd.DataFrame({"price": self.price, "target": self.target}).join(band)
         frame.attrs["units"] = dict.fromkeys(frame.columns[1:], self.demand.attrs["units"])
         return frame
 
     def plot(self) -> "Figure":
-        """Plot the demand that the signal should bring about, beside its target, above the signal."""
+        """Plot the demand that the signal should bring about, beside its target, above the signal.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("bid_plots.design_plot", self)
 
     def _card(self) -> Card:
@@ -91,6 +119,7 @@ def design_price(
     Parameters
     ----------
     fit : Fit
+        The fitted site.
     target : pandas.Series
         The demand wanted, on the fitted step, after the last reading.
     future : DataFrame or Series, optional
@@ -100,16 +129,29 @@ def design_price(
     bounds : (float, float), optional
         The lowest and highest price allowed. The fitted prices' range always applies too.
     reference : pandas.Series, optional
-        A plausible signal to start from and stay near. By default it is low where the target is above
-        the baseline, and high where it is below.
+        A plausible signal to start from and stay near. By default it is low where the target is above the
+        baseline, and high where it is below.
     caution : float
         The weight on staying near the reference. Zero trusts the model wholly.
     correct : bool
-        Learn from past forecasts how the model's errors depend on the prices, and allow for that. It is
-        done only if it cuts the error on held-out days by a tenth.
+        Learn from past forecasts how the model's errors depend on the prices, and allow for that. It is done
+        only if it cuts the error on held-out days by a tenth.
     draws : int
         Posterior draws to optimise over.
     random_seed : int
+        Seeds the random numbers.
+
+    Returns
+    -------
+    PriceDesign
+        The signal, with the demand that it should bring about.
+
+    Examples
+    --------
+    >>> target = fit.forecast(future).expected
+    >>> design = bf.control.design_price(fit, target, future=future, correct=False, draws=8)
+    >>> len(design.price) == len(target)
+    True
     """
     seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.data, history, future)
     target = _checked(target, known, "target")

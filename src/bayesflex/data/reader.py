@@ -116,7 +116,7 @@ def read_data(
     --------
     >>> import io
     >>> meter = io.StringIO("Fra;Forbruk (kWh)\\n24.03.2025 00:00;0,5\\n24.03.2025 00:15;0,75")
-    >>> read_data(meter, tz="Europe/Oslo")["demand"].tolist()
+    >>> bf.read_data(meter, tz="Europe/Oslo")["demand"].tolist()
     [2.0, 3.0]
     """
     keywords = {name: value for name, value in locals().items() if name != "sources"}

@@ -86,6 +86,16 @@ class Population(Shown):
         """Learn from a fleet, a folder of saved fits, or the fits themselves.
 
         Each site's own prior is taken out of its posterior first, so a site counts for what its data showed.
+
+        Parameters
+        ----------
+        fits : Fleet, path, or fits in a mapping or a list
+            At least three, on one step, fitted by "laplace" or "nuts".
+
+        Returns
+        -------
+        Population
+            Give it to `inform`, or to `fit_fleet`.
         """
         fits = Fleet(fits) if isinstance(fits, str | os.PathLike) else fits
         evidence, steps, errors = defaultdict(list), set(), []
@@ -111,7 +121,20 @@ class Population(Shown):
         return cls(table, steps.pop())
 
     def inform(self, model: _Model, data: pd.DataFrame) -> _Model:
-        """`model` with the population's priors, scaled to the site in `data`. Priors set by hand stay."""
+        """Give a model the population's priors, scaled to one site. Priors set by hand stay.
+
+        Parameters
+        ----------
+        model : NonlinearFlexibility, LinearFlexibility or Baseline
+            The specification to start from.
+        data : DataFrame
+            The new site's readings.
+
+        Returns
+        -------
+        model
+            A copy with those priors.
+        """
         frame = model._fitted_frame(data)
         structure = model._structure(frame)
         if structure.step_hours != self.step_hours:
@@ -130,15 +153,40 @@ class Population(Shown):
         return replace(model, priors=priors | dict(model.priors))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a small JSON file, which holds no site's name or readings."""
+        """Write a small JSON file, which holds no site's name or readings.
+
+        Parameters
+        ----------
+        path : path
+            The file to write.
+        """
         write_text(path, self.to_json())
 
     def to_json(self) -> str:
+        """The population as text.
+
+        Returns
+        -------
+        str
+            What `save` writes.
+        """
         about = {"bayesflex_population": _FORMAT_VERSION, "step_hours": self.step_hours}
         return json.dumps(about | {"parameters": self.table.to_dict("index")}, indent=1) + "\n"
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Population":
+        """Open a saved population.
+
+        Parameters
+        ----------
+        path : path
+            A file that `save` wrote.
+
+        Returns
+        -------
+        Population
+            As it was saved.
+        """
         try:
             stored = json.loads(Path(path).read_text(encoding="utf-8-sig"))
             table = pd.DataFrame.from_dict(stored["parameters"], "index")[["mean", "sd", "sites"]]
@@ -152,7 +200,17 @@ class Population(Shown):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot a new site's prior for each parameter, in standard deviations of the default prior."""
+        """Plot a new site's prior for each parameter, in standard deviations of the default prior.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.population_plot", self, ax)
 
     def _card(self) -> Card:

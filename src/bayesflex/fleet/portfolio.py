@@ -43,8 +43,14 @@ class Fleet(Mapping[str, Fit]):
     Parameters
     ----------
     fits : path or mapping
-        A folder of saved fits, such as `fit_fleet` writes; or fits, or their files, by name. Files are
-        opened as they are needed. All sites must have one step and one unit of demand.
+        A folder of saved fits, such as `fit_fleet` writes; or fits, or their files, by name. Files are opened
+        as they are needed. All sites must have one step and one unit of demand.
+
+    Examples
+    --------
+    >>> fleet = bf.Fleet({"north": fit, "south": fit})
+    >>> fleet
+    Fleet of 2 site(s): north, south
     """
 
     def __init__(self, fits: str | os.PathLike[str] | Mapping[str, Fit | str | os.PathLike[str]]) -> None:
@@ -80,6 +86,7 @@ class Fleet(Mapping[str, Fit]):
 
     @property
     def unit(self) -> str:
+        """The sites' unit of demand."""
         return self._survey.unit
 
     @property
@@ -88,11 +95,23 @@ class Fleet(Mapping[str, Fit]):
         return list(self._survey.warnings)
 
     def residuals(self) -> pd.DataFrame:
-        """The standardised one-step errors (time, site), of up to eight weeks, that the coupling rests on."""
+        """The standardised one-step errors that the coupling rests on.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by site, for up to eight weeks.
+        """
         return self._survey.errors.astype(float)
 
     def correlation(self) -> pd.Series:
-        """The mean correlation between two sites' errors, by the period over which the errors swing."""
+        """The mean correlation between two sites' errors.
+
+        Returns
+        -------
+        pandas.Series
+            By the period over which the errors swing.
+        """
         return self._shared.mean_correlation()
 
     def forecast(
@@ -110,14 +129,19 @@ class Fleet(Mapping[str, Fit]):
         Parameters
         ----------
         future : DataFrame, Series or a mapping of them
-            Prices and covariates, for all sites or by site. For a site whose readings end earlier than
-            the others', they must reach back to its last.
+            Prices and covariates, for all sites or by site. For a site whose readings end earlier than the
+            others', they must reach back to its last.
         history : mapping of DataFrame, optional
             Readings by site that its fit has not taken in.
         horizon, draws, random_seed
             As for `Fit.forecast`, with 1,000 draws by default.
         independent : bool
             Ignore the shared errors, to see what they are worth. The bands are then too narrow.
+
+        Returns
+        -------
+        Forecast
+            Of the total.
         """
         if history is not None and not isinstance(history, Mapping):
             raise InputError("A fleet's history is a table for each site, as in {'site-1': readings}.")
@@ -136,11 +160,39 @@ class Fleet(Mapping[str, Fit]):
         return replace(total, warnings=self._survey.warnings)
 
     def flexibility_index(self, penalty: str | pd.Series, **options: Any) -> xr.DataArray:
-        """Draws (sample,) of the share of a penalty that the whole fleet saves. See `indexes`."""
+        """The share of a penalty that the whole fleet saves.
+
+        Parameters
+        ----------
+        penalty : {"wind", "solar", "ramp"} or Series
+            A reference penalty, or your own.
+        **options
+            As for `indexes`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Draws (sample,), as fractions.
+        """
         return self.indexes([penalty], **options).draws.isel(penalty=0, drop=True)
 
     def indexes(self, penalties: Any = None, *, random_seed: int = 0, **options: Any) -> Indexes:
-        """The sites' summed savings over their summed costs, with the options of `Fit.indexes`."""
+        """The sites' summed savings over their summed costs.
+
+        Parameters
+        ----------
+        penalties : names or Series, optional
+            By default the reference penalties.
+        random_seed : int
+            Seeds the random numbers.
+        **options
+            As for `Fit.indexes`.
+
+        Returns
+        -------
+        Indexes
+            Of the whole fleet.
+        """
         rng, count = np.random.default_rng(sums.checked_seed(random_seed)), sums.DEFAULT_DRAWS
         copula = EstimateCopula(self._shared, count, rng)
         totals: Any = 0
@@ -161,8 +213,17 @@ class Fleet(Mapping[str, Fit]):
     def bid_day_ahead(self, *, future: PerSite = None, **options: Any) -> "DayAheadBid":
         """One day-ahead order for the fleet, delivered by one price signal to all sites.
 
-        `future` holds the prices already announced and the covariates, for all sites or by site. The
-        options are those of `bayesflex.markets.bid_day_ahead`, without `history` and `correct`.
+        Parameters
+        ----------
+        future : DataFrame, Series or a mapping of them, optional
+            The prices already announced and the covariates, for all sites or by site.
+        **options
+            Those of `bayesflex.markets.bid_day_ahead`, without `history` and `correct`.
+
+        Returns
+        -------
+        DayAheadBid
+            For the total.
         """
         from bayesflex.markets.bidding import bid_day_ahead
 
@@ -179,9 +240,21 @@ class Fleet(Mapping[str, Fit]):
         high_price: float | None = None,
         **options: Any,
     ) -> "Flexibility":
-        """What the fleet can offer when all sites are sent a low or a high price. Call `offer` on it.
+        """What the fleet can offer when all sites are sent a low or a high price.
 
-        The prices and options are those of `bayesflex.offers.FittedAsset` and its `flexibility`.
+        Parameters
+        ----------
+        future : DataFrame, Series or a mapping of them, optional
+            Prices and covariates if nothing is activated, for all sites or by site.
+        low_price, high_price : float, optional
+            The prices that would be sent. By default the ends of the fitted range.
+        **options
+            As for `FittedAsset.flexibility`.
+
+        Returns
+        -------
+        Flexibility
+            Call `offer` on it.
         """
         from bayesflex.markets.offers import FittedAsset
 
@@ -231,7 +304,17 @@ class Fleet(Mapping[str, Fit]):
         return start
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the whole fleet's flexibility indexes."""
+        """Plot the whole fleet's flexibility indexes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return self.indexes().plot(ax=ax)
 
     def _repr_html_(self) -> str:

@@ -49,6 +49,8 @@ class FleetRun:
 
     Attributes
     ----------
+    folder : pathlib.Path
+        Where the fits are.
     summary : DataFrame
         A row for each site in the folder, as in its ``summary.csv``.
     done, kept : tuple of str
@@ -68,6 +70,7 @@ class FleetRun:
 
     @property
     def fleet(self) -> Fleet:
+        """The folder's fits, taken as one."""
         return Fleet(self.folder)
 
     def __repr__(self) -> str:
@@ -75,7 +78,19 @@ class FleetRun:
         return f"Sites in {self.folder}: {counts}"
 
     def plot(self, parameter: str = "C", *, ax: "Axes | None" = None) -> "Figure":
-        """Plot a parameter's mean and 90% band at each site."""
+        """Plot a parameter's mean and 90% band at each site.
+
+        Parameters
+        ----------
+        parameter : str
+            One of those in `summary`, such as "C", "Delta" or "k".
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.sites_plot", self.summary, parameter, ax)
 
     def _repr_html_(self) -> str:
@@ -113,9 +128,11 @@ def fit_fleet(
         A folder with a file for each site, a long table (a file or a DataFrame) with a column of sites'
         names, or a mapping from names to files or DataFrames.
     out : path
+        The folder for the fits.
     model : optional
         By default `NonlinearFlexibility()`.
     method : {"nuts", "laplace", "map"}
+        How each site's posterior is drawn.
     nuts_where_needed : bool
         Fit with NUTS wherever the Laplace method says that it is not accurate.
     population : Population, optional
@@ -140,6 +157,17 @@ def fit_fleet(
         Called with each fit on its worker, such as to add to ``fit.posterior.attrs``.
     **sampling
         `draws`, `tune`, `chains` and `target_accept`, as for a model's `fit`.
+
+    Returns
+    -------
+    FleetRun
+        The `summary` by site, and the sites that `failed`.
+
+    Examples
+    --------
+    >>> run = bf.fit_fleet({"north": data}, "fits", bf.Baseline(adaptive=False), method="map", workers=1)
+    >>> run
+    Sites in fits: 1 done, 0 kept from before, 0 failed
     """
     model = NonlinearFlexibility() if model is None else model
     if not isinstance(model, DemandModel):
@@ -181,8 +209,21 @@ def update_fleet(
 ) -> FleetRun:
     """Take new readings into the fits in `out`, with no refit, as `Fit.update` does for one.
 
-    The summary's ``needs_refit`` marks the sites that have drifted. Giving the same readings twice does no
-    harm, so a run that was killed can be repeated. The parameters are those of `fit_fleet`.
+    Giving the same readings twice does no harm, so a run that was killed can be repeated.
+
+    Parameters
+    ----------
+    source
+        The new readings, in any form that `fit_fleet` takes.
+    out : path
+        The folder that the fleet was fitted into.
+    shared, site_column, sites, reading, workers, scheduler, progress
+        As for `fit_fleet`.
+
+    Returns
+    -------
+    FleetRun
+        Its summary's ``needs_refit`` marks the sites that have drifted.
     """
 
     def plan(folder: Folder, site: str, data: pd.DataFrame) -> tuple[Callable[[], Fit], str]:

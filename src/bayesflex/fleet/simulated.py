@@ -22,9 +22,11 @@ def simulated_sites(
     Parameters
     ----------
     count, days : int
+        How many sites, and how long each one's data is.
     weather_error : float
         The standard deviation of that error in °C. It fades over about six hours.
     random_seed : int, optional
+        Seeds the random numbers.
 
     Returns
     -------
@@ -32,6 +34,12 @@ def simulated_sites(
         ``demand``, ``price`` and ``temperature`` for each site's name.
     truth : DataFrame
         Each site's ``peak`` in kW, ``C`` in kWh, ``Delta`` and ``k``.
+
+    Examples
+    --------
+    >>> sites, truth = bf.fleet.simulated_sites(2, days=7, random_seed=1)
+    >>> list(sites), list(truth)
+    (['site-0001', 'site-0002'], ['peak', 'C', 'Delta', 'k'])
     """
     if count < 1 or days < 1:
         raise InputError(f"A simulation needs at least one site and one day, not {count} and {days}.")

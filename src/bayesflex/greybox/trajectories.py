@@ -45,7 +45,18 @@ class Trajectories(Shown):
         return self.samples[name]
 
     def to_frame(self, prob: float = 0.9) -> pd.DataFrame:
-        """Each quantity's mean, sd and equal-tailed band, under columns such as `("Ti", "lower")`."""
+        """Each quantity's mean, sd and equal-tailed band.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time, under columns such as ``("Ti", "lower")``.
+        """
         columns: dict[tuple[str, str], np.ndarray] = {}
         for name in self.mean:
             lower, upper = np.nanquantile(self.samples[name].to_numpy(), tails(prob), axis=0)
@@ -54,7 +65,19 @@ class Trajectories(Shown):
         return pd.DataFrame(columns, index=self.mean.index)
 
     def plot(self, name: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the mean and the 50% and 90% bands, with a panel for each quantity."""
+        """Plot the mean and the 50% and 90% bands, with a panel for each quantity.
+
+        Parameters
+        ----------
+        name : str, optional
+            Plot only this quantity. With several, `ax` needs it.
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.trajectories_plot", self, name, ax)
 
     def _card(self) -> Card:

@@ -42,19 +42,57 @@ class Residuals(Shown):
 
     @classmethod
     def from_draws(cls, errors: np.ndarray, inputs: pd.DataFrame, lags: int = 24) -> "Residuals":
-        """The median of `errors` (draw, time), on the index of `inputs`."""
+        """Take the median of errors over the posterior.
+
+        Parameters
+        ----------
+        errors : ndarray
+            Standardised errors (draw, time).
+        inputs : DataFrame
+            What drives the system. It gives the index.
+        lags : int
+            How many rows the correlations reach by default.
+
+        Returns
+        -------
+        Residuals
+            One for each row.
+        """
         return cls(pd.Series(np.median(errors, axis=0), inputs.index, name="residual"), inputs, lags)
 
     @property
     def count(self) -> int:
+        """The number of readings."""
         return int(self.values.count())
 
     def autocorrelation(self, lags: int | None = None) -> pd.DataFrame:
-        """The correlation with the error `lag` rows earlier, and its standard error under white noise."""
+        """The correlation of each error with earlier ones.
+
+        Parameters
+        ----------
+        lags : int, optional
+            How many rows the correlations reach. By default `lags`, or a quarter of the rows if that is less.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By lag: the ``correlation``, and its ``standard_error`` under white noise.
+        """
         return _correlogram(self.values, self.values, np.arange(1, self._reach(lags) + 1))
 
     def cross_correlation(self, lags: int | None = None) -> pd.DataFrame:
-        """The same with each input that varies, by (input, lag). A negative lag looks at coming inputs."""
+        """The correlation of the errors with each input that varies.
+
+        Parameters
+        ----------
+        lags : int, optional
+            How many rows the correlations reach. By default `lags`, or a quarter of the rows if that is less.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By (input, lag): ``correlation`` and ``standard_error``. A negative lag looks at coming inputs.
+        """
         reach = self._reach(lags)
         tables = {
             name: _correlogram(self.values, column, np.arange(-reach, reach + 1))
@@ -67,21 +105,55 @@ class Residuals(Shown):
         return pd.concat(tables, names=["input"])
 
     def cumulative_periodogram(self) -> pd.Series:
-        """The share of variance up to each frequency, in cycles a row. White noise gives a straight line."""
+        """The share of variance up to each frequency. White noise gives a straight line.
+
+        Returns
+        -------
+        pandas.Series
+            By frequency, in cycles a row.
+        """
         power = np.abs(np.fft.rfft(_centred(self.values))[1:]) ** 2
         frequency = pd.Index(np.fft.rfftfreq(len(self.values))[1:], name="frequency")
         return pd.Series(power.cumsum() / power.sum(), frequency, name="cumulative_periodogram")
 
     def periodogram_limit(self, level: float = 0.05) -> float:
-        """How far from the line white noise strays with probability `level` (Bartlett's test)."""
+        """How far from the line the cumulative periodogram of white noise strays (Bartlett's test).
+
+        Parameters
+        ----------
+        level : float
+            The probability of straying further.
+
+        Returns
+        -------
+        float
+            The distance, as a share of the variance.
+        """
         return float(stats.kstwobign.isf(level) / np.sqrt(self.count // 2))
 
     def pit(self) -> pd.Series:
-        """Each reading's quantile in its one-step forecast: uniform if the bands are right."""
+        """Each reading's quantile in its one-step forecast.
+
+        Returns
+        -------
+        pandas.Series
+            Uniform from 0 to 1, if the bands are right.
+        """
         return pd.Series(stats.norm.cdf(self.values), self.values.index, name="pit")
 
     def explained_by(self, groups: np.ndarray) -> tuple[float, float]:
-        """The share of variance that the groups' means explain beyond chance, and the F-test's p-value."""
+        """Test whether the errors' mean differs between groups.
+
+        Parameters
+        ----------
+        groups : array
+            A label for each row, such as its hour.
+
+        Returns
+        -------
+        (float, float)
+            The share of variance that the groups' means explain beyond chance, and the F-test's p-value.
+        """
         seen = self.values.notna().to_numpy()
         values, labels = self.values[seen], np.asarray(groups)[seen]
         count = len(np.unique(labels))
@@ -101,7 +173,12 @@ class Residuals(Shown):
         return int(lags)
 
     def plot(self) -> "Figure":
-        """Plot the errors with their correlations, cumulative periodogram, PIT and tails."""
+        """Plot the errors with their correlations, cumulative periodogram, PIT and tails.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("check_plots.residual_plot", self)
 
     def _card(self) -> Card:

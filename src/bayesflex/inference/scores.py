@@ -95,15 +95,38 @@ class ForecastBacktest:
 
         Pinball loss is averaged over the quantiles 5, 25, 50, 75 and 95%. MAE is that of the median;
         RMSE and bias are those of the mean.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By forecaster: ``crps``, ``pinball``, ``mae``, ``rmse``, ``bias``, ``coverage_50``,
+            ``coverage_90`` and the number of ``readings``.
         """
         return self._scores(["forecaster"])
 
     def by_horizon(self) -> pd.DataFrame:
-        """The same by (forecaster, horizon)."""
+        """The scores for each number of intervals ahead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `summary`, by (forecaster, horizon).
+        """
         return self._scores(["forecaster", "horizon"]).sort_index()
 
     def pit(self, bins: int = 10) -> pd.DataFrame:
-        """The share of the model's PIT values in each bin (columns), by horizon. Flat rows are calibrated."""
+        """Histograms of the readings' quantiles in the model's forecasts. Flat ones are calibrated.
+
+        Parameters
+        ----------
+        bins : int
+            The number of bins from 0 to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The share of readings, horizon by bin.
+        """
         edges, rows = np.linspace(0, 1, bins + 1), self._own.groupby("horizon")["pit"]
         shares = {horizon: np.histogram(values, edges)[0] / len(values) for horizon, values in rows}
         labels = pd.IntervalIndex.from_breaks(edges.round(6), name="pit")
@@ -140,7 +163,12 @@ class ForecastBacktest:
         return html_card(self._heading(), self.summary())
 
     def plot(self) -> "Figure":
-        """Plot CRPS and coverage by horizon, and the PIT."""
+        """Plot CRPS and coverage by horizon, and the PIT.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("check_plots.backtest_plot", self)
 
 
@@ -155,6 +183,11 @@ def compare_forecasts(backtests: Mapping[str, ForecastBacktest]) -> pd.DataFrame
     ----------
     backtests : mapping of name to the result of `fit.backtest`
         All on the same readings, origins and horizon.
+
+    Returns
+    -------
+    pandas.DataFrame
+        By model: ``crps``, ``mae``, ``coverage_90``, ``difference`` and ``standard_error``.
     """
     if len(backtests) < 2:
         raise InputError("A comparison needs two or more backtests, in a dict by name.")

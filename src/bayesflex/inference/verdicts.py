@@ -23,7 +23,17 @@ _HEADLINES = {
 
 @dataclass(frozen=True)
 class Verdict:
-    """One check: what it found and, unless it passed, what to try."""
+    """One check: what it found and, unless it passed, what to try.
+
+    Attributes
+    ----------
+    check : str
+        Its name.
+    status : {"pass", "skipped", "warn", "fail"}
+        Its outcome.
+    finding, advice : str
+        What it found, and what to try.
+    """
 
     check: str
     status: Status
@@ -42,7 +52,13 @@ class Verdict:
 
 @dataclass(frozen=True, repr=False)
 class Diagnosis:
-    """The verdicts on a fit. `diagnosis["convergence"]` gives one by name."""
+    """The verdicts on a fit. `diagnosis["convergence"]` gives one by name.
+
+    Attributes
+    ----------
+    verdicts : tuple of Verdict
+        One for each check.
+    """
 
     verdicts: tuple[Verdict, ...]
 
@@ -65,10 +81,18 @@ class Diagnosis:
 
     @property
     def headline(self) -> str:
+        """The worst verdict in a sentence, with the checks that gave it."""
         names = [verdict.check for verdict in self.verdicts if verdict.status == self.status]
         return _HEADLINES[self.status].format(", ".join(names))
 
     def to_frame(self) -> pd.DataFrame:
+        """The verdicts as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By check: ``status``, ``finding`` and ``advice``.
+        """
         return pd.DataFrame(map(asdict, self.verdicts)).set_index("check")
 
     def __getitem__(self, check: str) -> Verdict:
@@ -81,7 +105,17 @@ class Diagnosis:
         return html_card(self.headline, self.to_frame().rename(columns={"advice": "what to try"}))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the status of each check."""
+        """Plot the status of each check.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.diagnosis_plot", self, ax)
 
 

@@ -59,9 +59,10 @@ def backtest_bids(
     spot, imbalance : pandas.Series
         Prices per MWh over the backtest and, best, several weeks before it.
     days : int
+        The number of delivery days.
     future : DataFrame, optional
-        Forecasts of the fit's covariates and baseline. By default ``plant.covariates(index)``; failing
-        that, with a warning, their daily profile in the last two fitted weeks. A fleet's may be by site.
+        Forecasts of the fit's covariates and baseline. By default ``plant.covariates(index)``; failing that,
+        with a warning, their daily profile in the last two fitted weeks. A fleet's may be by site.
     twin : callable, optional
         Returns a new plant, or new plants by site, in the starting state, on which to measure the baseline
         and the potential. By default ``plant.twin``. With neither, the model estimates those two.

@@ -51,6 +51,7 @@ class DayAheadBid(Shown):
     Attributes
     ----------
     options : BidOptions
+        The choices that it was made with.
     warnings : list of str
         Reasons to doubt the bid: the fit's own, inputs that went unused, and a baseline that is cheaper.
     """
@@ -62,6 +63,7 @@ class DayAheadBid(Shown):
 
     @property
     def order(self) -> Order:
+        """What to send to the exchange: an `ExclusiveGroup`, a `CurveOrder` or a `FlexiOrder`."""
         return self._plan.order
 
     @property
@@ -71,10 +73,12 @@ class DayAheadBid(Shown):
 
     @property
     def deviation_cost(self) -> float:
+        """What the bid was charged for each MWh out of balance."""
         return self._day.deviation_cost
 
     @property
     def energy_value(self) -> float:
+        """The worth per MWh of energy in store at the day's end."""
         return self._day.energy_value
 
     @property
@@ -91,11 +95,33 @@ class DayAheadBid(Shown):
         return pd.DataFrame(rows).T
 
     def saving(self, prob: float = 0.9) -> pd.Series:
-        """The day's saving over the baseline: its ``mean``, ``lower`` and ``upper`` over prices and draws."""
+        """The day's saving over the baseline, in the order's currency.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.Series
+            Its ``mean``, ``lower`` and ``upper`` over prices and draws.
+        """
         return mean_and_band((self._baseline.total - self._plan.total).ravel(), prob).iloc[0].rename("saving")
 
     def frontier(self, risk_weights: Sequence[float] = (0, 0.25, 0.5, 0.75, 1)) -> pd.DataFrame:
-        """``expected_cost`` and ``cvar`` of the same strategy at each risk weight."""
+        """Bid again with the same strategy, at each weight on risk.
+
+        Parameters
+        ----------
+        risk_weights : floats
+            From 0 to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By weight: ``expected_cost`` and ``cvar``.
+        """
         plans = {
             weight: _plan(self._day, replace(self.options, risk_weight=weight)) for weight in risk_weights
         }
@@ -112,6 +138,11 @@ class DayAheadBid(Shown):
             The cleared prices.
         bought : pandas.Series, optional
             The power that was bought, in the site's unit. By default what the order buys at `spot`.
+
+        Returns
+        -------
+        PriceDesign
+            The signal, with the demand that it should bring about.
         """
         spot = complete(price_series(spot, "spot"), self._day.index, "The cleared price")
         warn_of_other_scale(spot, self._day.scenarios)
@@ -155,7 +186,12 @@ class DayAheadBid(Shown):
         return {"expected_cost": costs.mean(), "cvar": float(Risk(level=self.options.cvar_level).cvar(costs))}
 
     def plot(self) -> "Figure":
-        """Plot the price scenarios, and what the order buys in them."""
+        """Plot the price scenarios, and what the order buys in them.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("bid_plots.order_plot", self)
 
     def _card(self) -> Card:
@@ -182,6 +218,7 @@ def bid_day_ahead(
     Parameters
     ----------
     fit : Fit
+        The fitted site.
     spot : pandas.Series, optional
         Spot prices per MWh up to the delivery day. Needed unless `scenarios` is a table.
     imbalance : pandas.Series, optional
@@ -191,13 +228,26 @@ def bid_day_ahead(
     history : DataFrame, optional
         Readings later than the fitted ones.
     future : DataFrame or Series, optional
-        The prices announced to the site between the last reading and the delivery day, and forecasts of
-        the fit's covariates up to that day's end.
+        The prices announced to the site between the last reading and the delivery day, and forecasts of the
+        fit's covariates up to that day's end.
     committed : pandas.Series, optional
         The power already bought for the time before the delivery day. A site that anticipates moves its
         demand there too, and the bid then counts that as imbalance.
     **options
         See `BidOptions`.
+
+    Returns
+    -------
+    DayAheadBid
+        The `order`, its `costs`, and the `signal` that delivers it.
+
+    Examples
+    --------
+    >>> hours = pd.date_range(end=future.index[-1], periods=24 * 14, freq="h")
+    >>> spot = bf.plants.simulated_prices(hours, random_seed=1)["spot"]
+    >>> bid = bf.markets.bid_day_ahead(fit, spot=spot, future=future, correct=False, draws=8)
+    >>> list(bid.costs.index)
+    ['bid', 'baseline']
     """
     if isinstance(fit, Mapping):
         raise InputError("A fleet bids with its own method: fleet.bid_day_ahead(...).")

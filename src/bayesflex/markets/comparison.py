@@ -65,10 +65,18 @@ class BidBacktest:
         return table.join(changes.drop(columns="imbalance").add_suffix("_change"))
 
     def saving(self, prob: float = 0.9) -> pd.DataFrame:
-        """The saving in ``money``, as a ``share_of_cost`` and as a ``share_of_potential``.
+        """The saving over the baseline, with a band from resampling runs of three days.
 
-        The columns are its ``value``, and the ``lower`` and ``upper`` ends of a band from resampling runs of
-        three days. The band is NaN for fewer than seven days; the share of potential is NaN if there is none.
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows ``money``, ``share_of_cost`` and ``share_of_potential``; columns ``value``, ``lower`` and
+            ``upper``. The band is NaN for fewer than seven days, and the share of potential if there is none.
         """
         costs = pd.concat([each["cost"] for each in (self.baseline, self.ledger, self.potential)], axis=1)
         daily = costs.groupby(costs.index.date).sum().to_numpy()
@@ -114,7 +122,12 @@ class BidBacktest:
         return lines
 
     def plot(self) -> "Figure":
-        """Plot the saving as it builds up, and the last week in detail."""
+        """Plot the saving as it builds up, and the last week in detail.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("bid_plots.bid_backtest_plot", self)
 
 

@@ -44,6 +44,20 @@ class Exclusive:
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
         # The search is greedy, so one weight's group may be beaten on its own terms by another's. Picking
         # from the groups of fixed weights makes CVaR fall as the weight rises.
+        """Choose the order for one day. `bid_day_ahead` calls this.
+
+        Parameters
+        ----------
+        day : BiddingDay
+            The price scenarios, and the site's answers to signals.
+        risk : Risk
+            The weight on CVaR, and its level.
+
+        Returns
+        -------
+        Plan
+            The order, with its costs by scenario and draw.
+        """
         searches = [Risk(weight, risk.level) for weight in (_SEARCH_WEIGHTS if risk.weight else (0,))]
         moved = day.respond(_cluster_means(day))
         # The scenarios that a block wins suggest a better block.

@@ -27,6 +27,7 @@ def order_table(
     Parameters
     ----------
     order : Order
+        As from `DayAheadBid.order`.
     minutes : {15, 30, 60}, optional
         The length of a period. By default the order's own.
     rules : MarketRules, optional
@@ -77,6 +78,7 @@ def nordpool_request(
     Parameters
     ----------
     order : CurveOrder or ExclusiveGroup
+        As from `DayAheadBid.order`.
     portfolio, area : str
         Your portfolio's name at the exchange, and its bidding area, such as "DK1".
     minutes : {15, 30, 60}
@@ -88,7 +90,14 @@ def nordpool_request(
         The exchange's record of the auction, or its list of auctions. That gives the ids, the portfolio's
         currency and its price limits. Without it the ids are a guess, and a warning says so.
     rules : MarketRules, optional
+        The exchange's ticks and limits.
     comment : str
+        Free text for the order.
+
+    Returns
+    -------
+    dict
+        Ready for `json.dumps`. Nothing is sent.
     """
     if isinstance(order, FlexiOrder):
         raise InputError("Nord Pool no longer lists flexi orders. Export a table, or use another strategy.")

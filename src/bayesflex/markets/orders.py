@@ -37,20 +37,63 @@ class Order(Shown):
         raise NotImplementedError
 
     def clear(self, spot: pd.Series) -> pd.Series:
-        """The power bought in each interval at these spot prices."""
+        """Clear the order against the auction's prices.
+
+        Parameters
+        ----------
+        spot : Series
+            Per MWh, over the order's intervals.
+
+        Returns
+        -------
+        pandas.Series
+            The power bought in each interval.
+        """
         prices = complete(spot, self.index, "spot").to_numpy()
         return pd.Series(self.bought(prices[None])[0], self.index, name="bought")
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
-        """`clear` for many scenarios at once, as arrays of (scenario, time)."""
+        """`clear` for many scenarios at once.
+
+        Parameters
+        ----------
+        prices : ndarray
+            Spot prices per MWh, as (scenario, time).
+
+        Returns
+        -------
+        ndarray
+            The power bought, as (scenario, time).
+        """
         raise NotImplementedError
 
     def rounded(self, rules: MarketRules) -> "Order":
-        """The order with its volumes on the exchange's ticks."""
+        """Put the volumes on the exchange's ticks.
+
+        Parameters
+        ----------
+        rules : MarketRules
+            The exchange's ticks and limits.
+
+        Returns
+        -------
+        order
+            A rounded copy, of the same kind.
+        """
         raise NotImplementedError
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the volumes that the order may buy in each interval."""
+        """Plot the volumes that the order may buy in each interval.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.profiles_plot", self._card().table, self.unit, ax)
 
 
@@ -61,8 +104,19 @@ class CurveOrder(Order):
     Parameters
     ----------
     volumes : pandas.DataFrame
-        Time by rising price. The curve is linear between the prices and flat outside them, so one
-        column is a fixed volume.
+        Time by rising price. The curve is linear between the prices and flat outside them, so one column is a
+        fixed volume.
+    unit : str
+        The unit of power.
+    currency : str
+        That of the prices, such as "EUR". Empty if none was named.
+
+    Examples
+    --------
+    >>> hours = pd.date_range("2025-01-06", periods=2, freq="h")
+    >>> order = bf.markets.CurveOrder(pd.DataFrame({20: [100, 100], 60: [0, 0]}, hours))
+    >>> order.clear(pd.Series([30, 70], hours)).tolist()
+    [75.0, 0.0]
     """
 
     volumes: pd.DataFrame
@@ -78,7 +132,20 @@ class CurveOrder(Order):
 
     @classmethod
     def fixed(cls, volume: pd.Series, unit: str = "kW") -> "CurveOrder":
-        """Buy `volume` at any price."""
+        """Buy given volumes at any price.
+
+        Parameters
+        ----------
+        volume : Series
+            Mean power, by time.
+        unit : str
+            The unit of power.
+
+        Returns
+        -------
+        CurveOrder
+            With a flat curve in each interval.
+        """
         return cls(volume.to_frame(0.0), unit)
 
     @property
@@ -86,12 +153,36 @@ class CurveOrder(Order):
         return self.volumes.index
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
+        """`clear` for many scenarios at once.
+
+        Parameters
+        ----------
+        prices : ndarray
+            Spot prices per MWh, as (scenario, time).
+
+        Returns
+        -------
+        ndarray
+            The power bought, as (scenario, time).
+        """
         points, curves = self.volumes.columns.to_numpy(float), self.volumes.to_numpy()
         return np.column_stack(
             [np.interp(at, points, curve) for at, curve in zip(prices.T, curves, strict=True)]
         )
 
     def rounded(self, rules: MarketRules) -> "CurveOrder":
+        """Put the volumes on the exchange's ticks.
+
+        Parameters
+        ----------
+        rules : MarketRules
+            The exchange's ticks and limits.
+
+        Returns
+        -------
+        order
+            A rounded copy, of the same kind.
+        """
         return replace(self, volumes=_on_ticks(self.volumes, self.unit, rules))
 
     def _card(self) -> Card:
@@ -109,6 +200,10 @@ class FlexiOrder(Order):
         Bought at any price.
     flexible : tuple of (int, float)
         For each flexi order, a number of intervals and the power to buy in that many of the cheapest.
+    unit : str
+        The unit of power.
+    currency : str
+        That of the prices, such as "EUR". Empty if none was named.
     """
 
     fixed: pd.Series
@@ -126,11 +221,35 @@ class FlexiOrder(Order):
         return self.fixed.index
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
+        """`clear` for many scenarios at once.
+
+        Parameters
+        ----------
+        prices : ndarray
+            Spot prices per MWh, as (scenario, time).
+
+        Returns
+        -------
+        ndarray
+            The power bought, as (scenario, time).
+        """
         rank = prices.argsort(axis=1, kind="stable").argsort(axis=1)
         flexible = sum((power * (rank < count) for count, power in self.flexible), np.zeros(rank.shape))
         return self.fixed.to_numpy() + flexible
 
     def rounded(self, rules: MarketRules) -> "FlexiOrder":
+        """Put the volumes on the exchange's ticks.
+
+        Parameters
+        ----------
+        rules : MarketRules
+            The exchange's ticks and limits.
+
+        Returns
+        -------
+        order
+            A rounded copy, of the same kind.
+        """
         parts = self.fixed.to_frame("fixed")
         for number, (_, power) in enumerate(self.flexible):
             parts[number] = power
@@ -162,6 +281,10 @@ class ExclusiveGroup(Order):
         By block, in money: its advantages apart from its energy, such as a smaller expected imbalance.
     energy_value : float
         Per MWh.
+    unit : str
+        The unit of power.
+    currency : str
+        That of the prices, such as "EUR". Empty if none was named.
     """
 
     profiles: pd.DataFrame
@@ -180,14 +303,48 @@ class ExclusiveGroup(Order):
         return self.profiles.index
 
     def accepted(self, prices: np.ndarray) -> np.ndarray:
-        """The position of the accepted block in each scenario of (scenario, time)."""
+        """The block that the auction accepts.
+
+        Parameters
+        ----------
+        prices : ndarray
+            Spot prices per MWh, as (scenario, time).
+
+        Returns
+        -------
+        ndarray
+            Its position among the profiles, for each scenario.
+        """
         return ((self.energy_value - prices) @ self._energy() + self.premium.to_numpy()).argmax(axis=1)
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
+        """`clear` for many scenarios at once.
+
+        Parameters
+        ----------
+        prices : ndarray
+            Spot prices per MWh, as (scenario, time).
+
+        Returns
+        -------
+        ndarray
+            The power bought, as (scenario, time).
+        """
         return self.profiles.to_numpy().T[self.accepted(prices)]
 
     def limit_prices(self, rules: MarketRules) -> pd.Series:
-        """Each block's limit price, as high as the exchange allows."""
+        """Each block's limit price, as high as the exchange allows.
+
+        Parameters
+        ----------
+        rules : MarketRules
+            The exchange's ticks and limits.
+
+        Returns
+        -------
+        pandas.Series
+            Per MWh, by block.
+        """
         energy = self._energy().sum(axis=0)
         if (self.profiles < 0).any(axis=None):
             raise InputError(
@@ -199,6 +356,18 @@ class ExclusiveGroup(Order):
         return limits.where(energy > 0, rules.max_price)
 
     def rounded(self, rules: MarketRules) -> "ExclusiveGroup":
+        """Put the volumes on the exchange's ticks.
+
+        Parameters
+        ----------
+        rules : MarketRules
+            The exchange's ticks and limits.
+
+        Returns
+        -------
+        order
+            A rounded copy, of the same kind.
+        """
         profiles = _on_ticks(self.profiles, self.unit, rules)
         # Rounding can make two blocks alike.
         best_first = profiles[self.premium.sort_values(ascending=False, kind="stable").index]

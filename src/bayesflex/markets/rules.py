@@ -27,6 +27,7 @@ class MarketRules:
     min_price, max_price : float
         Per MWh. The defaults are in EUR, and others are taken to be in the order's currency.
     max_curve_points : int
+        In one interval's curve.
     max_blocks : int
         In one exclusive group. The default of 24 is unconfirmed.
     tz : str
@@ -56,7 +57,23 @@ class MarketRules:
             raise InputError(f"There is no time zone {self.tz!r}. Use a name like Europe/Oslo.") from error
 
     def gate_closure(self, delivery: pd.Timestamp) -> pd.Timestamp:
-        """When bids close for the day that holds `delivery`. With no zone, its clock is the exchange's."""
+        """When bids close for a delivery day.
+
+        Parameters
+        ----------
+        delivery : pandas.Timestamp
+            Any time in that day. With no zone, its clock is the exchange's.
+
+        Returns
+        -------
+        pandas.Timestamp
+            On the clock of `delivery`.
+
+        Examples
+        --------
+        >>> bf.markets.MarketRules().gate_closure(pd.Timestamp("2025-02-03"))
+        Timestamp('2025-02-02 12:00:00')
+        """
         gate = exchange_time(self, delivery, days=-1, hours=self.gate_hour)
         if gate > local_time(delivery):
             raise InputError(
@@ -75,9 +92,21 @@ class MarketRules:
         minutes: int = 15,
         product: str | None = None,
     ) -> "MarketRules":
-        """These rules with the gate, and the portfolio's price limits, from the exchange's auction record.
+        """Take the gate, and the portfolio's price limits, from the exchange's auction record.
 
-        `day` is the delivery day. The other arguments are those of `nordpool_request`.
+        Parameters
+        ----------
+        auction : mapping or list
+            The record of the auction, or the list of auctions.
+        portfolio, area, minutes, product
+            As for `nordpool_request`.
+        day : date or str
+            The delivery day.
+
+        Returns
+        -------
+        MarketRules
+            A copy with that gate and those limits.
         """
         wanted = Wanted(portfolio, area, as_date(day), self.tz, minutes, product)
         record = read_auction(auction, wanted)

@@ -31,10 +31,12 @@ class BidOptions:
         Equally likely spot prices (time by scenario), or ``scenarios(spot, delivery)`` that makes them from
         the prices published so far. By default `price_scenarios`.
     settlement : Settlement
+        How imbalance is paid for, and the fees.
     rules : MarketRules
+        The exchange's ticks and limits.
     deviation_cost : float, optional
-        What a plan is charged per MWh out of balance. By default from the last four weeks' imbalance
-        prices, or without them a quarter of the spot price, plus the fee.
+        What a plan is charged per MWh out of balance. By default from the last four weeks' imbalance prices,
+        or without them a quarter of the spot price, plus the fee.
     energy_value : float, optional
         The worth per MWh of energy in store at the day's end. By default the expected mean spot price.
     bounds : (float, float), optional
@@ -49,6 +51,7 @@ class BidOptions:
     draws : int
         The number of posterior draws.
     random_seed : int
+        Seeds the random numbers.
     currency : str, optional
         That of all prices and costs, such as "NOK". By default the one that `read_data` found for the prices.
     """
@@ -84,13 +87,36 @@ class BidOptions:
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "BidOptions":
+        """Check and gather the keywords of a bid.
+
+        Parameters
+        ----------
+        keywords : dict
+            Options by name. None stands for the default, and an unknown name is an error.
+
+        Returns
+        -------
+        BidOptions
+            With those choices.
+        """
         names = [each.name for each in fields(cls)]
         if unknown := sorted(set(keywords) - set(names)):
             raise InputError(f"There is no option {unknown[0]!r}. Choose from {', '.join(names)}.")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def on_market_clock(self, time: Any) -> Any:
-        """A time or an index in the zone of the delivery days."""
+        """Convert to the zone of the delivery days.
+
+        Parameters
+        ----------
+        time : Timestamp or DatetimeIndex
+            On the data's clock.
+
+        Returns
+        -------
+        pandas.Timestamp or pandas.DatetimeIndex
+            The same instants.
+        """
         if self.tz is None:
             return time
         if time.tz is None:

@@ -52,6 +52,8 @@ class Settlement:
             Per MWh.
         imbalance : pandas.Series or DataFrame
             Per MWh. For the two-price scheme it may have the columns ``up`` and ``down``.
+        unit : str
+            The unit of power.
 
         Returns
         -------
@@ -79,10 +81,20 @@ class Settlement:
         return pd.DataFrame({"spot": spot, "imbalance_price": price}).join(costs)
 
     def deviation_cost(self, spot: pd.Series, imbalance: Prices) -> float | None:
-        """What to charge a plan for each MWh out of balance, from past prices on the same intervals.
+        """What to charge a plan for each MWh out of balance.
 
-        It is the mean distance of the imbalance price from spot, plus the fee, in both directions and
-        under either scheme. So no plan gains by leaning to one side. None if no interval has both prices.
+        It is the mean distance of the imbalance price from spot, plus the fee, in both directions and under
+        either scheme. So no plan gains by leaning to one side.
+
+        Parameters
+        ----------
+        spot, imbalance
+            Past prices on the same intervals, as for `settle`.
+
+        Returns
+        -------
+        float or None
+            None if no interval has both prices.
         """
         short_price, long_price = self._prices(spot, imbalance)
         spread = (np.maximum(short_price, spot) - np.minimum(long_price, spot)).dropna()

@@ -43,6 +43,20 @@ class Flexi:
             raise InputError(f"kappa1 and kappa2 must be zero or more and add up to at most 1, not {given}.")
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
+        """Choose the order for one day. `bid_day_ahead` calls this.
+
+        Parameters
+        ----------
+        day : BiddingDay
+            The price scenarios, and the site's answers to signals.
+        risk : Risk
+            The weight on CVaR, and its level.
+
+        Returns
+        -------
+        Plan
+            The order, with its costs by scenario and draw.
+        """
         baseline = pd.Series(day.need, day.index)
         choices = (_KAPPA_GRID if share is None else [share] for share in (self.kappa1, self.kappa2))
         orders = [
@@ -56,7 +70,22 @@ class Flexi:
 
     @staticmethod
     def order(baseline: pd.Series, kappa1: float, kappa2: float, unit: str = "kW") -> FlexiOrder:
-        """The paper's orders for a baseline."""
+        """The paper's orders for a baseline.
+
+        Parameters
+        ----------
+        baseline : Series
+            The day's demand at a constant price.
+        kappa1, kappa2 : float
+            The shares bought in the baseline's own intervals, and in the cheapest two thirds of the day.
+        unit : str
+            The unit of power.
+
+        Returns
+        -------
+        FlexiOrder
+            Fixed volumes and two flexi orders, with the baseline's energy.
+        """
         shares = {2 / 3: kappa2, 1 / 3: max(0.0, 1 - kappa1 - kappa2)}
         counts = [max(1, round(part * len(baseline))) for part in shares]
         flexible = [

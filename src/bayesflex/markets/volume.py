@@ -41,6 +41,10 @@ class VolumeBid(Shown):
     costs : pandas.DataFrame
         Rows ``bid`` and ``mean`` (buying the forecast's mean); columns ``expected_cost``, ``cvar`` and
         ``objective``. These are the costs of being short or long, on top of the energy's own price.
+    risk_weight, cvar_level : float
+        The weight on CVaR that it was made with, and that CVaR's level.
+    unit : str
+        The unit of power.
     warnings : list of str
         The doubts of the fit behind the forecast.
     """
@@ -55,20 +59,40 @@ class VolumeBid(Shown):
 
     @property
     def expected_cost(self) -> float:
+        """The mean cost of being short or long."""
         return float(self.costs.loc["bid", "expected_cost"])
 
     @property
     def cvar(self) -> float:
+        """That cost's mean over the worst paths."""
         return float(self.costs.loc["bid", "cvar"])
 
     def to_frame(self) -> pd.DataFrame:
-        """The volume and the forecast's mean, by time."""
+        """The bid as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: ``volume`` and ``forecast_mean``.
+        """
         frame = pd.DataFrame({"volume": self.volume, "forecast_mean": self.mean})
         frame.attrs["units"] = dict.fromkeys(frame.columns, self.unit)
         return frame
 
     def plot(self, forecast: "Forecast | None" = None, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the volumes beside the forecast's mean."""
+        """Plot the volumes beside the forecast's mean.
+
+        Parameters
+        ----------
+        forecast : Forecast, optional
+            The forecast that the bid was made from, whose bands are then drawn too.
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("bid_plots.volume_plot", self, forecast, ax=ax)
 
     def _card(self) -> Card:
@@ -100,8 +124,8 @@ def bid_volume(
     forecast : Forecast or xarray.DataArray
         A forecast, or draws of demand with dimensions (sample, time).
     short_cost, long_cost : float, array or Series
-        What a MWh drawn but not bought costs above the day-ahead price, and what a MWh bought but not
-        drawn loses. One number, or one for each interval.
+        What a MWh drawn but not bought costs above the day-ahead price, and what a MWh bought but not drawn
+        loses. One number, or one for each interval.
     risk_weight : float
         w, from 0 to 1.
     cvar_level : float
@@ -111,11 +135,17 @@ def bid_volume(
     unit : {"W", "kW", "MW", "GW"}, optional
         The unit of demand. By default the forecast's own, or kW.
 
+    Returns
+    -------
+    VolumeBid
+        The `volume` in each interval, and its `costs`.
+
     Examples
     --------
+    >>> import xarray as xr
     >>> time = pd.date_range("2025-01-01", periods=2, freq="h")
     >>> draws = xr.DataArray([[1, 10], [2, 20], [3, 30]], dims=("sample", "time"), coords={"time": time})
-    >>> bid_volume(draws, short_cost=30, long_cost=10).volume.tolist()
+    >>> bf.markets.bid_volume(draws, short_cost=30, long_cost=10).volume.tolist()
     [3.0, 30.0]
     """
     risk = Risk(risk_weight, cvar_level)

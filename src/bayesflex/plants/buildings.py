@@ -80,8 +80,14 @@ def building(kind: str = "house", random_seed: int | None = None) -> SimulatedPl
     Parameters
     ----------
     kind : {"house", "office", "shop"}
+        With 8, 110 or 55 kW of heat.
     random_seed : int, optional
         Seeds the weather, the unforeseen heat losses and the meter's error.
+
+    Returns
+    -------
+    SimulatedPlant
+        Its covariate is the outdoor ``temperature``.
     """
     if kind not in BUILDINGS:
         raise InputError(f"There is no building called {kind!r}. Choose from {', '.join(BUILDINGS)}.")

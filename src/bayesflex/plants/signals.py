@@ -33,6 +33,18 @@ def identification_signal(
     price_range : (float, float)
         The lowest and highest price. Signals designed from the fit later stay inside it.
     random_seed : int, optional
+        Seeds the random numbers.
+
+    Returns
+    -------
+    pandas.Series
+        The price on `index`.
+
+    Examples
+    --------
+    >>> price = bf.plants.identification_signal(data.index, (20, 80), random_seed=1)
+    >>> float(price.min()), float(price.max())
+    (20.0, 80.0)
     """
     low, high = price_range
     if not low < high:
@@ -56,6 +68,18 @@ def simulated_prices(index: pd.DatetimeIndex, random_seed: int | None = None) ->
     Spot has morning and evening peaks, a solar dip of varying depth and spells of wind. The
     imbalance price leaves it, up or down, about half of the time. A longer index with the same
     start and seed begins with the same prices.
+
+    Parameters
+    ----------
+    index : pandas.DatetimeIndex
+        Regular interval starts.
+    random_seed : int, optional
+        Seeds the random numbers.
+
+    Returns
+    -------
+    pandas.DataFrame
+        ``spot`` and ``imbalance`` on `index`.
     """
     hours = step_hours(index)
     shocks = np.random.default_rng(random_seed).standard_normal((len(index), 4))
@@ -90,6 +114,7 @@ def experiment(
     plant : callable
         ``plant(price, steps)`` returns metered demand.
     days : int
+        How long to run.
     start, step, tz
         The first interval, the intervals' length, and the local time zone.
     price_range, random_seed

@@ -68,14 +68,45 @@ class SimulatedPlant:
         self.levels = pd.DataFrame()
 
     def twin(self) -> "SimulatedPlant":
-        """An independent plant in the same state, which will meet the same disturbances."""
+        """Copy the plant.
+
+        Returns
+        -------
+        SimulatedPlant
+            An independent plant in the same state, which will meet the same disturbances.
+        """
         return copy.deepcopy(self)
 
     def covariates(self, index: pd.DatetimeIndex) -> pd.DataFrame:
-        """The weather forecast that the plant works from; no columns if it has none."""
+        """The weather forecast that the plant works from.
+
+        Parameters
+        ----------
+        index : pandas.DatetimeIndex
+            Interval starts.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With no columns if it has none.
+        """
         return pd.DataFrame(self._devices[0].covariates(index), index=index)
 
     def __call__(self, price: pd.Series, steps: int) -> pd.Series:
+        """Run on from where the last call ended.
+
+        Parameters
+        ----------
+        price : Series
+            The announced prices: `steps` or more of them.
+        steps : int
+            How many intervals to run.
+
+        Returns
+        -------
+        pandas.Series
+            Metered demand in kW.
+        """
         step = self._check(price, steps)
         hours = step / pd.Timedelta(hours=1)
         if not self._controllers:

@@ -59,9 +59,15 @@ def water_towers(random_seed: int | None = None) -> SimulatedPlant:
     random_seed : int, optional
         Seeds the unforeseen water use and the meter's error.
 
+    Returns
+    -------
+    SimulatedPlant
+        Call it with prices, or give it to `experiment`.
+
     Examples
     --------
-    >>> plant = water_towers(random_seed=1)
-    >>> data = experiment(plant, days=28, random_seed=1)  # doctest: +SKIP
+    >>> plant = bf.plants.water_towers(random_seed=1)
+    >>> bf.plants.experiment(plant, days=2, random_seed=1).shape
+    (48, 2)
     """
     return SimulatedPlant(_TOWERS, random_seed)

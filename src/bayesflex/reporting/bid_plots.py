@@ -31,7 +31,21 @@ _DETAIL = pd.Timedelta(days=7)
 
 
 def volume_plot(bid: VolumeBid, forecast: "Forecast | None" = None, *, ax: Axes | None = None) -> Figure:
-    """The volumes to buy, over the forecast's bands."""
+    """The volumes to buy, over the forecast's bands.
+
+    Parameters
+    ----------
+    bid : VolumeBid
+        From `bid_volume`.
+    forecast : Forecast, optional
+        The one that the bid was made from. Without it there are no bands.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, panel = one_panel(ax, (9, 4))
     if forecast is not None:
         fan(panel, bid.volume.index, forecast.demand.to_numpy())
@@ -44,7 +58,17 @@ def volume_plot(bid: VolumeBid, forecast: "Forecast | None" = None, *, ax: Axes 
 
 
 def order_plot(bid: DayAheadBid) -> Figure:
-    """The price scenarios, and the range of what the order buys in them."""
+    """The price scenarios, and the range of what the order buys in them.
+
+    Parameters
+    ----------
+    bid : DayAheadBid
+        From `bid_day_ahead`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (prices, power) = new_figure(2, 1, (9, 6), sharex=True)
     scenarios, index = bid.scenarios.to_numpy().T, bid.order.index
     fan(prices, index, scenarios)
@@ -62,7 +86,19 @@ def order_plot(bid: DayAheadBid) -> Figure:
 
 
 def frontier_plot(frontier: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
-    """Expected cost against CVaR, from `DayAheadBid.frontier`."""
+    """Expected cost against CVaR.
+
+    Parameters
+    ----------
+    frontier : DataFrame
+        From `DayAheadBid.frontier`.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, panel = one_panel(ax, (6.5, 4.5))
     panel.plot(frontier["cvar"], frontier["expected_cost"], "o-", color=BLUE)
     for point, rows in frontier.groupby(["cvar", "expected_cost"]):
@@ -75,7 +111,17 @@ def frontier_plot(frontier: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
 
 
 def design_plot(design: PriceDesign) -> Figure:
-    """A price signal, and the demand that it should bring about beside its target."""
+    """A price signal, and the demand that it should bring about beside its target.
+
+    Parameters
+    ----------
+    design : PriceDesign
+        From `design_price` or `DayAheadBid.signal`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (power, price) = new_figure(2, 1, (9, 5.5), sharex=True, height_ratios=(2, 1))
     fan(power, design.price.index, design.demand.to_numpy())
     steps(power, design.target, color=ORANGE, label="target")
@@ -88,7 +134,17 @@ def design_plot(design: PriceDesign) -> Figure:
 
 
 def bid_backtest_plot(backtest: BidBacktest) -> Figure:
-    """The saving as it builds up, and the last week in detail."""
+    """The saving as it builds up, and the last week in detail.
+
+    Parameters
+    ----------
+    backtest : BidBacktest
+        From `backtest_bids`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (saved, power, sent, market) = new_figure(4, 1, (10, 9), height_ratios=(2, 2, 1, 1))
     ledger, suffix = backtest.ledger, "" if backtest.measured else " (estimated)"
     for name, other, colour in (("potential", backtest.potential, GREEN), ("saving", ledger, BLUE)):

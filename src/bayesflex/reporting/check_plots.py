@@ -40,6 +40,15 @@ def residual_plot(residuals: Residuals) -> Figure:
     """Plot one-step errors with their correlations, cumulative periodogram and PIT.
 
     Grey marks where white noise stays 95% of the time.
+
+    Parameters
+    ----------
+    residuals : Residuals
+        From a fit's `residuals`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     figure, (series, auto, periodogram, cross, pit, tails) = new_figure(2, 3, (10.5, 5.6))
     values = residuals.values
@@ -62,7 +71,19 @@ def residual_plot(residuals: Residuals) -> Figure:
 
 
 def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
-    """Plot each parameter's prior and posterior, each scaled to the same height."""
+    """Plot each parameter's prior and posterior, each scaled to the same height.
+
+    Parameters
+    ----------
+    fit : Fit or GreyBoxFit
+        With draws, so not fitted by "map".
+    names : str or names, optional
+        Rows of the fit's `prior_against_posterior`. By default all.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     known = list(fit.prior_against_posterior().index)
     chosen = known if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen or set(chosen) - set(known):
@@ -83,7 +104,23 @@ def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
 def predictive_plot(
     replicates: xr.DataArray, readings: pd.Series, days: float = 7, *, ax: Axes | None = None
 ) -> Figure:
-    """Plot the first `days` of a prior or posterior predictive (sample, time) against the readings."""
+    """Plot a prior or posterior predictive against the readings.
+
+    Parameters
+    ----------
+    replicates : xarray.DataArray
+        Simulated readings (sample, time).
+    readings : Series
+        The real ones.
+    days : float
+        How much to show, from the start.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     time = replicates.indexes["time"]
     time = time[time < time[0] + pd.Timedelta(days=days)]
     figure, panel = one_panel(ax, (9, 3.2))
@@ -96,7 +133,17 @@ def predictive_plot(
 
 
 def backtest_plot(backtest: ForecastBacktest) -> Figure:
-    """Plot CRPS and coverage by horizon, and the PIT."""
+    """Plot CRPS and coverage by horizon, and the PIT.
+
+    Parameters
+    ----------
+    backtest : ForecastBacktest
+        From a fit's `backtest`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     figure, (error, coverage, pit) = new_figure(1, 3, (10.5, 3.2))
     table = backtest.by_horizon()
     for name in table.index.unique("forecaster"):
@@ -167,6 +214,21 @@ def outlier_plot(
     """Plot the readings, and mark those in `outliers`, the table of `fit.outliers()`.
 
     The scale follows the readings that were kept, and a mark beyond it is drawn at its edge.
+
+    Parameters
+    ----------
+    demand : Series
+        The readings.
+    outliers : DataFrame
+        Those to mark.
+    unit : str
+        The unit of power.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     marked = outliers[outliers["column"] == "demand"]
     kept = demand.mask(demand.index.isin(marked.index[marked["used"].isna()]))

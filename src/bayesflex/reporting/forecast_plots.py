@@ -32,11 +32,18 @@ def forecast_plot(
 
     Parameters
     ----------
-    forecast
+    forecast : Forecast
+        From a fit's `forecast`.
     readings : Series, optional
         Metered demand, before or during the forecast.
     volume : Series, optional
         A bid's volumes.
+    ax : matplotlib.axes.Axes, optional
+        Draw demand here, and leave out the price.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     time = forecast.demand.indexes["time"]
     figure, panel = _above_price(forecast.price, ax)
@@ -56,7 +63,21 @@ def forecast_plot(
 
 
 def charge_plot(fit: Fit, days: float = 7, *, ax: Axes | None = None) -> Figure:
-    """Plot the estimated state of charge over the last `days` of the fitted data, above the price."""
+    """Plot the estimated state of charge, above the price.
+
+    Parameters
+    ----------
+    fit : Fit
+        Of `NonlinearFlexibility`.
+    days : float
+        How much to show, up to the end of the fitted data.
+    ax : matplotlib.axes.Axes, optional
+        Draw the charge here, and leave out the price.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     charge = fit.state_of_charge()
     time = charge.indexes["time"]
     shown = time > time[-1] - pd.Timedelta(days=days)

@@ -35,6 +35,10 @@ def flexplot(
         The probability inside the bands around the medians.
     unit
         The unit of power, for the labels.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     tails(prob)  # checked also where nothing is uncertain
     limits, edges = flexibility.limits(), flexibility.stored_energy().indexes["time"]
@@ -58,7 +62,19 @@ def flexplot(
 
 
 def event_plot(ledger: pd.DataFrame, *, unit: str = "kW") -> Figure:
-    """Plot the ledger of an `EventLine`: consumption, delivery against commitment, and state of charge."""
+    """Plot the ledger of an `EventLine`: consumption, delivery against commitment, and state of charge.
+
+    Parameters
+    ----------
+    ledger : DataFrame
+        `EventLine.ledger`, with at least two slots.
+    unit : str
+        The unit of power.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     if len(ledger) < 2:
         raise InputError("The ledger needs at least two slots to be plotted. Advance the line first.")
     times = ledger.index

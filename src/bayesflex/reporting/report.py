@@ -46,11 +46,13 @@ def write_report(
     Parameters
     ----------
     fit : Fit
+        The fitted site.
     path : path
         The HTML file. Its pictures are inside it, and it has no script.
     name : str
         The site's name, for the title.
     forecast : Forecast, optional
+        Shown with its bands and its table.
     bid : optional
         From `bayesflex.markets.bid_volume` on that forecast, or from `bid_day_ahead`.
     data : DataFrame, optional

@@ -33,7 +33,23 @@ def step_response_plot(
     """Plot the flexibility function, marked with its characteristics.
 
     The marks are those of the median curve, and the table beside it is over all draws.
-    `step` and `options` are those of `characteristics`.
+
+    Parameters
+    ----------
+    site : Fit, FlexibilityFunction or StorageSite
+        What responds to price.
+    step : float, optional
+        The change in price. By default the whole price range.
+    prob : float
+        The probability inside the band.
+    ax : matplotlib.axes.Axes, optional
+        Draw the curve here, and leave out the table.
+    **options
+        For `flexibility_function`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     return draw_characteristics(checked_site(site).characteristics(step, **options), prob, ax)
 
@@ -105,7 +121,19 @@ def _table(axes: Axes, found: Characteristics, prob: float) -> None:
 
 
 def curves_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
-    """Plot the nonlinear model's f and g: how the store's level and the price pull on demand."""
+    """Plot the nonlinear model's f and g: how the store's level and the price pull on demand.
+
+    Parameters
+    ----------
+    site : Fit, FlexibilityFunction or StorageSite
+        What responds to price.
+    prob : float
+        The probability inside the band.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     curves = checked_site(site).storage_curves()
     figure, panels = new_figure(1, 2, (9, 3.8), sharey=True)
     for axes, name, cause in zip(panels, "fg", ("the store", "the price"), strict=True):
@@ -120,7 +148,21 @@ def curves_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
 
 
 def frequency_plot(site: FlexibilityMethods, *, prob: float = 0.9, ax: Axes | None = None) -> Figure:
-    """Plot how strongly a linear site answers price waves of each period."""
+    """Plot how strongly a linear site answers price waves of each period.
+
+    Parameters
+    ----------
+    site : Fit, FlexibilityFunction or StorageSite
+        What responds to price.
+    prob : float
+        The probability inside the band.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     gain = np.abs(checked_site(site).frequency_response())
     figure, axes = one_panel(ax, (7, 3.8))
     _line(axes, gain["period"], gain, prob)
@@ -139,7 +181,21 @@ def index_plot(
     prob: float = 0.9,
     ax: Axes | None = None,
 ) -> Figure:
-    """Plot indexes side by side, for one site or for several by name, against the label classes."""
+    """Plot indexes side by side, for one site or for several by name, against the label classes.
+
+    Parameters
+    ----------
+    sites : site, Indexes, or a mapping of them by name
+        A site, such as a fit, is scored on the reference penalties.
+    prob : float
+        The probability inside the band.
+    ax : matplotlib.axes.Axes, optional
+        Draw here, and not in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     named = dict(sites) if isinstance(sites, Mapping) else {"": sites}
     if not named:
         raise InputError("There is no site to plot. Give at least one fit.")

@@ -34,6 +34,7 @@ class GridSignal(Shown):
     Attributes
     ----------
     price : pandas.Series
+        The penalty to send.
     demand, quantity : xarray.DataArray
         Metered demand (sample, time) under the penalty, and the quantity that it steers.
     probability : float or None
@@ -46,7 +47,12 @@ class GridSignal(Shown):
     probability: float | None = None
 
     def plot(self) -> "Figure":
-        """Plot the steered quantity with its bands, above the penalty."""
+        """Plot the steered quantity with its bands, above the penalty.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.grid_signal_plot", self)
 
     def _card(self) -> Card:
@@ -77,6 +83,7 @@ def hold_near(
     Parameters
     ----------
     fit : Fit
+        The fitted site.
     reference : Series
         The value wanted, over intervals after the last reading.
     quantity : callable
@@ -84,11 +91,19 @@ def hold_near(
     nominal_price : float or Series, optional
         By default the mean fitted price.
     price_weight : float, optional
-        The paper's α, in the quantity's unit per unit of price. By default, a standard deviation of the
-        price counts as a fiftieth of the quantity's.
+        The paper's α, in the quantity's unit per unit of price. By default, a standard deviation of the price
+        counts as a fiftieth of the quantity's.
     future, history, bounds
         As in `design_price`. The penalty stays within the prices seen in fitting.
-    draws, random_seed : int
+    draws
+        The number of paths to optimise over.
+    random_seed : int
+        Seeds those paths.
+
+    Returns
+    -------
+    GridSignal
+        The penalty, with demand and the quantity under it.
     """
     search = Search.of(
         fit, reference, "reference", nominal_price, future, history, bounds, draws, random_seed
@@ -143,14 +158,19 @@ def keep_under(
 
     Parameters
     ----------
+    fit, nominal_price, future, history, bounds, draws, random_seed
+        As in `hold_near`.
     limit : Series
         In demand's unit, over intervals after the last reading.
     probability : float
         The chance with which the limit must hold.
     joint : bool
         Whether that is the chance of keeping it in all intervals at once, or in each.
-    fit, nominal_price, future, history, bounds, draws, random_seed
-        As in `hold_near`.
+
+    Returns
+    -------
+    GridSignal
+        The penalty, with demand under it and the `probability` that it reaches.
     """
     search = Search.of(fit, limit, "limit", nominal_price, future, history, bounds, draws, random_seed)
     check_number("probability", probability, 0.5, 1)

@@ -50,7 +50,17 @@ class Link(Shown):
         return ((self.rounds.iloc[0] - self.cost) / abs(self.rounds.iloc[0])).rename("saving")
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the plan's cost in each round."""
+        """Plot the plan's cost in each round.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.link_plot", self, ax)
 
     def _card(self) -> Card:
@@ -77,13 +87,20 @@ def link_plan(
     plan : callable
         `plan(demand)` returns the total cost, and a Series of shadow prices per unit of demand times hours.
     site : fit, FlexibilityFunction or StorageSite
+        What responds to price.
     baseline : Series
         The demand without flexibility.
     price_range : (low, high), optional
         The site's prices that stand for the least and the greatest shadow price. By default its whole range.
     rounds : int
+        How many times to send shadow prices and plan again.
     draws : int
         How many draws of the best round's demand to plan for.
+
+    Returns
+    -------
+    Link
+        The best round, with draws of its `saving`.
     """
     for name, value in (("rounds", rounds), ("draws", draws)):
         check_number(name, value, 1)

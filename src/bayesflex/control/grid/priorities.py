@@ -40,6 +40,17 @@ def problem_weights(
         The thesis's k1 to k5, in the order above, per unit of each argument.
     safe_rocof : float
         The rate at which blackouts get half of the weight. The thesis has zero, so they never get less.
+
+    Returns
+    -------
+    xarray.DataArray
+        The weights of "blackout", "frequency", "co2", "congestion" and "voltage", along ``problem``.
+
+    Examples
+    --------
+    >>> weights = bf.control.grid.problem_weights(congestion=3, safe_rocof=5)
+    >>> weights.idxmax("problem").item()
+    'congestion'
     """
     if np.shape(gains) != (5,) or not np.all(np.isfinite(gains) & (np.asarray(gains) > 0)):
         raise InputError(f"gains must be five positive numbers, one for each problem, not {gains!r}.")
@@ -60,7 +71,20 @@ def problem_weights(
 
 
 def combine_signals(weights: xr.DataArray, signals: Mapping[str, Values]) -> xr.DataArray:
-    """The weighted sum of one price signal for each problem, by the names that the weights have."""
+    """The weighted sum of one price signal for each problem.
+
+    Parameters
+    ----------
+    weights : xarray.DataArray
+        From `problem_weights`.
+    signals : mapping
+        A number, a Series or a DataArray for each problem, by the names that the weights have.
+
+    Returns
+    -------
+    xarray.DataArray
+        The one price.
+    """
     if set(signals) != set(PROBLEMS):
         raise InputError(f"Give one signal for each of {listing(PROBLEMS)}, and not {listing(signals)}.")
     weights, *prices = aligned({"weights": weights} | {f"{name} signal": signals[name] for name in PROBLEMS})

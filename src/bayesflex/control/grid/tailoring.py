@@ -40,15 +40,21 @@ def tailor(
     cost : Series
         What consumption costs the grid, in the unit of the site's price.
     site : fit, FlexibilityFunction or StorageSite
+        What responds to price.
     causal : bool
         Make each value from the cost up to its own interval only, as in live operation.
     window_days : int
         How far back a causal signal looks. For its first two days it is the cost itself.
     advance : bool
-        Also send each frequency early by the site's delay at it. For a linear site, no signal of the
-        same variance saves the grid more.
+        Also send each frequency early by the site's delay at it. For a linear site, no signal of the same
+        variance saves the grid more.
     bounds : (low, high), optional
         Limits to clip the signal to, such as the prices seen in fitting.
+
+    Returns
+    -------
+    pandas.Series
+        The signal, on the site's step.
     """
     response = FlexibilityFunction.of(site)._mean_response
     cost, limits = on_step(cost, response.step_hours, "cost"), checked_range("bounds", bounds)
@@ -112,10 +118,23 @@ def _continued(window: np.ndarray, day: int) -> np.ndarray:
 def signal_indexes(
     cost: pd.Series, sites: Mapping[str, FlexibilityMethods], signals: Mapping[str, pd.Series] | None = None
 ) -> Indexes:
-    """What each site's signal is worth: to that site, to the `consumers` together, and to the `grid`.
+    """What each site's signal is worth: to that site, to the consumers together, and to the grid.
 
-    A consumer saves on its own signal, and the grid on its cost. `signals` are by site; by default each
-    site gets the cost itself, and then the consumers' index equals the grid's.
+    A consumer saves on its own signal, and the grid on its cost.
+
+    Parameters
+    ----------
+    cost : Series
+        What consumption costs the grid.
+    sites : mapping
+        Fits, or given responses, by name.
+    signals : mapping of Series, optional
+        By site. By default each gets the cost itself, and then the consumers' index equals the grid's.
+
+    Returns
+    -------
+    Indexes
+        One for each site, and one each for "consumers" and "grid".
     """
     if not isinstance(sites, Mapping) or not sites or set(sites) & set(_TOTALS):
         raise InputError("Give the sites as a mapping from names other than 'consumers' and 'grid'.")

@@ -15,9 +15,24 @@ Kind = Literal["added", "multiplied"]
 
 
 def retail_price(supplier: Values, grid: Values, kind: Kind = "added") -> pd.Series | xr.DataArray:
-    """The price that a site sees: supplier + grid if "added", or supplier·(1 + grid) if "multiplied".
+    """The price that a site sees, from its supplier's and its grid's.
 
-    It is a Series if it varies with time alone.
+    Parameters
+    ----------
+    supplier, grid : float, Series or DataArray
+        The two prices.
+    kind : {"added", "multiplied"}
+        supplier + grid, or supplier·(1 + grid).
+
+    Returns
+    -------
+    pandas.Series or xarray.DataArray
+        A Series if it varies with time alone.
+
+    Examples
+    --------
+    >>> float(bf.control.grid.retail_price(40, 0.25, "multiplied"))
+    50.0
     """
     supplier, grid = aligned({"supplier's price": supplier, "grid's price": grid})
     price = (supplier + _tariff(supplier, grid, kind)).rename("price")
@@ -27,9 +42,21 @@ def retail_price(supplier: Values, grid: Values, kind: Kind = "added") -> pd.Ser
 def tariff_costs(
     demand: pd.Series | xr.DataArray, supplier: Values, grid: Values, kind: Kind = "added"
 ) -> xr.Dataset:
-    """What a site owes the `supplier` and the `grid`, and the `total`, for each draw of its demand.
+    """What a site owes its supplier and its grid.
 
-    Prices are per unit of demand times hours: per kWh for demand in kW.
+    Parameters
+    ----------
+    demand : Series or DataArray
+        Mean power by time, or draws of it.
+    supplier, grid : float, Series or DataArray
+        Prices per unit of demand times hours: per kWh for demand in kW.
+    kind : {"added", "multiplied"}
+        As for `retail_price`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``supplier``, ``grid`` and ``total``, for each draw.
     """
     demand, supplier, grid = aligned({"demand": demand, "supplier's price": supplier, "grid's price": grid})
     energy = _energy(demand)
@@ -53,7 +80,9 @@ def fixed_average_bills(
     Parameters
     ----------
     demand : mapping of site to Series or DataArray (sample, time)
+        Each site's mean power.
     signal : Series, or one for each site
+        What the sites were sent.
     average_price : float
         Per unit of demand times hours.
 

@@ -38,6 +38,20 @@ class Characteristics:
 
     @classmethod
     def of(cls, curve: xr.DataArray, step_hours: float) -> "Characteristics":
+        """Measure the characteristics of a step response.
+
+        Parameters
+        ----------
+        curve : xarray.DataArray
+            From `flexibility_function`.
+        step_hours : float
+            The length of an interval.
+
+        Returns
+        -------
+        Characteristics
+            Draw by draw.
+        """
         before, unit = int((curve["lag"] < 0).sum()), curve.attrs["units"]
         answers = -np.sign(curve.attrs["step"]) * curve.to_numpy()
         values = np.array([_of_one(answer, before) for answer in answers]).T
@@ -52,7 +66,18 @@ class Characteristics:
         )
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """The mean, sd and band over the draws that have each one, and the share of draws `defined`."""
+        """Describe each characteristic, over the draws that have it.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``mean``, ``sd``, ``lower``, ``upper``, the share of draws ``defined``, and the ``unit``.
+        """
         draws, (lower, upper) = self.draws.to_dataframe(), tails(prob)
         return pd.DataFrame(
             {
@@ -69,7 +94,19 @@ class Characteristics:
         return self.summary().to_string(float_format="{:.3g}".format, na_rep="-")
 
     def plot(self, *, prob: float = 0.9, ax: "Axes | None" = None) -> "Figure":
-        """Plot the step response, marked with the characteristics of its median."""
+        """Plot the step response, marked with the characteristics of its median.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("response_plots.draw_characteristics", self, prob, ax)
 
     def _repr_html_(self) -> str:

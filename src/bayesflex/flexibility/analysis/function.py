@@ -44,7 +44,7 @@ class FlexibilityFunction(FlexibilityMethods):
 
     Examples
     --------
-    >>> site = FlexibilityFunction([-2, -2, 1, 1, 0], baseline=5)
+    >>> site = bf.FlexibilityFunction([-2, -2, 1, 1, 0], baseline=5)
     >>> float((site + site).characteristics().draws["energy_moved"][0])
     8.0
     """
@@ -71,7 +71,19 @@ class FlexibilityFunction(FlexibilityMethods):
     def of(cls, site: FlexibilityMethods, step: float | None = None, **options: Any) -> "FlexibilityFunction":
         """A linear fit's response, or the linear one that matches a nonlinear site's response to one step.
 
-        The step is a quarter of the price range by default; `options` go to `flexibility_function`.
+        Parameters
+        ----------
+        site : Fit, FlexibilityFunction or StorageSite
+            What responds to price.
+        step : float, optional
+            The change in price. By default a quarter of the price range.
+        **options
+            For `flexibility_function`.
+
+        Returns
+        -------
+        FlexibilityFunction
+            With the site's draws and baseline.
         """
         response = checked_site(site)._mean_response
         if step is None:
@@ -85,7 +97,18 @@ class FlexibilityFunction(FlexibilityMethods):
 
     @classmethod
     def total(cls, sites: Iterable[FlexibilityMethods]) -> "FlexibilityFunction":
-        """The sum over fits or functions that get the same price, in the first one's unit."""
+        """Add up sites that get the same price.
+
+        Parameters
+        ----------
+        sites : iterable
+            Fits, or given responses, on one step.
+
+        Returns
+        -------
+        FlexibilityFunction
+            Their sum, draw by draw, in the first one's unit.
+        """
         functions = [cls.of(site) for site in sites]
         if not functions:
             raise InputError("There is no site to add up. Give at least one fit.")
@@ -123,7 +146,17 @@ class FlexibilityFunction(FlexibilityMethods):
         return f"FlexibilityFunction with {self._given.count:,} draw(s)\n{self.characteristics()!r}"
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the response to a step over the whole price range. For others, use `characteristics`."""
+        """Plot the response to a step over the whole price range. For others, use `characteristics`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return self.characteristics().plot(ax=ax)
 
     def _repr_html_(self) -> str:

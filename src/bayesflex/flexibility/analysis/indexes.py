@@ -45,7 +45,18 @@ class Indexes:
 
     @classmethod
     def joined(cls, parts: Sequence["Indexes"]) -> "Indexes":
-        """One site's indexes on several sets of penalties, side by side."""
+        """One site's indexes on several sets of penalties, side by side.
+
+        Parameters
+        ----------
+        parts : sequence of Indexes
+            From the same draws.
+
+        Returns
+        -------
+        Indexes
+            On all of their penalties.
+        """
         saving, cost = (
             xr.concat([getattr(part, name) for part in parts], "penalty") for name in ("saving", "cost")
         )
@@ -57,14 +68,34 @@ class Indexes:
         return (self.saving / self.cost).rename("flexibility_index").assign_attrs(units="1")
 
     def label_probabilities(self) -> pd.DataFrame:
-        """For each penalty, the probability of the classes A to G, whose least indexes are in `LABELS`."""
+        """The probability of each class of label.
+
+        The least indexes of A to F are 0.4, 0.2, 0.1, 0.05, 0.02 and 0.005. These are no standard.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Penalty by class, from A to G. NaN for an index that gets no label.
+        """
         at_least = (self.draws.to_numpy()[..., None] >= list(LABELS.values())).mean(axis=0)
         table = pd.DataFrame(np.diff(at_least, prepend=0), self.draws.indexes["penalty"], list(LABELS))
         table.loc[table.index.isin(self.unlabelled)] = np.nan
         return table
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """Each index's mean, sd and band, and its likeliest label with that label's probability."""
+        """Describe each index.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By penalty: ``mean``, ``sd``, ``lower``, ``upper``, the likeliest ``label`` and its
+            ``label_probability``.
+        """
         labels = self.label_probabilities()
         table = describe(dict(zip(labels.index, self.draws.to_numpy().T, strict=True)), prob)
         return table.assign(label=labels.dropna().idxmax(axis=1), label_probability=labels.max(axis=1))
@@ -73,7 +104,19 @@ class Indexes:
         return self.summary().to_string(float_format="{:.3f}".format)
 
     def plot(self, *, prob: float = 0.9, ax: "Axes | None" = None) -> "Figure":
-        """Plot each index with its band, against the classes of the labels."""
+        """Plot each index with its band, against the classes of the labels.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("response_plots.index_plot", self, prob=prob, ax=ax)
 
     def _repr_html_(self) -> str:

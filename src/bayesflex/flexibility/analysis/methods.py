@@ -56,6 +56,17 @@ class FlexibilityMethods:
             From 0 to 1, when the site first sees the step. By default that after a week at `from_price`.
         time_of_day : float, optional
             The local hour of the step, on the site's average day. By default all hours are alike.
+
+        Returns
+        -------
+        xarray.DataArray
+            Draws (sample, lag), in demand's unit.
+
+        Examples
+        --------
+        >>> site = bf.FlexibilityFunction([-0.5, -0.2, 0.1, 0])
+        >>> site.flexibility_function(step=10, hours=3).values
+        array([[-5., -2.,  1.,  0.]])
         """
         response = self._mean_response
         check_number("step", step)
@@ -100,19 +111,52 @@ class FlexibilityMethods:
         return curve.assign_attrs(step=float(step), from_price=float(start), price_unit=response.price_unit)
 
     def characteristics(self, step: float | None = None, **options: Any) -> Characteristics:
-        """The six characteristics of `flexibility_function(step, **options)`.
+        """The six characteristics of the response to a price step (Junker et al., 2018).
 
-        By default the step is the whole price range, as the paper's is from 0 to 1.
+        Parameters
+        ----------
+        step : float, optional
+            The change in price. By default the whole price range, as the paper's is from 0 to 1.
+        **options
+            For `flexibility_function`.
+
+        Returns
+        -------
+        Characteristics
+            Draws of the delay, largest change, time to it, duration, energy moved and rebound.
+
+        Examples
+        --------
+        >>> fit.characteristics().summary().loc["energy_moved", "unit"]
+        'kWh'
         """
         low, high = self._mean_response.price_range
         curve = self.flexibility_function(high - low if step is None else step, **options | {"leads": True})
         return Characteristics.of(curve, self._mean_response.step_hours)
 
     def flexibility_index(self, penalty: Penalty, **options: Any) -> xr.DataArray:
-        """Draws (sample,) of the share of a penalty that the site saves by answering it.
+        """The share of a penalty that the site saves by answering it.
 
-        FI = 1 − Σ λ·y(aware) / Σ λ·y(ignorant), from Junker et al. (2018). On a real price or CO2 series
-        this is the EFSI. `penalty` is "wind", "solar", "ramp" or a Series; `indexes` has the options.
+        FI = 1 − Σ λ·y(aware) / Σ λ·y(ignorant), from Junker et al. (2018). On a real price or CO2 series this
+        is the EFSI.
+
+        Parameters
+        ----------
+        penalty : {"wind", "solar", "ramp"} or Series
+            A reference penalty, or your own.
+        **options
+            As for `indexes`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Draws (sample,), as fractions.
+
+        Examples
+        --------
+        >>> tower = bf.StorageSite.published("water tower")
+        >>> bool(0 < tower.flexibility_index("ramp").mean() < 1)
+        True
         """
         return self.indexes([penalty], **options).draws.isel(penalty=0, drop=True)
 
@@ -137,8 +181,13 @@ class FlexibilityMethods:
         price_range : (low, high), optional
             The prices that stand for the least and the greatest penalty. By default the site's range.
         rescale : bool, optional
-            Whether a Series is stretched over `price_range` or sent as it is. By default it is stretched
-            if it runs from exactly 0 to exactly 1, or if `price_range` is given.
+            Whether a Series is stretched over `price_range` or sent as it is. By default it is stretched if
+            it runs from exactly 0 to exactly 1, or if `price_range` is given.
+
+        Returns
+        -------
+        Indexes
+            With `draws`, `summary` and `label_probabilities`.
         """
         response = self._mean_response
         scenarios = {
@@ -148,9 +197,21 @@ class FlexibilityMethods:
         return indexes_of(response, scenarios)
 
     def expected_demand(self, penalty: pd.Series, **options: Any) -> xr.DataArray:
-        """Mean demand (sample, time) under a penalty: the aware run of `indexes`, whose options it takes.
+        """Mean demand under a penalty: the aware run of `indexes`.
 
         It starts from rest and has no noise. For what a fitted site will do next, use `forecast`.
+
+        Parameters
+        ----------
+        penalty : Series
+            Prices, or any other penalty, by time.
+        **options
+            As for `indexes`.
+
+        Returns
+        -------
+        xarray.DataArray
+            Draws (sample, time), in demand's unit.
         """
         if isinstance(penalty, str):
             raise InputError(
@@ -162,13 +223,30 @@ class FlexibilityMethods:
         return by_sample_and_time(np.vstack(parts) + run.baseline, run.time, "demand", response.unit)
 
     def impulse_response(self) -> xr.DataArray:
-        """The linear model's h (sample, lag): the change in demand from one interval dearer by one unit."""
+        """The linear model's h: the change in demand from one interval dearer by one unit.
+
+        Returns
+        -------
+        xarray.DataArray
+            Draws (sample, lag), with lags in hours.
+        """
         response = self._linear("an impulse response")
         lags = np.arange(-response.leads, response.memory + 1) * response.step_hours
         return by_sample_and_lag(response.impulse, lags, "impulse_response", response.unit)
 
     def frequency_response(self, periods: Sequence[float] | np.ndarray | None = None) -> xr.DataArray:
-        """The linear model's complex gain (sample, period) for price waves with these periods, in hours."""
+        """The linear model's answer to waves in the price.
+
+        Parameters
+        ----------
+        periods : floats, optional
+            In hours. By default from two steps to at least two weeks.
+
+        Returns
+        -------
+        xarray.DataArray
+            The complex gain (sample, period), in demand's unit per unit of price.
+        """
         impulse, shortest = self.impulse_response(), 2 * self._mean_response.step_hours
         hours = np.geomspace(shortest, max(336, 14 * shortest), 120) if periods is None else np.ravel(periods)
         if not (hours >= shortest).all():
@@ -178,9 +256,13 @@ class FlexibilityMethods:
         return xr.DataArray(gains, coords, ("sample", "period"), "frequency_response", impulse.attrs)
 
     def storage_curves(self) -> xr.Dataset:
-        """The nonlinear model's `f` (sample, state_of_charge) and `g` (sample, price), from 1 down to −1.
+        """The nonlinear model's f and g: how the store's level and the price pull on demand.
 
-        For a site that anticipates, g is over `relative_price`, from 0 to 1.
+        Returns
+        -------
+        xarray.Dataset
+            ``f`` (sample, state_of_charge) and ``g`` (sample, price), from 1 down to −1. For a site that
+            anticipates, g is over ``relative_price``, from 0 to 1.
         """
         mean = self._mean_response
         if not isinstance(mean, SimulatedResponse):

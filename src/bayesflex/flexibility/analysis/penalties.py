@@ -19,6 +19,23 @@ def reference(name: str, index: pd.DatetimeIndex) -> pd.Series:
 
     "wind" is 0 for 36 hours from the first midnight and then 1 for 36. "solar" is 0 from 08:00 to 16:00
     and otherwise 1. "ramp" is 1 from 07:00 to 09:00 and from 17:00 to 19:00, and otherwise 0.
+
+    Parameters
+    ----------
+    name : {"wind", "solar", "ramp"}
+        The penalty.
+    index : pandas.DatetimeIndex
+        Regular interval starts.
+
+    Returns
+    -------
+    pandas.Series
+        From 0 to 1.
+
+    Examples
+    --------
+    >>> bf.penalties.reference("ramp", pd.date_range("2025-01-06 06:00", periods=4, freq="h")).tolist()
+    [0.0, 1.0, 1.0, 0.0]
     """
     if name not in _REFERENCES:
         raise InputError(
@@ -35,12 +52,34 @@ def reference(name: str, index: pd.DatetimeIndex) -> pd.Series:
 
 
 def from_production(production: pd.Series) -> pd.Series:
-    """A penalty from 0, at the greatest wind or solar production, to 1 at the least."""
+    """A penalty that falls in a straight line with production.
+
+    Parameters
+    ----------
+    production : Series
+        Wind or solar power, by time.
+
+    Returns
+    -------
+    pandas.Series
+        From 0, at the greatest production, to 1 at the least.
+    """
     return _to_unit_range(-checked_series(production, "production"), "production")
 
 
 def from_load(load: pd.Series) -> pd.Series:
-    """A penalty in proportion to the rise in load since the interval before: 0 if none, 1 at the steepest."""
+    """A penalty in proportion to the rise in load since the interval before.
+
+    Parameters
+    ----------
+    load : Series
+        The grid's load, by time.
+
+    Returns
+    -------
+    pandas.Series
+        0 where the load does not rise, and 1 where it rises most.
+    """
     return _to_unit_range(checked_series(load, "load").diff().clip(lower=0).fillna(0), "load's rise")
 
 

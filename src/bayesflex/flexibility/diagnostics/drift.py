@@ -49,10 +49,21 @@ class Drift(Shown):
 
     @property
     def needs_refit(self) -> bool:
+        """Whether there is any reason to fit again."""
         return bool(self.reasons)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the bias and the spread, against the limits at which they call for a refit."""
+        """Plot the bias and the spread, against the limits at which they call for a refit.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("result_plots.limits_plot", *self._card()[:2], ax)
 
     def _card(self) -> Card:

@@ -42,13 +42,18 @@ class FitChecks(PosteriorFit):
         Parameters
         ----------
         data : DataFrame, optional
-            If it has readings after the fit's, errors and forecasts are judged on those alone, which is
-            the harder test. Columns that the model does not use are tried as missing inputs.
+            If it has readings after the fit's, errors and forecasts are judged on those alone, which is the
+            harder test. Columns that the model does not use are tried as missing inputs.
 
         Returns
         -------
         Diagnosis
             Print it, or use `ok`, `status`, `problems` and `to_frame()`.
+
+        Examples
+        --------
+        >>> fit.diagnose()["price variation"].status
+        'pass'
         """
         fit, structure = self.record, self.record.structure
         frame = _judged_rows(fit, data)[0]
@@ -70,6 +75,11 @@ class FitChecks(PosteriorFit):
     def outliers(self, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """The values that were not taken as they stand, in the fit's data or in other `data`.
 
+        Parameters
+        ----------
+        data : DataFrame, optional
+            Other readings to screen. By default the fit's own.
+
         Returns
         -------
         DataFrame
@@ -81,9 +91,22 @@ class FitChecks(PosteriorFit):
         return table if data is None else table[table.index >= data.index[0]]
 
     def residuals(self, data: pd.DataFrame | None = None) -> Residuals:
-        """Standardised one-step errors, with their correlations, cumulative periodogram and PIT.
+        """Standardised one-step errors, on the scale on which the model's noise is Gaussian.
 
-        `data` is as for `diagnose`. The errors are on the scale on which the model's noise is Gaussian.
+        Parameters
+        ----------
+        data : DataFrame, optional
+            As for `diagnose`.
+
+        Returns
+        -------
+        Residuals
+            With their correlations, cumulative periodogram and PIT.
+
+        Examples
+        --------
+        >>> fit.residuals().autocorrelation(lags=3).shape
+        (3, 2)
         """
         fit, data = self.record, as_pandas(data)
         frame, first = _judged_rows(fit, data)
@@ -97,7 +120,19 @@ class FitChecks(PosteriorFit):
         return Residuals.from_draws(errors[:, first:], inputs, lags=max(14, round(fit.structure.per_day)))
 
     def predictive_check(self, source: str = "posterior") -> pd.DataFrame:
-        """The readings' statistics, beside their 99% bands in data simulated from "posterior" or "prior"."""
+        """Set the readings' statistics beside those of simulated data.
+
+        Parameters
+        ----------
+        source : {"posterior", "prior"}
+            The draws to simulate from.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each statistic: its value in the readings, and its median and 99% band in the
+            simulations.
+        """
         fit = self.record
         if source not in ("prior", "posterior"):
             raise InputError(f"The source must be 'prior' or 'posterior', not {source!r}.")
@@ -138,6 +173,8 @@ class FitChecks(PosteriorFit):
             Fit again this often, on all readings so far. By default only the state follows the readings.
         draws : int
             Paths in each forecast.
+        random_seed : int, optional
+            By default the fit's own.
         progress : callable, optional
             Told of each refit.
         **options

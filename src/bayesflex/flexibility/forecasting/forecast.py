@@ -39,6 +39,13 @@ class Forecast(Shown):
         The prices that the forecast assumes.
     warnings : tuple of str
         The fit's doubts, which bids and offers pass on.
+
+    Examples
+    --------
+    >>> forecast = fit.forecast(future)
+    >>> forecast.demand.dims
+    ('sample', 'time')
+    >>> forecast.plot().savefig("forecast.png")
     """
 
     demand: xr.DataArray
@@ -53,7 +60,18 @@ class Forecast(Shown):
         return self.demand.mean("sample").to_series().rename("expected")
 
     def quantiles(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
-        """Quantiles of demand, one column for each level."""
+        """Quantiles of demand.
+
+        Parameters
+        ----------
+        levels : floats
+            From 0 to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Time by level.
+        """
         chosen = np.atleast_1d(levels)
         if not ((chosen >= 0) & (chosen <= 1)).all():
             raise InputError(f"Quantile levels lie between 0 and 1, such as 0.05 and 0.95, not {levels}.")
@@ -61,7 +79,19 @@ class Forecast(Shown):
         return pd.DataFrame(values, index=self.demand.indexes["time"], columns=chosen)
 
     def to_frame(self, levels: Sequence[float] = _LEVELS) -> pd.DataFrame:
-        """Expected demand, its quantiles (q05, ...), the mean baseline and response, and the price."""
+        """The forecast as one table.
+
+        Parameters
+        ----------
+        levels : floats
+            The quantiles to give, from 0 to 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: ``expected``, the quantiles (``q05``, ...), the mean ``baseline`` and ``response``, and
+            any ``price``.
+        """
         quantiles = self.quantiles(levels).rename(columns=lambda level: f"q{100 * level:02g}")
         parts = {name: getattr(self, name).mean("sample").to_numpy() for name in ("baseline", "response")}
         frame = self.expected.to_frame().join(quantiles).assign(**parts)
@@ -69,7 +99,19 @@ class Forecast(Shown):
         return frame if self.price is None else frame.assign(price=self.price)
 
     def plot(self, readings: pd.Series | None = None, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the mean, the 50% and 90% bands and the baseline, above the price."""
+        """Plot the mean, the 50% and 90% bands and the baseline, above the price.
+
+        Parameters
+        ----------
+        readings : Series, optional
+            Metered demand, before or during the forecast.
+        ax : matplotlib.axes.Axes, optional
+            Draw demand here, and leave out the price.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("forecast_plots.forecast_plot", self, readings, ax=ax)
 
     def _card(self) -> Card:

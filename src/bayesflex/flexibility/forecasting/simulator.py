@@ -37,8 +37,16 @@ _FEWEST_PATHS = 1000
 class Outcome(Shown):
     """Paths in the user's units, each (draw, time), or (scenario, draw, time) for several price series.
 
-    `demand` is as metered. `modelled` is the demand D beneath the meter's residual and noise.
-    `stored` is the energy in store at the end of each interval, and None for a model with no store.
+    Attributes
+    ----------
+    demand : ndarray
+        As metered.
+    modelled : ndarray
+        The demand D beneath the meter's residual and noise.
+    baseline : ndarray
+        Demand with no response to price.
+    stored : ndarray or None
+        The energy in store at the end of each interval. None for a model with no store.
     """
 
     demand: np.ndarray
@@ -48,7 +56,18 @@ class Outcome(Shown):
     _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] | None = field(default=None, repr=False)
 
     def gradient(self, **weights: np.ndarray) -> np.ndarray:
-        """The exact gradient by price of Σ weights · paths, for `demand=`, `modelled=` and `stored=`."""
+        """The exact gradient by price of Σ weights · paths.
+
+        Parameters
+        ----------
+        **weights : ndarray
+            For ``demand=``, ``modelled=`` or ``stored=``, each broadcast against those paths.
+
+        Returns
+        -------
+        ndarray
+            Shaped like the prices that were run.
+        """
         if self._pull_back is None:
             raise InputError("This run kept nothing for a gradient. Pass gradient=True to run.")
         return self._pull_back(weights)
@@ -102,9 +121,19 @@ class Simulator:
         return self._rows[self._structure.columns]
 
     def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
-        """Simulate under `price`: one series or (scenario, time), at least as long as `time`.
+        """Simulate under given prices.
 
-        Pass `gradient=True` to use the outcome's `gradient`.
+        Parameters
+        ----------
+        price : ndarray, optional
+            One series, or (scenario, time), at least as long as `time`. By default the simulator's own.
+        gradient : bool
+            Keep what the outcome's `gradient` needs.
+
+        Returns
+        -------
+        Outcome
+            The paths.
         """
         price = self.price if price is None else np.asarray(price, dtype=float)
         if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
@@ -160,7 +189,13 @@ class Simulator:
         return Outcome(demand, modelled, baseline, stored, pull_back if gradient else None)
 
     def run_open_ended(self) -> Outcome:
-        """Simulate under `price`. Where the site looks past its end, the draws share out price scenarios."""
+        """Simulate under `price`. Where the site looks past its end, the draws share out price scenarios.
+
+        Returns
+        -------
+        Outcome
+            The paths, as a forecast has them.
+        """
         unknown = len(self.time) + self._structure.response.ahead - len(self.price)
         if unknown <= 0:
             return self.run()

@@ -81,7 +81,18 @@ class EventLine(Shown):
         return ledger if isinstance(ledger.index, pd.DatetimeIndex) else ledger.reset_index(drop=True)
 
     def offer(self, baseline: Any, *, submitted: Any = None) -> Offer:
-        """Make the next offer from the present state. It replaces one that was not activated."""
+        """Make the next offer from the present state. It replaces one that was not activated.
+
+        Parameters
+        ----------
+        baseline, submitted
+            The coming slots' baseline, and the one to submit, as for `Asset.flexibility`.
+
+        Returns
+        -------
+        Offer
+            On the line's terms.
+        """
         if self._committed[self._elapsed :].any():
             raise InputError(
                 "An activation is still to be dispatched. Advance through it before offering again."
@@ -100,7 +111,18 @@ class EventLine(Shown):
         return offer
 
     def activate(self, activation: Any) -> pd.Series:
-        """Commit to part of the standing offer, given as for `Offer.check`, or raise `ActivationRefused`."""
+        """Commit to part of the standing offer, or raise `ActivationRefused`.
+
+        Parameters
+        ----------
+        activation
+            What is bought, as for `Offer.check`.
+
+        Returns
+        -------
+        pandas.Series
+            The commitment in every slot.
+        """
         if self._offer is None or self._elapsed or self._committed.any():
             raise InputError(
                 "No offer is open: one can be activated once, before it starts. Make a new offer."
@@ -110,7 +132,18 @@ class EventLine(Shown):
         return committed
 
     def advance(self, baseline: Any) -> pd.DataFrame:
-        """Run as many slots as the true `baseline` has, and return their rows of the ledger."""
+        """Run the coming slots: dispatch, rebound and rest.
+
+        Parameters
+        ----------
+        baseline
+            The baseline that came true, for as many slots as are to run. For a pool, one for each name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Their rows of the ledger.
+        """
         if self._offer is None:
             raise InputError("The line starts with an offer. Make one before advancing.")
         sources = self._sources(baseline)
@@ -175,7 +208,12 @@ class EventLine(Shown):
             self._believed[name] = replace(asset, **changes)
 
     def plot(self) -> "Figure":
-        """Plot the ledger: consumption, delivery against commitment, and state of charge."""
+        """Plot the ledger: consumption, delivery against commitment, and state of charge.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("offer_plots.event_plot", self.ledger, unit=make_terms(self._terms).unit)
 
     def _card(self) -> Card:

@@ -29,6 +29,8 @@ class TrackRecord(Shown):
 
     Parameters
     ----------
+    reliability : float, optional
+        The share of whole deliveries to keep to. By default 0.9.
     rate
         The size of the steps. Larger follows change sooner, and makes offers vary more.
     **terms
@@ -44,7 +46,18 @@ class TrackRecord(Shown):
         self._failures: dict[str, list[float]] = {direction: [] for direction in self._shifts}
 
     def offer(self, flexibility: Flexibility) -> Offer:
-        """Size an offer with the present correction."""
+        """Size an offer with the present correction.
+
+        Parameters
+        ----------
+        flexibility : Flexibility
+            What is available.
+
+        Returns
+        -------
+        Offer
+            Its table's chances are those of the draws, before the correction.
+        """
         terms = {name: replace(self._terms, reliability=self._level(name)) for name in self._shifts}
         return make_offer(flexibility._slots, flexibility._group, self._terms, terms)
 
@@ -53,6 +66,8 @@ class TrackRecord(Shown):
 
         Parameters
         ----------
+        offer : Offer
+            One that `offer` gave.
         truth
             The asset's flexibility on that metered baseline, over the offer's slots.
         """
@@ -70,7 +85,14 @@ class TrackRecord(Shown):
             self._failures[direction].append(failed)
 
     def summary(self) -> pd.DataFrame:
-        """By direction: the offers scored, the share wholly delivered, and what is now asked of the draws."""
+        """How the offers have fared.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By direction: the ``offers`` scored, the share wholly ``delivered``, and the reliability now
+            ``asked_of_draws``.
+        """
         rows = {
             name: (len(failed), 1 - np.mean(failed) if failed else np.nan, self._level(name))
             for name, failed in self._failures.items()

@@ -50,6 +50,12 @@ class LinearFlexibility(DemandModel):
         A covariate, such as temperature, with which h changes (the paper's equation 3).
     drift : bool
         Let the size of the response wander over time. New readings then update it with no refit.
+
+    Examples
+    --------
+    >>> linear = bf.LinearFlexibility(memory=12, leads=0, adaptive=False).fit(data, method="map")
+    >>> linear.impulse_response().sizes["lag"]
+    13
     """
 
     memory: str | float = "auto"

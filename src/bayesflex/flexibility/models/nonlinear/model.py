@@ -45,13 +45,19 @@ class NonlinearFlexibility(DemandModel):
     lag : bool
         Estimate a first-order lag `kappa` on δ, in hours.
     losses : "auto" or bool
-        Estimate `efficiency`: the energy stored for each unit consumed above the baseline. "auto" allows
-        for slight losses, and True for any.
+        Estimate `efficiency`: the energy stored for each unit consumed above the baseline. "auto" allows for
+        slight losses, and True for any.
     shedding : "auto" or bool
         Beside the store, let demand follow the price's level with no rebound: gradually, unless the data
         shows a threshold or `shed_threshold` is given a prior.
     daily_share : "auto" or bool
         Let Δ follow the time of day and the days off. This and the two before are on unless `adaptive=False`.
+
+    Examples
+    --------
+    >>> model = bf.NonlinearFlexibility(priors={"C": bf.Prior("LogNormal", mu=np.log(700), sigma=0.5)})
+    >>> model.prior_predictive(data, draws=5, random_seed=1).sizes["sample"]
+    5
     """
 
     anticipation: str | bool | float = "auto"

@@ -57,6 +57,12 @@ class StorageSite(FlexibilityMethods):
         The paper's γ per hour, the delay and the lag in hours, and the energy stored per unit consumed.
     step, unit : str
         The length of an interval, and demand's unit.
+
+    Examples
+    --------
+    >>> site = bf.StorageSite(C=700, Delta=0.7, demand_range=(0, 200), price_range=(20, 80))
+    >>> list(site.simulate(data["price"], random_seed=1))
+    ['demand', 'price', 'baseline']
     """
 
     def __init__(
@@ -109,10 +115,27 @@ class StorageSite(FlexibilityMethods):
 
     @classmethod
     def published(cls, name: str, **changes: Any) -> "StorageSite":
-        """The "water tower", "building 1", "building 2" or "building 3" of Junker et al. (2020, table 3).
+        """A site of Junker et al. (2020, table 3).
 
-        C and σ_Y follow `demand_range`. Building 3's α and two of the β do not sum to one as printed,
-        and are scaled to do so. `changes` are any of the class's parameters.
+        C and σ_Y follow `demand_range`. Building 3's α and two of the β do not sum to one as printed, and are
+        scaled to do so.
+
+        Parameters
+        ----------
+        name : {"water tower", "building 1", "building 2", "building 3"}
+            The site.
+        **changes
+            Any of the class's parameters.
+
+        Returns
+        -------
+        StorageSite
+            With the paper's parameters.
+
+        Examples
+        --------
+        >>> bf.StorageSite.published("water tower").parameters["C"]
+        3.533
         """
         if name not in _PUBLISHED:
             raise InputError(f"The paper has no site {name!r}. Choose from {listing(_PUBLISHED)}.")
@@ -140,10 +163,25 @@ class StorageSite(FlexibilityMethods):
         random_seed: int | None = None,
         with_state: bool = False,
     ) -> pd.DataFrame:
-        """Simulated `demand` with its `price` and `baseline`, ready to fit.
+        """Simulate the site's readings under a price.
 
-        The store starts at `state_of_charge`, or at rest under the mean price. `with_state` adds the true
-        `state_of_charge` at the end of each interval; drop that column before fitting.
+        Parameters
+        ----------
+        price : Series
+            By time.
+        baseline : float or Series, optional
+            By default the site's own.
+        state_of_charge : float, optional
+            Where the store starts, from 0 to 1. By default at rest under the mean price.
+        random_seed : int, optional
+            Seeds the random numbers.
+        with_state : bool
+            Add the true ``state_of_charge`` at the end of each interval. Drop that column before fitting.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``demand``, ``price`` and ``baseline``, ready to fit.
         """
         if state_of_charge is not None:
             check_number("state_of_charge", state_of_charge, 0, 1)
@@ -162,7 +200,17 @@ class StorageSite(FlexibilityMethods):
         return f"StorageSite({self.parameters})"
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the response to a step over the whole price range. For others, use `characteristics`."""
+        """Plot the response to a step over the whole price range. For others, use `characteristics`.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return self.characteristics().plot(ax=ax)
 
     def _repr_html_(self) -> str:

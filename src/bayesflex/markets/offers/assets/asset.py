@@ -75,7 +75,7 @@ class Asset:
 
     Examples
     --------
-    >>> battery = Asset(min_power=-30, max_power=30, capacity=65, state_of_charge=0.5)
+    >>> battery = bf.Asset(min_power=-30, max_power=30, capacity=65, state_of_charge=0.5)
     >>> battery.flexibility([0] * 6, step="15min").increase.values
     array([30., 30., 30., 30., 10.,  0.])
     """
@@ -129,14 +129,19 @@ class Asset:
         step
             A slot's length, such as ``"15min"``, for a baseline without times.
         start, slots
-            The first slot's time and the number of slots, to take part of a longer baseline, or to give
-            times to one that has none.
+            The first slot's time and the number of slots, to take part of a longer baseline, or to give times
+            to one that has none.
         submitted
             The baseline that the market measures delivery from. By default the median of the draws.
         draws
             How many draws to take of uncertain parameters: by default the baseline's number, or 1,000.
         random_seed
             Seeds those draws.
+
+        Returns
+        -------
+        Flexibility
+            With `increase` and `decrease`. Call `offer` on it.
         """
         return assess({"": self}, {"": baseline}, step, start, slots, submitted, draws, random_seed)
 

@@ -21,10 +21,32 @@ WATER_KWH_PER_KG_K = 4.18 / 3600
 def battery(
     *, power: Any, capacity: Any, state_of_charge: Any, behind_meter: bool = False, **more: Any
 ) -> Asset:
-    """A battery that charges and discharges at up to `power`.
+    """A battery.
 
-    Its baseline is its own schedule. With `behind_meter`, the baseline is instead the load of the site
-    that it stands in, and the battery is otherwise idle.
+    Parameters
+    ----------
+    power
+        The most at which it charges and discharges.
+    capacity
+        Its usable energy.
+    state_of_charge : float
+        The share of the capacity held at the start, from 0 to 1.
+    behind_meter : bool
+        Whether the baseline is the load of the site that it stands in, with the battery otherwise idle. By
+        default the baseline is the battery's own schedule.
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With a store.
+
+    Examples
+    --------
+    >>> battery = bf.offers.battery(power=30, capacity=60, state_of_charge=0.5)
+    >>> battery.flexibility([0, 0], step="1h").increase.values
+    array([30.,  0.])
     """
     low, high = Scaled("power", power, -1), Scaled("power", power, 1)
     limits: dict[str, Any] = {"min_power": low, "max_power": high}
@@ -34,9 +56,21 @@ def battery(
 
 
 def generator(*, power: Any, behind_meter: bool = False, **more: Any) -> Asset:
-    """A standby generator that produces up to `power`.
+    """A standby generator.
 
-    Its baseline is its own schedule, usually 0, or with `behind_meter` the load of its site.
+    Parameters
+    ----------
+    power
+        The most that it produces.
+    behind_meter : bool
+        Whether the baseline is the load of its site. By default it is its own schedule, usually 0.
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With no store.
     """
     low = Scaled("power", power, -1)
     limits = (
@@ -48,7 +82,20 @@ def generator(*, power: Any, behind_meter: bool = False, **more: Any) -> Asset:
 
 
 def pv(*, curtailable: float = 1.0, **more: Any) -> Asset:
-    """Solar panels, of whose production the share `curtailable` can be shed. The baseline is negative."""
+    """Solar panels. Their baseline is their production, which is negative.
+
+    Parameters
+    ----------
+    curtailable : float
+        The share of the production that can be shed.
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With no store.
+    """
     FRACTION.require_number(curtailable, "curtailable")
     return Asset(**{"min_power": Relative(), "max_power": Relative(factor=1 - curtailable)} | more)
 
@@ -62,7 +109,26 @@ def water_heater(
     state_of_charge: Any,
     **more: Any,
 ) -> Asset:
-    """A heater of up to `power` on a tank of `mass` kg of water, whose baseline keeps the tank level."""
+    """A heater on a tank of water, whose baseline keeps the tank level.
+
+    Parameters
+    ----------
+    power
+        The most that it draws, in kW.
+    mass
+        The water in the tank, in kg.
+    min_temperature, max_temperature : float
+        In °C, when the store is empty and when it is full.
+    state_of_charge : float
+        The share of the capacity held at the start, from 0 to 1.
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With a store.
+    """
     ANY.require_number(min_temperature, "min_temperature")
     ANY.require_number(max_temperature, "max_temperature")
     POSITIVE.require_number(max_temperature - min_temperature, "max_temperature less min_temperature")
@@ -73,14 +139,39 @@ def water_heater(
 
 
 def dual_fuel_heater(**more: Any) -> Asset:
-    """A heater that can switch wholly to another fuel, with no rebound."""
+    """A heater that can switch wholly to another fuel, with no rebound.
+
+    Parameters
+    ----------
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With no store. Its baseline is its load.
+    """
     return Asset(**{"min_power": 0, "max_power": Relative()} | more)
 
 
 def cold_store(*, increase: Any, decrease: Any, capacity: Any, state_of_charge: Any, **more: Any) -> Asset:
-    """A cold store whose compressors can run `increase` above their baseline, or `decrease` below it.
+    """A cold store, whose baseline is its load. Full is as cold as is allowed.
 
-    Full is as cold as is allowed. `capacity` is electric energy, or thermal energy if `cop` is given.
+    Parameters
+    ----------
+    increase, decrease
+        How far above and below their baseline the compressors can run.
+    capacity
+        Electric energy, or thermal energy if `cop` is given.
+    state_of_charge : float
+        The share of the capacity held at the start, from 0 to 1.
+    **more
+        Further parameters of `Asset`, such as `max_run_time`.
+
+    Returns
+    -------
+    Asset
+        With a store.
     """
     limits = {
         "min_power": Relative(Scaled("decrease", decrease, -1), floor=0),

@@ -61,8 +61,20 @@ class FittedAsset:
     ) -> Flexibility:
         """Compare demand under the activating prices with demand under those in `future`, draw by draw.
 
-        `future` is as for `Fit.forecast`, and the options are those of `Asset.flexibility`. The activation
-        begins at `start`. The rebound is followed for 24 hours, with the last day of `future` repeated.
+        The activation begins at `start`. The rebound is followed for 24 hours, with the last day of `future`
+        repeated.
+
+        Parameters
+        ----------
+        future : DataFrame or Series, optional
+            Prices and covariates if nothing is activated, as for `Fit.forecast`.
+        start, slots, submitted, draws, random_seed
+            As for `Asset.flexibility`.
+
+        Returns
+        -------
+        Flexibility
+            Call `offer` on it.
         """
         return assess({"": self}, {"": future}, None, start, slots, submitted, draws, random_seed)
 

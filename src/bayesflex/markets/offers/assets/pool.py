@@ -46,12 +46,19 @@ class Pool:
         draws: int | None = None,
         random_seed: int | None = None,
     ) -> Flexibility:
-        """Work out what the pool has available. The options are those of `Asset.flexibility`.
+        """Work out what the pool has available.
 
         Parameters
         ----------
         baselines
             A baseline for each name; a single number is a flat schedule. A `FittedAsset` takes its future.
+        step, start, slots, submitted, draws, random_seed
+            As for `Asset.flexibility`.
+
+        Returns
+        -------
+        Flexibility
+            Of the members together.
         """
         return assess(
             self.assets, self._by_name(baselines), step, start, slots, submitted, draws, random_seed

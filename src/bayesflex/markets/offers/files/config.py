@@ -46,6 +46,8 @@ class OfferFile:
     ----------
     assets
         Each `Asset` by name. A fitted model is given by its settings until its file is loaded.
+    baselines
+        Where each asset's baseline comes from.
     terms, horizon
         The keywords for `Flexibility.offer`, and those that say which slots are offered.
     nodes
@@ -59,7 +61,20 @@ class OfferFile:
     nodes: Nodes | None
 
     def changed(self, *, baseline: str | os.PathLike[str] | None = None, **changes: Any) -> "OfferFile":
-        """A copy with other settings of ``[offer]``, or another baseline file for its only asset."""
+        """Override some of the file's settings.
+
+        Parameters
+        ----------
+        baseline : path, optional
+            Another baseline file, for the only asset.
+        **changes
+            Other settings of ``[offer]``.
+
+        Returns
+        -------
+        OfferFile
+            A changed copy.
+        """
         given = {name: value for name, value in changes.items() if value is not None}
         terms, horizon = _split_offer({**self.terms, **self.horizon, **given})
         baselines = dict(self.baselines)
@@ -72,7 +87,20 @@ class OfferFile:
     def flexibility(
         self, *, random_seed: int | None = None, progress: Callable[[str], None] | None = None
     ) -> Flexibility:
-        """Read or forecast the baselines, and pool the assets."""
+        """Read or forecast the baselines, and pool the assets.
+
+        Parameters
+        ----------
+        random_seed : int, optional
+            Seeds the random numbers.
+        progress : callable, optional
+            Given a line of text as the work goes on.
+
+        Returns
+        -------
+        Flexibility
+            Of all the assets together.
+        """
         if missing := [name for name in self.assets if name not in self.baselines]:
             raise InputError(f"Asset {listing(missing)} has no baseline. Give one, such as baseline = 0.")
         loader = Loader(self.horizon, make_terms(self.terms).unit, random_seed, progress or (lambda _: None))
@@ -83,12 +111,34 @@ class OfferFile:
         )
 
     def offer(self, *, random_seed: int | None = None) -> Offer:
-        """The offer that the file describes."""
+        """Size the offer that the file describes.
+
+        Parameters
+        ----------
+        random_seed : int, optional
+            Seeds the random numbers.
+
+        Returns
+        -------
+        Offer
+            On the file's terms.
+        """
         return self.flexibility(random_seed=random_seed).offer(**self.terms)
 
 
 def read_offer_file(path: str | os.PathLike[str]) -> OfferFile:
-    """Read the tables ``[assets.NAME]``, ``[offer]`` and ``[nodes]``. Paths are relative to the file."""
+    """Read the tables ``[assets.NAME]``, ``[offer]`` and ``[nodes]``. Paths are relative to the file.
+
+    Parameters
+    ----------
+    path : path
+        The TOML file.
+
+    Returns
+    -------
+    OfferFile
+        Call `offer` on it.
+    """
     path = Path(path)
     document = _parse(path)
     try:

@@ -69,7 +69,18 @@ class Nodes:
             self._adopt(_MARKETS[self.market])
 
     def orders(self, offer: Offer) -> list[dict[str, Any]]:
-        """One sell order for each slot and direction that reaches `min_mw`."""
+        """One sell order for each slot and direction that reaches `min_mw`.
+
+        Parameters
+        ----------
+        offer : Offer
+            With a price.
+
+        Returns
+        -------
+        list of dict
+            The request bodies. Nothing is sent.
+        """
         table, orders, dropped = _in_megawatts(offer), [], 0
         if "price" not in table:
             raise InputError("NODES orders need a price. Give the offer one, per MWh.")
@@ -93,7 +104,18 @@ class Nodes:
         return orders
 
     def baselines(self, offer: Offer) -> list[dict[str, Any]]:
-        """The submitted baseline, one row for each slot."""
+        """The submitted baseline, one row for each slot.
+
+        Parameters
+        ----------
+        offer : Offer
+            The offer whose baseline is submitted.
+
+        Returns
+        -------
+        list of dict
+            The request bodies, in MW. Nothing is sent.
+        """
         sign = 1 if self.consumption_sign == "positive" else -1
         return [
             {

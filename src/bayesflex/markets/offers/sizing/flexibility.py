@@ -54,8 +54,14 @@ class Flexibility(Shown):
         return pd.Series(self._group.submitted, self._slots.index, name="submitted", copy=True)
 
     def limits(self) -> xr.Dataset:
-        """`min_power` and `max_power`; with a store, also `capacity` and the rates of charging at those
-        limits and on the baseline (`min_charging`, `max_charging`, `charging`)."""
+        """The limits on power and on any store.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``min_power`` and ``max_power``. With a store, also ``capacity``, and the rates of charging at
+            those limits and on the baseline: ``min_charging``, ``max_charging`` and ``charging``.
+        """
         units = self._group.units
         powers = {
             "min_power": sum(unit.low for unit in units),
@@ -71,8 +77,18 @@ class Flexibility(Shown):
         return xr.Dataset({name: self._label(values, name) for name, values in powers.items()})
 
     def stored_energy(self, direction: str | None = None) -> xr.DataArray:
-        """The energy in store at the start of each slot and at the end of the last, on the baseline or
-        when activated in full in `direction`."""
+        """The energy in store, on the baseline or under a full activation.
+
+        Parameters
+        ----------
+        direction : {"increase", "decrease"}, optional
+            The activation. By default none.
+
+        Returns
+        -------
+        xarray.DataArray
+            At the start of each slot, and at the end of the last.
+        """
         sign = 0 if direction is None else _sign(direction)
         levels = sum(path.level for path in self._paths[sign])
         return self._label(levels, "stored_energy", self._slots.part(0, len(self._slots) + 1))
@@ -85,8 +101,13 @@ class Flexibility(Shown):
         direction
             "increase" or "decrease".
         after
-            The number of slots activated, by default all. Past the horizon the last slot's limits are
-            taken to hold, for at most 48 hours.
+            The number of slots activated, by default all. Past the horizon the last slot's limits are taken
+            to hold, for at most 48 hours.
+
+        Returns
+        -------
+        xarray.DataArray
+            Over the slots that follow the activation.
         """
         after = len(self._slots) if after is None else after
         require_count(after, "after")
@@ -98,7 +119,18 @@ class Flexibility(Shown):
         return self._label(total, "rebound", self._slots.part(after, length))
 
     def summary(self, prob: float = 0.9) -> pd.DataFrame:
-        """The median and the central `prob` band of the baseline, the increase and the decrease."""
+        """Describe the baseline, the increase and the decrease.
+
+        Parameters
+        ----------
+        prob : float
+            The probability inside the band.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By slot: the median of each, and its band under names such as ``increase_lower``.
+        """
         columns: dict[str, np.ndarray] = {}
         for array in (self.baseline, self.increase, self.decrease):
             bands = np.quantile(np.atleast_2d(array), [0.5, *tails(prob)], axis=0)
@@ -118,8 +150,8 @@ class Flexibility(Shown):
         direction : {"both", "increase", "decrease"}
             Each direction is sized as though the other were not activated.
         activation : {"block", "free"}
-            A block is bought in full from its first slot on. Under free choice the buyer takes any
-            part of any slots, within an energy quota.
+            A block is bought in full from its first slot on. Under free choice the buyer takes any part of
+            any slots, within an energy quota.
         objective : {"reliability", "revenue"}
             Size to `reliability`, or to the best risk-adjusted revenue of a block under `payment`. Then
             `reliability` is the least that any slot may have, and by default 0.5.
@@ -128,12 +160,24 @@ class Flexibility(Shown):
         payment : PaymentCurve
             How payment falls with under-delivery.
         risk_weight, cvar_level : float
-            The revenue objective is (1 − risk_weight) × the mean + risk_weight × the mean of the worst
-            1 − cvar_level of draws. By default 0 and 0.9.
+            The revenue objective is (1 − risk_weight) × the mean + risk_weight × the mean of the worst 1 −
+            cvar_level of draws. By default 0 and 0.9.
         min_size : float
             Slots with less power than this are left out.
         unit : {"kW", "W", "MW", "GW"}
             The baseline's unit, for revenue and for orders.
+
+        Returns
+        -------
+        Offer
+            The sizes, with their chances of delivery.
+
+        Examples
+        --------
+        >>> battery = bf.offers.battery(power=30, capacity=60, state_of_charge=0.5)
+        >>> offer = battery.flexibility([0, 0], step="1h").offer(0.9)
+        >>> offer.rule, offer.decrease.round().tolist()
+        ('P90 per slot', [-30.0, 0.0])
         """
         return make_offer(self._slots, self._group, make_terms({"reliability": reliability, **terms}))
 
@@ -148,7 +192,21 @@ class Flexibility(Shown):
         return (slots or self._slots).label(values + np.zeros((self._group.draws, 1)), name)
 
     def plot(self, offer: Offer | None = None, *, prob: float = 0.9, unit: str = "kW") -> "Figure":
-        """Draw the flexplot: consumption, charging, stored energy and the flexibility that results."""
+        """Draw the flexplot: consumption, charging, stored energy and the flexibility that results.
+
+        Parameters
+        ----------
+        offer : Offer, optional
+            Drawn as bars in the last panel.
+        prob : float
+            The probability inside the band.
+        unit : str
+            The unit of power.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("offer_plots.flexplot", self, offer, prob=prob, unit=unit)
 
     def _card(self) -> Card:

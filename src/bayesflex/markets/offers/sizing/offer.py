@@ -57,22 +57,39 @@ class Offer(Shown):
         return self._terms.rule
 
     def to_frame(self) -> pd.DataFrame:
-        """By time: baseline and sizes, each size's chance of whole delivery, and any quotas and prices."""
+        """The offer as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By time: baseline and sizes, each size's chance of whole delivery, and any quotas and prices.
+        """
         return self._table.copy()
 
     def summary(self) -> pd.DataFrame:
-        """By direction: the energy on offer and the chance of whole delivery, in the least sure slot and
-        in all at once. For a block, also its expected shortfall and revenue if it is activated."""
+        """The offer's totals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By direction: the energy on offer and the chance of whole delivery, in the least sure slot and in
+            all at once. For a block, also its expected shortfall and revenue if it is activated.
+        """
         return self._summary.copy()
 
     def check(self, activation: Any) -> pd.Series:
-        """Return the commitment in every slot, or raise `ActivationRefused` with the reason.
+        """Accept an activation, or raise `ActivationRefused` with the reason.
 
         Parameters
         ----------
         activation
-            "increase" or "decrease" for all that is offered; or signed powers, for the leading slots or
-            as a Series by time.
+            "increase" or "decrease" for all that is offered; or signed powers, for the leading slots or as a
+            Series by time.
+
+        Returns
+        -------
+        pandas.Series
+            The commitment in every slot.
         """
         committed = as_commitment(activation, self._table, self._slots)
         require_allowed(committed, self._table, self._slots, self._rules, self._terms.min_size)
@@ -80,6 +97,13 @@ class Offer(Shown):
 
     def settle(self, activation: Any, metered: Any) -> pd.DataFrame:
         """Compare metered consumption with what was committed, in the slots that were activated.
+
+        Parameters
+        ----------
+        activation
+            What was bought, as for `check`.
+        metered : Series or array
+            Consumption, from the first slot to the last that was activated.
 
         Returns
         -------
@@ -108,7 +132,17 @@ class Offer(Shown):
         return table
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
-        """Plot the increase and the decrease on offer in each slot."""
+        """Plot the increase and the decrease on offer in each slot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Draw here, and not in a new figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         return draw("offer_plots.draw_offer", self, ax)
 
     def _card(self) -> Card:

@@ -48,7 +48,18 @@ class PaymentCurve:
         object.__setattr__(self, "points", points)
 
     def paid(self, committed: Any, delivered: Any) -> np.ndarray:
-        """The power paid for, from the size of a commitment and what was delivered in its direction."""
+        """The power that is paid for.
+
+        Parameters
+        ----------
+        committed, delivered : float or array
+            The size of a commitment, and what was delivered in its direction.
+
+        Returns
+        -------
+        ndarray
+            The commitment times the share paid.
+        """
         return committed * np.interp(ratio(delivered, committed), *np.transpose(self.points))
 
 
