@@ -149,7 +149,7 @@ def design_price(
     Examples
     --------
     >>> target = fit.forecast(future).expected
-    >>> design = bf.control.design_price(fit, target, future=future, correct=False, draws=8)
+    >>> design = bf.control.design_price(fit, target, correct=False, draws=8)
     >>> len(design.price) == len(target)
     True
     """

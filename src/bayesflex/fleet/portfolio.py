@@ -50,7 +50,7 @@ class Fleet(Mapping[str, Fit]):
     --------
     >>> fleet = bf.Fleet({"north": fit, "south": fit})
     >>> fleet
-    Fleet of 2 site(s): north, south
+    Fleet of 2 site(s): 'north', 'south'
     """
 
     def __init__(self, fits: str | os.PathLike[str] | Mapping[str, Fit | str | os.PathLike[str]]) -> None:

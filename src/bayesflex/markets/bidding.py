@@ -245,7 +245,7 @@ def bid_day_ahead(
     --------
     >>> hours = pd.date_range(end=future.index[-1], periods=24 * 14, freq="h")
     >>> spot = bf.plants.simulated_prices(hours, random_seed=1)["spot"]
-    >>> bid = bf.markets.bid_day_ahead(fit, spot=spot, future=future, correct=False, draws=8)
+    >>> bid = bf.markets.bid_day_ahead(fit, spot=spot, correct=False, draws=8)
     >>> list(bid.costs.index)
     ['bid', 'baseline']
     """

@@ -39,9 +39,10 @@ class BidBacktest:
     ledger : pandas.DataFrame
         By time: power ``bought``, metered ``demand``, the ``price`` sent to the site, and the interval's
         ``cost``; then the market's prices and the parts of that cost.
-    baseline, potential : pandas.DataFrame
-        The same for a constant price with its average daily profile bought, and for a site that is told the
-        spot price and buys exactly what it draws.
+    baseline : pandas.DataFrame
+        The same for a constant price, with its average daily profile bought.
+    potential : pandas.DataFrame
+        The same for a site that is told the spot price and buys exactly what it draws.
     measured : bool
         Whether those two were run on twins of the plant. If not, they are the model's estimates, which
         miss any energy that shifting wastes unless the model has losses.

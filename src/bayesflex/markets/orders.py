@@ -150,6 +150,7 @@ class CurveOrder(Order):
 
     @property
     def index(self) -> pd.DatetimeIndex:
+        """The intervals of delivery."""
         return self.volumes.index
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
@@ -218,6 +219,7 @@ class FlexiOrder(Order):
 
     @property
     def index(self) -> pd.DatetimeIndex:
+        """The intervals of delivery."""
         return self.fixed.index
 
     def bought(self, prices: np.ndarray) -> np.ndarray:
@@ -300,6 +302,7 @@ class ExclusiveGroup(Order):
 
     @property
     def index(self) -> pd.DatetimeIndex:
+        """The intervals of delivery."""
         return self.profiles.index
 
     def accepted(self, prices: np.ndarray) -> np.ndarray:

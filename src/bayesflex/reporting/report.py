@@ -15,6 +15,7 @@ from bayesflex.data.atomic import write_text
 from bayesflex.data.frames import step_length
 from bayesflex.data.wording import duration, spans
 from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.flexibility.components.structure import SCALES
 from bayesflex.flexibility.diagnostics.outliers import outlier_table
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import Forecast
@@ -84,6 +85,7 @@ def write_report(
         "outliers": _outliers(fit, data),
         "residuals": fit.residuals(later),
         "parameters": fit.summary(prob),
+        "main_parameters": _main_parameters(fit),
         "turns": turns(fit, prob),
         "indexes": _indexes(fit, prob),
         "has_store": fit.record.structure.has_store,
@@ -110,6 +112,11 @@ def _has_enough_later(fit: Fit, data: pd.DataFrame | None) -> bool:
     demand = checked_history(fit.record.structure, fit.data, data)["demand"]
     count = demand[demand.index > fit.record.time[-1]].count()
     return count >= max(_FEWEST_LATER_READINGS, 24 * _FEWEST_LATER_DAYS / fit.record.structure.step_hours)
+
+
+def _main_parameters(fit: Fit) -> list[str] | None:
+    """Those of the response to price. None, which stands for all, if there is no response."""
+    return [name for name in fit.prior_against_posterior().index if name not in SCALES] or None
 
 
 def _outliers(fit: Fit, data: pd.DataFrame | None) -> dict[str, Any] | None:

@@ -72,7 +72,7 @@ def draw_characteristics(found: Characteristics, prob: float, ax: Axes | None) -
     title = f"Response to a price step from {start:.4g} to {start + size:.4g} {curve.attrs['price_unit']}"
     axes.set_title(title.strip(), parse_math=False)
     axes.set(xlabel="Hours after the step", ylabel=f"Change in demand ({curve.attrs['units']})")
-    axes.xaxis.set_major_locator(MultipleLocator(6 * 2 ** np.ceil(np.log2(np.ptp(edges) / 75))))
+    axes.xaxis.set_major_locator(MultipleLocator(max(hours, 6 * 2 ** np.ceil(np.log2(np.ptp(edges) / 75)))))
     axes.use_sticky_edges = False
     axes.margins(0.02, 0.14)
     return figure

@@ -32,7 +32,7 @@ def tailor(
 ) -> pd.Series:
     """The grid's cost, with the frequencies that a site answers best made stronger.
 
-    Each frequency is scaled by the posterior mean of the site's gain |H|, and the result is given the
+    Each frequency is scaled by the posterior mean of the site's gain, and the result is given the
     cost's mean and variance. A nonlinear site counts as `FlexibilityFunction.of(site)`.
 
     Parameters
