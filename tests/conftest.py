@@ -15,5 +15,6 @@ def public_data():
     folder = Path(os.environ.get("BAYESFLEX_DATA", Path(__file__).parents[2] / "shared" / "data"))
     if not folder.is_dir():
         reason = "the public data sets are absent: point BAYESFLEX_DATA at them"
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        required = os.environ.get("CI") and not os.environ.get("BAYESFLEX_DATA_OPTIONAL")
+        (pytest.fail if required else pytest.skip)(reason)
     return folder
