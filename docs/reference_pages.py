@@ -46,6 +46,7 @@ def _page(title, items):
         elif issubclass(item, Exception):
             lines += [f".. autoexception:: bayesflex.{name}", ""]
         else:
-            lines += [f".. autoclass:: bayesflex.{name}{'()' * (name in MADE)}", "   :members:"]
+            made = name in MADE or any(each.startswith("_") for each in inspect.signature(item).parameters)
+            lines += [f".. autoclass:: bayesflex.{name}{'()' * made}", "   :members:"]
             lines += ["   :inherited-members: Mapping", "   :special-members: __call__", ""]
     return "\n".join(lines)

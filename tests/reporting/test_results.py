@@ -15,7 +15,7 @@ from bayesflex.control import PriceDesign, grid
 from bayesflex.greybox.trajectories import from_paths
 from bayesflex.inference.verdicts import Verdict
 from bayesflex.markets.comparison import Market
-from bayesflex.reporting.check_plots import prior_plot
+from bayesflex.reporting.check_plots import prior_plot, shortlist
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
 HOSTILE = r"<script>$\frac$"
@@ -152,3 +152,8 @@ def test_a_plot_refuses_what_it_cannot_draw(results):
 def test_the_prior_plot_has_every_spline_weight(fit):
     shown = [panel.get_xlabel() for panel in prior_plot(fit).axes]
     assert sum(name.startswith("beta[") for name in shown) == fit.posterior["beta"].shape[-1] == 5
+
+
+def test_a_long_vector_does_not_crowd_out_other_priors():
+    lags = [f"step_response[{lag}]" for lag in range(60)]
+    assert shortlist([*lags, "sigma_y"]) == [*lags[:12], "sigma_y"]

@@ -1,7 +1,8 @@
 """Plots of residuals, priors against posteriors, replicated data and backtests."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import groupby, islice
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ from bayesflex.reporting.style import (
     time_axis,
 )
 
-_MOST_INPUTS, _BINS = 4, 10
+_MOST_INPUTS, _MOST_ELEMENTS, _BINS = 4, 12, 10
 _CHANCE: dict[str, Any] = {"color": GREY, "alpha": 0.25, "linewidth": 0}
 _IDEAL: dict[str, Any] = {"color": BLACK, "linestyle": "--", "linewidth": 1}
 
@@ -78,14 +79,14 @@ def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
     fit : Fit or GreyBoxFit
         With draws, so not fitted by "map".
     names : str or names, optional
-        Rows of the fit's `prior_against_posterior`. By default all.
+        Rows of the fit's `prior_against_posterior`. By default all, but at most 12 elements of any vector.
 
     Returns
     -------
     matplotlib.figure.Figure
     """
     known = list(fit.prior_against_posterior().index)
-    chosen = known if names is None else [names] if isinstance(names, str) else list(names)
+    chosen = shortlist(known) if names is None else [names] if isinstance(names, str) else list(names)
     if not chosen or set(chosen) - set(known):
         raise InputError(f"Choose the parameters to plot from {', '.join(known)}.")
     prior, posterior = (dict(scalars(fit._groups[group])) for group in ("prior", "posterior"))
@@ -99,6 +100,12 @@ def prior_plot(fit: PosteriorFit, names: Sequence[str] | None = None) -> Figure:
         panel.set_visible(False)
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=2, frameon=False)
     return figure
+
+
+def shortlist(names: Iterable[str]) -> list[str]:
+    """All scalars, and the start of each vector. A linear response has an element for every lag."""
+    vectors = groupby(names, lambda name: name.partition("[")[0])
+    return [name for _, elements in vectors for name in islice(elements, _MOST_ELEMENTS)]
 
 
 def predictive_plot(

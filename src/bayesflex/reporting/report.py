@@ -116,7 +116,8 @@ def _has_enough_later(fit: Fit, data: pd.DataFrame | None) -> bool:
 
 def _main_parameters(fit: Fit) -> list[str] | None:
     """Those of the response to price. None, which stands for all, if there is no response."""
-    return [name for name in fit.prior_against_posterior().index if name not in SCALES] or None
+    names = fit.prior_against_posterior().index
+    return check_plots.shortlist(name for name in names if name not in SCALES) or None
 
 
 def _outliers(fit: Fit, data: pd.DataFrame | None) -> dict[str, Any] | None:
