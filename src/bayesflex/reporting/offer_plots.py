@@ -90,7 +90,7 @@ def event_plot(ledger: pd.DataFrame, *, unit: str = "kW") -> Figure:
     axes[0].set(title="Consumption", ylabel=unit)
     for status, colour in _STATUS.items():
         if (flags := (ledger["status"] == status).to_numpy()).any():
-            shade = {
+            shade: dict[str, Any] = {
                 "color": colour,
                 "alpha": 0.5,
                 "linewidth": 0,
