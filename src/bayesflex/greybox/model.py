@@ -346,6 +346,7 @@ class GreyBox:
         noise : bool
             False leaves out the noise of the states and of the readings.
         random_seed : int, optional
+            Seeds the random numbers.
 
         Returns
         -------
@@ -374,6 +375,7 @@ class GreyBox:
         draws : int
             The number of paths.
         random_seed : int, optional
+            Seeds the random numbers.
 
         Returns
         -------

@@ -268,6 +268,7 @@ class DemandModel(ABC):
         draws : int
             The number of paths.
         random_seed : int, optional
+            Seeds the random numbers.
 
         Returns
         -------
