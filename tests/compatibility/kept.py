@@ -82,6 +82,12 @@ def results(name):
     return (greybox_results if name == "greybox" else demand_results)(bf.load(KEPT / f"{name}_v1.nc"))
 
 
+def assert_as_released(found, released):
+    for key, expected in released.items():
+        floor = 1e-7 * np.abs(expected).max() + 1e-12
+        np.testing.assert_allclose(np.ravel(found[key]), expected, rtol=1e-6, atol=floor, err_msg=key)
+
+
 def fit_fleet(readings, folder):
     return bf.fit_fleet(readings, folder, bf.NonlinearFlexibility(**FLEET_MODEL), workers=1, **QUICK)
 

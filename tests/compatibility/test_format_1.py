@@ -18,12 +18,6 @@ EXPECTED = json.loads((KEPT / "expected_v1.json").read_text())
 SITES = ("site-0001", "site-0002")
 
 
-def assert_as_released(found, name):
-    for key, expected in EXPECTED[name].items():
-        floor = 1e-7 * np.abs(expected).max() + 1e-12
-        np.testing.assert_allclose(np.ravel(found[key]), expected, rtol=1e-6, atol=floor, err_msg=key)
-
-
 @pytest.fixture
 def folder(tmp_path):
     return shutil.copytree(KEPT / "fleet_v1", tmp_path / "fits")
@@ -40,12 +34,12 @@ def readings():
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_kept_file_gives_the_released_results(name):
-    assert_as_released(kept.results(name), name)
+    kept.assert_as_released(kept.results(name), EXPECTED[name])
 
 
 def test_a_kept_fit_means_the_same_when_saved_again(tmp_path):
     bf.load(KEPT / "delay_lag_losses_v1.nc").save(tmp_path / "again.nc")
-    assert_as_released(kept.demand_results(bf.load(tmp_path / "again.nc")), "delay_lag_losses")
+    kept.assert_as_released(kept.demand_results(bf.load(tmp_path / "again.nc")), EXPECTED["delay_lag_losses"])
 
 
 def test_kept_fits_keep_their_options():
@@ -97,7 +91,7 @@ def test_a_kept_population_informs(readings):
 def test_a_kept_fleet_resumes(readings, folder):
     run = kept.fit_fleet(readings, folder)
     # Another version fits the sites anew, as the manual says.
-    assert (run.kept, run.done) == ((SITES, ()) if bf.__version__ == "0.1.0" else ((), SITES))
+    assert (run.kept, run.done) == ((), SITES)
     assert set(pd.read_csv(KEPT / "fleet_v1" / "summary.csv")) <= set(pd.read_csv(folder / "summary.csv"))
 
 
