@@ -1,6 +1,7 @@
 """Run the notebooks, and fail if a cell does. With --save, store their outputs."""
 
 import argparse
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -29,6 +30,8 @@ def main():
     parser.add_argument("notebooks", nargs="*", type=Path, default=sorted(HERE.glob("*.ipynb")))
     parser.add_argument("--save", action="store_true")
     arguments = parser.parse_args()
+    # Under any other backend, pyplot's figures would be missing from the outputs.
+    os.environ.pop("MPLBACKEND", None)
     for path in arguments.notebooks:
         print(f"Running {path.name}", flush=True)
         text = nbformat.writes(run(path))

@@ -114,7 +114,8 @@ def _table(axes: Axes, found: Characteristics, prob: float) -> None:
         text = f"{_short(row['mean'])} {row['unit']}" if row["defined"] else "not defined"
         if row["defined"] and several:
             text += f" ({_short(row['lower'])} to {_short(row['upper'])})"
-        note = f", in {row['defined']:.0%} of draws" if 0 < row["defined"] < 0.995 else ""
+        share = "under 1%" if row["defined"] < 0.01 else f"{row['defined']:.0%}"
+        note = f", in {share} of draws" if 0 < row["defined"] < 0.995 else ""
         label = name.replace("_", " ").capitalize() + note
         axes.text(0, 0.93 - place / 6, label, fontsize="small", color="#555555")
         axes.text(0, 0.87 - place / 6, text)
