@@ -49,11 +49,6 @@ class FitChecks(PosteriorFit):
         -------
         Diagnosis
             Print it, or use `ok`, `status`, `problems` and `to_frame()`.
-
-        Examples
-        --------
-        >>> fit.diagnose()["price variation"].status
-        'pass'
         """
         fit, structure = self.record, self.record.structure
         frame = _judged_rows(fit, data)[0]

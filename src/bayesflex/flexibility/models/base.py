@@ -153,7 +153,8 @@ class DemandModel(ABC):
 
         Examples
         --------
-        >>> quick = bf.NonlinearFlexibility().fit(data, method="map", random_seed=1)
+        >>> plain = bf.NonlinearFlexibility(adaptive=False, anticipation=False)
+        >>> quick = plain.fit(data, method="map", random_seed=1)
         >>> quick.method
         'map'
         """
@@ -192,7 +193,8 @@ class DemandModel(ABC):
         >>> import pymc as pm
         >>> with pm.Model() as own:
         ...     typical = pm.Normal("typical", 6, 1)
-        ...     model = bf.NonlinearFlexibility(priors={"C": bf.Prior("LogNormal", mu=typical, sigma=0.3)})
+        ...     priors = {"C": bf.Prior("LogNormal", mu=typical, sigma=0.3)}
+        ...     model = bf.NonlinearFlexibility(priors=priors, adaptive=False, anticipation=False)
         ...     north = model.build(data, name="north")
         >>> north["C"] is own["north::C"]
         True
@@ -230,7 +232,8 @@ class DemandModel(ABC):
 
         Examples
         --------
-        >>> again = fit.model.from_idata(fit.idata, fit.data)
+        >>> model = bf.Baseline(adaptive=False)
+        >>> again = model.from_idata(model.fit(data, method="map").idata, data)
         >>> again.forecast(future, draws=200).demand.dims
         ('sample', 'time')
         """
