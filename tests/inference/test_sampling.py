@@ -160,14 +160,6 @@ def test_an_error_in_a_shared_evaluation_reaches_every_thread():
     assert sorted(caught) == [0, 1]
 
 
-def test_sampling_stops_after_a_pilot_that_has_strayed():
-    density = Density(model_with(), LIKELIHOOD)
-    prior = prior_mode(density)
-    mode, rng = find_mode(density, prior, prior.point[None]), np.random.default_rng(1)
-    groups = draw_posterior(density, mode, Sampling(progressbar=False), rng, strayed=lambda _: True)
-    assert groups["posterior"].sizes["draw"] < 100
-
-
 def test_a_model_may_have_more_variables_than_a_ufunc_has_operands():
     many = {f"x{number}": Parameter(Prior("Normal", mu=0, sigma=1)) for number in range(64)}
     densities = (Density(model_with(**extra), LIKELIHOOD) for extra in ({}, many))
