@@ -49,7 +49,7 @@ def problem_weights(
     Examples
     --------
     >>> weights = bf.control.grid.problem_weights(congestion=3, safe_rocof=5)
-    >>> weights.idxmax("problem").item()
+    >>> weights.to_series().idxmax()
     'congestion'
     """
     if np.shape(gains) != (5,) or not np.all(np.isfinite(gains) & (np.asarray(gains) > 0)):
