@@ -20,6 +20,9 @@ from bayesflex.inference.sampling import draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.traces import SiteTrace
 
+# Modes whose log densities differ by less than this are as good as each other.
+_SAME_MODE = 1.0
+
 
 @dataclass(frozen=True)
 class _Search:
@@ -115,18 +118,17 @@ def _climb(
     ridges = [ridge for ridge in REPARAMETERISATIONS if set(ridge.names) <= by_default]
     density = Density(model, structure.likelihood(frame), ridges)
     prior = prior_mode(density)
-    if earlier:
-        start = density.place(prior.point, earlier)
-        return _Search(structure, density, prior, find_mode(density, prior, start[None]))
     own = np.zeros(density.size, dtype=bool)
     for name in structure.response.parameters(structure.scale).keys() & density.slices.keys():
         own[density.slices[name]] = True
     starts = scattered_starts(prior, prior.point, own, np.random.default_rng(0))
     for lane, values in enumerate(rivals := structure.response.starts(structure.scale)):
         starts[lane] = density.place(starts[lane], values)
-    mode = find_mode(density, prior, starts)
-    if rivals:
+    mode = find_mode(density, prior, density.place(prior.point, earlier)[None] if earlier else starts)
+    # After pruning, the rivals are still apart only if the site may look ahead.
+    if rivals and (not earlier or "foresight" in density.slices):
         # Rival responses get a fair hearing only once the baseline and the noise are about right.
         again = find_mode(density, prior, np.where(own, starts, mode.point))
-        mode = replace(max(mode, again, key=lambda each: each.log_density), ends=mode.ends + again.ends)
+        best = again if again.log_density > mode.log_density + (_SAME_MODE if earlier else 0) else mode
+        mode = replace(best, ends=mode.ends + again.ends)
     return _Search(structure, density, prior, mode)
