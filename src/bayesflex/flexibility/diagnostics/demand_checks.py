@@ -21,15 +21,12 @@ _LEAST_OWN_SHARE = 0.02
 def own_price_variation(structure: ModelStructure, frame: pd.DataFrame) -> float:
     """The share of the price's variance that the time of day, the kind of day and the month leave."""
     frame = frame[frame["demand"].notna()]
-    price, shares = frame["price"], [1.0]
+    price, shares = frame["price"], []
     for index in (frame.index, frame.index.tz_convert("UTC") if frame.index.tz else frame.index):
         calendar = Calendar.of(index, structure.holidays)
         for keys in ([], [calendar.day_off], [calendar.weekday], [calendar.day_off, index.month]):
-            cells = price.groupby([calendar.hour, *keys])
-            if len(price) >= 1.5 * cells.ngroups:
-                within = ((price - cells.transform("mean")) ** 2).sum() / (len(price) - cells.ngroups)
-                shares.append(within / price.var())
-    return float(min(shares))
+            shares.append(_unexplained(price, [calendar.hour, *keys]))
+    return min(shares)
 
 
 def clock_share(structure: ModelStructure, frame: pd.DataFrame) -> float:
@@ -37,11 +34,16 @@ def clock_share(structure: ModelStructure, frame: pd.DataFrame) -> float:
     calendar = Calendar.of(frame.index, structure.holidays)
     ranks = frame["price"].groupby(calendar.day).rank(pct=True)
     ranks -= ranks.groupby(calendar.day).transform("mean")
-    cells = ranks.groupby([calendar.hour, calendar.day_off])
-    if not ranks.var() > 0 or len(ranks) < 1.5 * cells.ngroups:
-        return 0.0
-    within = ((ranks - cells.transform("mean")) ** 2).sum() / (len(ranks) - cells.ngroups)
-    return float(max(0, 1 - within / ranks.var()))
+    return 1 - _unexplained(ranks, [calendar.hour, calendar.day_off]) if ranks.var() > 0 else 0.0
+
+
+def _unexplained(values: pd.Series, keys: list) -> float:
+    """The share of the variance that is left within groups: all of it, if they are too small to tell."""
+    cells = values.groupby(keys)
+    if len(values) < 1.5 * cells.ngroups:
+        return 1.0
+    within = ((values - cells.transform("mean")) ** 2).sum() / (len(values) - cells.ngroups)
+    return float(min(1.0, within / values.var()))
 
 
 def excitation_problems(structure: ModelStructure, frame: pd.DataFrame) -> list[str]:

@@ -16,7 +16,6 @@ from bayesflex.flexibility.components.structure import ModelStructure, metered_r
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.flexibility.models.linear.equations import Lags, LinearComponent, modulation
 from bayesflex.flexibility.models.linear.lag_prior import LagPrior, Regression
-from bayesflex.flexibility.models.pilot import Pilot
 from bayesflex.inference.storage import storable
 
 _MEMORY_HOURS = (48, 168)
@@ -106,9 +105,11 @@ class LinearFlexibility(DemandModel):
     def _prior(
         self, structure: ModelStructure, frame: pd.DataFrame, price: np.ndarray, blocks: np.ndarray
     ) -> LagPrior:
-        pilot = Pilot(structure, frame)
-        demand = (pilot.demand - np.nanmean(pilot.demand)) * structure.scale.span / structure.scale.deviation
-        baseline = np.column_stack([pilot.regressors, np.ones(len(demand))])
+        series = structure.series(frame, metered_rows(frame), signal=False)
+        readings = series.readings["demand"]
+        demand = (readings - np.nanmean(readings)) * structure.scale.span / structure.scale.deviation
+        regression_terms = series.designs["regression"].values()
+        baseline = np.column_stack([*regression_terms, series.inputs["reference"], np.ones(len(demand))])
         if "baseline" in frame:
             given = frame["baseline"].to_numpy()[: len(demand)]
             demand = demand - (given - given.mean()) / structure.scale.deviation
