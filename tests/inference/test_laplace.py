@@ -16,6 +16,8 @@ class Target:
     def __call__(self, points):
         return self._function(points)
 
+    in_turn = __call__
+
     def constrain(self, points):
         return {"x": points}
 

@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytest
 from pytensor.compile.mode import Mode
+from scipy import stats
 
 from bayesflex.errors import InputError
 from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS
@@ -14,7 +15,7 @@ from bayesflex.inference.lockstep import Lockstep
 from bayesflex.inference.mode import find_mode, prior_mode
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.priors import Parameter, Prior
-from bayesflex.inference.sampling import draw_posterior
+from bayesflex.inference.sampling import draw_posterior, draw_prior
 from bayesflex.inference.variables import add_variable
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.model import Output, Series, State, StateSpace
@@ -72,17 +73,19 @@ def test_a_seed_gives_the_same_draws_whichever_lanes_the_chains_get(chains):
 def test_straightening_ridges_leaves_the_distribution_as_it_was():
     priors = {"Delta": Prior("Beta", alpha=2, beta=3), "k": Prior("LogNormal", mu=0.5, sigma=0.5)}
     priors |= {"sigma_y": Prior("Gamma", alpha=4, beta=2), "residual_sd": Prior("Gamma", alpha=9, beta=3)}
+    shares = Parameter(Prior("Dirichlet", a=[1, 2, 3, 4]), "share", (1, 2, 3, 4))
     density = Density(
-        model_with(**{name: Parameter(prior) for name, prior in priors.items()}),
+        model_with(**{name: Parameter(prior) for name, prior in priors.items()}, beta=shares),
         LIKELIHOOD,
         REPARAMETERISATIONS,
     )
     posterior = sample(density, draws=1000)[1]["posterior"]
     means = [float(posterior[name].mean()) for name in priors]
     np.testing.assert_allclose(means, [0.4, np.exp(0.625), 2, 3], rtol=0.04)
-    placed = density.constrain(
-        density.place(np.zeros(7), {"Delta": 0.9, "k": 3.0, "sigma_y": 0.1, "residual_sd": 2.0})
-    )
+    np.testing.assert_allclose(posterior["beta"].mean(["chain", "draw"]), [0.1, 0.2, 0.3, 0.4], atol=0.01)
+    values = {"Delta": 0.9, "k": 3.0, "sigma_y": 0.1, "residual_sd": 2.0, "beta": [0.5, 0.1, 0.15, 0.25]}
+    placed = density.constrain(density.place(np.zeros(10), values))
+    np.testing.assert_allclose(placed["beta"], values["beta"])
     np.testing.assert_allclose([placed[name] for name in priors], [0.9, 3, 0.1, 2])
 
 
@@ -165,3 +168,26 @@ def test_a_model_may_have_more_variables_than_a_ufunc_has_operands():
     densities = (Density(model_with(**extra), LIKELIHOOD) for extra in ({}, many))
     few, more = (each(np.zeros((1, each.size)), prior_only=True)[0] for each in densities)
     assert more - few == pytest.approx(-32 * np.log(2 * np.pi))
+
+
+def test_single_precision_is_used_only_where_its_rounding_is_harmless():
+    def near_the_mean(offset):
+        inputs = {"y": Y + offset}, {}, {"u": {"weights": np.c_[DESIGN[:, :2], np.full(30, 1 + offset)]}}
+        density = Density(model_with(), Likelihood(MODEL, Series(1.0, *inputs, {"sd": 1})))
+        points = [1, -1, 1] + np.random.default_rng(0).normal(size=(8, 3)) * [0.1, 0.1, 0.1 / (1 + offset)]
+        return density, density.in_single_precision(points), points
+
+    exact, single, points = near_the_mean(0)
+    assert single is not exact
+    for found, wanted in zip(single(points), exact(points), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-4)
+    exact, chosen, _ = near_the_mean(1e7)
+    assert chosen is exact
+
+
+def test_priors_are_drawn_with_what_follows_from_them():
+    with model_with(size=Parameter(Prior("Gamma", alpha=3, beta=2))) as model:
+        pm.Deterministic("scaled", model["weights"] * model["size"], dims="term")
+    draws = draw_prior(model, 1000, np.random.default_rng(0))
+    assert stats.kstest(draws["size"][0], stats.gamma(3, scale=0.5).cdf).pvalue > 0.01
+    np.testing.assert_allclose(draws["scaled"], draws["weights"] * draws["size"])

@@ -16,6 +16,7 @@ from bayesflex.inference.density import Density
 from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.priors import Prior, is_linked
+from bayesflex.inference.progress import report
 from bayesflex.inference.sampling import draw_posterior, draw_with_pymc
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.traces import SiteTrace
@@ -56,7 +57,12 @@ def estimate(
     priors: Mapping[str, Prior],
     sampling: Sampling,
     rng: np.random.Generator,
+    earlier: tuple[ModelStructure, Mapping[str, Any]] | None = None,
 ) -> tuple[ModelStructure, Groups]:
+    """`earlier` is the structure and the typical values of a fit to much the same data.
+
+    The search then keeps that fit's parts and rival modes, and sets out from those values alone.
+    """
     # The products are too small to gain from threads, which would fight the chains for the cores.
     with threadpool_limits(1):
         if sampling.method == "nuts" and sampling.sampler == "pymc":
@@ -66,7 +72,11 @@ def estimate(
             with pm.Model(model=None) as model:
                 site_model(found.structure, frame, priors, None)
             return found.structure, draw_with_pymc(model, sampling, rng, start)
-        found = _search(structure, frame, priors, kept=set(priors))
+        found = (
+            _resume(structure, frame, priors, *earlier)
+            if earlier
+            else _search(structure, frame, priors, kept=set(priors))
+        )
         return found.structure, draw_posterior(found.density, found.mode, sampling, rng)
 
 
@@ -86,10 +96,27 @@ def settled_in(
     """
     if (substeps := trace.recorded(SUBSTEPS)) is None:
         return settle(structure, frame, priors)
-    # At zero no optional part is of any use, so just those with draws or a prior are kept.
+    return _keeping(structure, {*trace.draws, *priors}, int(substeps))
+
+
+def _keeping(structure: ModelStructure, kept: set[str], substeps: int) -> ModelStructure:
+    # At zero no optional part is of any use, so just the named ones stay.
     zeros = dict.fromkeys(structure.response.parameters(structure.scale), 0.0)
-    response = structure.response.pruned(zeros, zeros, {*trace.draws, *priors})
-    return replace(structure, response=response, substeps=int(substeps))
+    return replace(structure, response=structure.response.pruned(zeros, zeros, kept), substeps=substeps)
+
+
+def _resume(
+    structure: ModelStructure,
+    frame: pd.DataFrame,
+    priors: Mapping[str, Prior],
+    earlier: ModelStructure,
+    values: Mapping[str, Any],
+) -> _Search:
+    structure = replace(_keeping(structure, {*values, *priors}, earlier.substeps), rivals=earlier.rivals)
+    density, prior = _density(structure, frame, priors)
+    return _Search(
+        structure, density, prior, find_mode(density, prior, density.place(prior.point, values)[None])
+    )
 
 
 def _search(
@@ -113,11 +140,7 @@ def _climb(
     priors: Mapping[str, Prior],
     earlier: dict[str, Any] | None,
 ) -> _Search:
-    model = structure.prior_model(frame, priors)
-    by_default = {variable.name for variable in model.free_RVs} - set(priors)
-    ridges = [ridge for ridge in REPARAMETERISATIONS if set(ridge.names) <= by_default]
-    density = Density(model, structure.likelihood(frame), ridges)
-    prior = prior_mode(density)
+    density, prior = _density(structure, frame, priors)
     own = np.zeros(density.size, dtype=bool)
     for name in structure.response.parameters(structure.scale).keys() & density.slices.keys():
         own[density.slices[name]] = True
@@ -132,3 +155,15 @@ def _climb(
         best = again if again.log_density > mode.log_density + (_SAME_MODE if earlier else 0) else mode
         mode = replace(best, ends=mode.ends + again.ends)
     return _Search(structure, density, prior, mode)
+
+
+def _density(
+    structure: ModelStructure, frame: pd.DataFrame, priors: Mapping[str, Prior]
+) -> tuple[Density, Mode]:
+    """The posterior's density, and the mode of its prior."""
+    report("Compiling")
+    model = structure.prior_model(frame, priors)
+    by_default = {variable.name for variable in model.free_RVs} - set(priors)
+    ridges = [ridge for ridge in REPARAMETERISATIONS if set(ridge.names) <= by_default]
+    density = Density(model, structure.likelihood(frame), ridges)
+    return density, prior_mode(density)

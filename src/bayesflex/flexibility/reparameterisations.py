@@ -1,12 +1,13 @@
-"""Pairs of parameters of which the data fixes a combination far better than the parts.
+"""Parameters of which the data fixes a combination far better than the parts.
 
-Each pair is sampled as the log of a sum and the log of the ratio of its two terms.
+A pair is sampled as the log of a sum and the log of the ratio of its two terms. The spline weights are
+broken off a stick in the same way, so that each weight's tail towards zero lies along one axis.
 """
 
 import math
 
 from bayesflex.inference.density import Reparameterisation
-from bayesflex.statespace.symbolic.expr import Expr, apply
+from bayesflex.statespace.symbolic.expr import ZERO, Expr, apply
 from bayesflex.statespace.symbolic.functions import exp, log, softplus
 
 # The k beyond which δ starts to saturate under a usual pull.
@@ -31,7 +32,24 @@ def _response_to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
     return -log(apply("expm1", first)), _LOG_KNEE - log(apply("expm1", 2 * second)) / 2
 
 
+def _weights_to_model(*log_ratios: Expr) -> list[Expr]:
+    """PyMC's coordinates are the logs less their mean, but for the last."""
+    logs = [ZERO]
+    for log_ratio in log_ratios:
+        logs[-1:] = _split(logs[-1], log_ratio)
+    return [each - sum(logs, ZERO) / len(logs) for each in logs[:-1]]
+
+
+def _weights_from_model(*logs: Expr) -> list[Expr]:
+    rest, log_ratios = -sum(logs, ZERO), []
+    for each in reversed(logs):
+        rest, log_ratio = _merge(each, rest)
+        log_ratios.append(log_ratio)
+    return log_ratios[::-1]
+
+
 REPARAMETERISATIONS = (
+    Reparameterisation(("beta",), _weights_to_model, _weights_from_model),
     # The sum of the two noises' variances.
     Reparameterisation(("sigma_y", "residual_sd"), _noises_to_model, lambda a, b: _merge(2 * a, 2 * b)),
     # The size of the response, about Δ·k/√(knee² + k²), through the negative logs of its two factors.

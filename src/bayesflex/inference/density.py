@@ -4,6 +4,7 @@ PyMC supplies the priors and transforms. Their graph goes through the filter's o
 which spares every fit PyTensor's compilation and evaluates several points for the price of one.
 """
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,36 +13,41 @@ import numpy as np
 import pymc as pm
 
 from bayesflex.errors import InputError
+from bayesflex.statespace.compiler.assembly import DOUBLE, SINGLE
 from bayesflex.statespace.compiler.kernel import Kernel
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.likelihood import Likelihood
 from bayesflex.statespace.symbolic.autodiff import jacobian
-from bayesflex.statespace.symbolic.expr import Expr, as_expr, evaluate
+from bayesflex.statespace.symbolic.expr import Expr, as_expr
 from bayesflex.statespace.symbolic.functions import absolute, log
-from bayesflex.statespace.symbolic.matrices import symbol_vector
+from bayesflex.statespace.symbolic.matrices import evaluate_arrays, symbol_vector
 from bayesflex.statespace.symbolic.translation import UntranslatableError, translate
 
-# Points evaluated together: the chains of a sampler, or the starts of an optimiser.
+# Points evaluated together in double precision, such as an optimiser's starts. Single takes twice as many.
 LANES = 4
+# Rounding is harmless while it changes differences in the log density by less than this.
+_HARMLESS_ROUNDING = 0.05
 _NO_SHARED = np.empty((1, 0))
 
 
 @dataclass(frozen=True)
 class Reparameterisation:
-    """Coordinates in which a known curved ridge between two scalar variables is straight.
+    """Coordinates in which a known curved ridge among some variables is straight.
 
-    Both functions map pairs of expressions, between the sampler's scale and PyMC's unconstrained one.
+    Both functions map the variables' entries, between the sampler's scale and PyMC's unconstrained one.
+    The map is of two entries, or else keeps volumes in proportion.
     """
 
-    names: tuple[str, str]
-    to_model: Callable[[Expr, Expr], tuple[Expr, Expr]]
-    from_model: Callable[[Expr, Expr], tuple[Expr, Expr]]
+    names: tuple[str, ...]
+    to_model: Callable[..., Sequence[Expr]]
+    from_model: Callable[..., Sequence[Expr]]
 
 
 class Density:
     """The priors of `model` times `likelihood`, whose unknowns are variables of the model by name.
 
-    `likelihood` may be replaced by another with the same unknowns.
+    `likelihood` may be replaced by another with the same unknowns. `bounded` marks the coordinates of
+    variables that have bounds.
     """
 
     def __init__(
@@ -55,6 +61,10 @@ class Density:
             shapes[variable] = self._unconstrain(variable, np.ones(variable.type.shape)).shape
             self.slices[variable.name] = slice(self.size, self.size + int(np.prod(shapes[variable])))
             self.size = self.slices[variable.name].stop
+        self.bounded = np.zeros(self.size, dtype=bool)
+        for variable in shapes:
+            self.bounded[self.slices[variable.name]] = model.rvs_to_transforms[variable] is not None
+        self._lanes, self._precision = LANES, DOUBLE
         self._symbols = symbol_vector("unconstrained", self.size)
         bent = self._bend(self._symbols)
         given = {model.rvs_to_values[v]: bent[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
@@ -71,7 +81,7 @@ class Density:
         self._named = {variable.name: value for variable, value in zip(named, values, strict=True)}
         unknowns = [entry for name in likelihood.slices for entry in self._named[name].ravel()]
         log_prior = log_prior.item()
-        for pair in map(self._pair, ridges):
+        for pair in (entries for entries in map(self._entries, ridges) if len(entries) == 2):
             (a, b), (c, d) = jacobian(list(bent[pair]), list(self._symbols[pair]))
             log_prior = log_prior + log(absolute(a * d - b * c))
         loop = Recurrence([log_prior, *unknowns], varying=list(self._symbols))
@@ -84,24 +94,33 @@ class Density:
         seeds[0] = 1
         with np.errstate(all="ignore"):
             if not prior_only:
-                log_likelihood, seeds[1:, 0] = self.likelihood(run.outputs[1:, 0], LANES)
+                log_likelihood, seeds[1:, 0] = self.likelihood(
+                    run.outputs[1:, 0], self._lanes, self._precision
+                )
                 values = values + log_likelihood
             gradients = np.ascontiguousarray(run.pull_back(seeds)[1][:, 0].T)
             failed = ~np.isfinite(values + gradients.sum(axis=1))
         values[failed], gradients[failed] = -np.inf, 0
         return values, gradients
 
+    def in_turn(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same for many points, a vector at a time, since the tape grows with the points and the data."""
+        parts = [self(points[first : first + self._lanes]) for first in range(0, len(points), self._lanes)]
+        return np.concatenate([values for values, _ in parts]), np.vstack([slopes for _, slopes in parts])
+
+    def in_single_precision(self, points: np.ndarray) -> "Density":
+        """This density at half the cost, unless rounding would then matter among these typical points."""
+        single = copy.copy(self)
+        single._lanes, single._precision = 2 * LANES, SINGLE
+        with np.errstate(invalid="ignore"):
+            rounding = (single.in_turn(points)[0] - self.in_turn(points)[0]).std()
+        return single if rounding < _HARMLESS_ROUNDING else self
+
     def constrain(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """Every variable of the model at `points` (..., size), each with shape (..., its own shape)."""
         values = {node.label: points[..., i] for i, node in enumerate(self._symbols)}
-        entries: list[Expr] = [entry for array in self._named.values() for entry in array.ravel()]
-        results, lead = iter(evaluate(entries, values)), points.shape[:-1]
-        return {
-            name: np.stack([np.broadcast_to(next(results), lead) for _ in range(array.size)], -1).reshape(
-                lead + array.shape
-            )
-            for name, array in self._named.items()
-        }
+        arrays = evaluate_arrays(list(self._named.values()), values, points.shape[:-1])
+        return dict(zip(self._named, arrays, strict=True))
 
     def place(self, point: np.ndarray, values: Mapping[str, Any]) -> np.ndarray:
         """`point` with these variables set, leaving out values that do not fit the variable or its prior."""
@@ -113,16 +132,16 @@ class Density:
                     point[self.slices[variable.name]] = moved
         return self._bend(point, undo=True)
 
-    def _pair(self, ridge: Reparameterisation) -> list[int]:
-        return [self.slices[name].start for name in ridge.names]
+    def _entries(self, ridge: Reparameterisation) -> np.ndarray:
+        return np.r_[tuple(self.slices[name] for name in ridge.names)]
 
     def _bend(self, point: np.ndarray, undo: bool = False) -> np.ndarray:
         """From the sampler's coordinates to PyMC's, for numbers or expressions."""
         point = point.copy()
         for ridge in self._ridges:
-            pair = self._pair(ridge)
-            moved = (ridge.from_model if undo else ridge.to_model)(*map(as_expr, point[pair]))
-            point[pair] = moved if point.dtype == object else [entry.label for entry in moved]
+            entries = self._entries(ridge)
+            moved = (ridge.from_model if undo else ridge.to_model)(*map(as_expr, point[entries]))
+            point[entries] = moved if point.dtype == object else [entry.label for entry in moved]
         return point
 
     def _unconstrain(self, variable: Any, value: np.ndarray) -> np.ndarray:

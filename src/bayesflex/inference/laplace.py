@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesflex.inference.preconditioner import Preconditioner
+from bayesflex.inference.progress import report
+
 # Loading a fit reads the verdict, and must not wait for PyMC.
 if TYPE_CHECKING:
     from bayesflex.inference.density import Density
@@ -18,7 +21,6 @@ if TYPE_CHECKING:
 _MOST_MEMORY = 0.5
 # The sd of log importance weights at which their effective sample size is above 90%.
 _EXACT_ENOUGH = 0.3
-_POINTS_AT_ONCE = 8
 _CHAINS, _LEAPS = 32, 4
 _SETTLING, _RETUNING, _FEWEST_KEPT = 16, 8, 48
 _FIRST_STEP, _TARGET_ACCEPT = 0.3, 0.75
@@ -29,25 +31,26 @@ def laplace_draws(density: "Density", mode: "Mode", count: int, rng: np.random.G
     return mode.point + rng.standard_normal((count, density.size)) @ mode.root.T
 
 
+def likely_starts(density: "Density", mode: "Mode", count: int, rng: np.random.Generator) -> np.ndarray:
+    """The likelier half of the Gaussian's draws, whose tails can reach where the posterior is all but 0."""
+    points = laplace_draws(density, mode, 2 * count, rng)
+    return points[np.argsort(-density.in_turn(points)[0])[:count]]
+
+
 def corrected_laplace(
     density: "Density", mode: "Mode", count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, Any]]:
     """Points (count, size) after the correction, and its verdict as attributes for the posterior."""
-    starts = laplace_draws(density, mode, 2 * _CHAINS, rng)
-    values, standard = _evaluate(density, starts)[0], np.linalg.solve(mode.root, (starts - mode.point).T)
+    starts = laplace_draws(density, mode, _CHAINS, rng)
+    values, standard = density.in_turn(starts)[0], np.linalg.solve(mode.root, (starts - mode.point).T)
     log_weights = values + (standard**2).sum(axis=0) / 2
     # On long data the Gaussian is all but exact, and the chains would cost the most.
     if np.isfinite(log_weights).all() and log_weights.std() < _EXACT_ENOUGH:
         return laplace_draws(density, mode, count, rng), {"laplace_memory": 0.0}
 
-    from bayesflex.inference.nuts import Chains, Preconditioner, refit_preconditioner
-
-    # The Gaussian's tails can reach where the posterior is all but zero.
-    chains = _ShortChains(density, starts[np.argsort(-values)[:_CHAINS]], rng)
-    early = chains.advance(mode.root, _SETTLING, tune=True)[_SETTLING // 4 :]
-    root = refit_preconditioner(
-        density, Preconditioner(mode.point, mode.root, starts), Chains(early, None)
-    ).root
+    chains = _ShortChains(density, likely_starts(density, mode, _CHAINS, rng), rng)
+    early = chains.advance(mode.root, _SETTLING, tune=True)[_SETTLING // 4 :].reshape(-1, density.size)
+    root = Preconditioner(mode.point, mode.root).refitted(early, density.in_turn(early)[1]).root
     chains.advance(root, _RETUNING, tune=True)
     kept = chains.advance(root, max(_FEWEST_KEPT, -(-count // _CHAINS)), tune=False)
     memories = chain_memories(density.constrain(kept))
@@ -93,12 +96,16 @@ class _ShortChains:
     def __init__(self, density: "Density", starts: np.ndarray, rng: np.random.Generator) -> None:
         self._density, self._rng, self._step = density, rng, _FIRST_STEP
         self._points = starts
-        self._values, self._gradients = _evaluate(density, starts)
+        self._values, self._gradients = density.in_turn(starts)
 
     def advance(self, root: np.ndarray, moves: int, *, tune: bool) -> np.ndarray:
         """The points (move, chain, size), with `root @ root.T` as the inverse of the mass."""
         visited = []
-        for _ in range(moves):
+        for move in range(moves):
+            report(
+                "Warming up" if tune else "Correcting the Laplace approximation",
+                None if tune else move / moves,
+            )
             acceptance = self._move(root)
             if tune:
                 self._step *= np.exp(acceptance - _TARGET_ACCEPT)
@@ -114,7 +121,7 @@ class _ShortChains:
             for _ in range(_LEAPS):
                 momentum = momentum + step / 2 * (gradients @ root)
                 points = points + (step * momentum) @ root.T
-                values, gradients = _evaluate(self._density, points)
+                values, gradients = self._density.in_turn(points)
                 momentum = momentum + step / 2 * (gradients @ root)
             gain = values - self._values - (momentum**2 - first**2).sum(axis=1) / 2
             chance = np.nan_to_num(np.exp(np.minimum(gain, 0)))
@@ -123,11 +130,3 @@ class _ShortChains:
         self._gradients = np.where(taken[:, None], gradients, self._gradients)
         self._values = np.where(taken, values, self._values)
         return float(chance.mean())
-
-
-def _evaluate(density: "Density", points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A few points at a time, since the gradient's tape grows with the points and the data."""
-    parts = [
-        density(points[first : first + _POINTS_AT_ONCE]) for first in range(0, len(points), _POINTS_AT_ONCE)
-    ]
-    return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])

@@ -10,6 +10,7 @@ from scipy.optimize import minimize
 from bayesflex.errors import InputError
 from bayesflex.inference.density import LANES, Density
 from bayesflex.inference.lockstep import Batched, Lockstep
+from bayesflex.inference.progress import report
 from bayesflex.statespace.likelihood import Likelihood
 
 _ROUNDS, _STEPS_PER_ROUND = 6, 40
@@ -92,6 +93,7 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
     values = function(points)[0]
     root = scale
     for _ in range(_ROUNDS):
+        report("Finding the mode")
         root = _covariance_root(function, points[values.argmax()], root, scale, floor)
         points, reached = _ascend(function, points, values, root)
         # Points that trail by far more than they still gain cannot catch up.

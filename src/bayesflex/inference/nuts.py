@@ -1,181 +1,163 @@
-"""NUTS through nutpie, on coordinates in which the posterior is nearly a standard normal."""
+"""The No-U-Turn sampler (Hoffman and Gelman 2014) with multinomial sampling (Betancourt 2017).
 
-import itertools
-import threading
-from collections.abc import Callable
+A step that would change the energy too much is split into smaller ones, as by Bou-Rabee et al. (2025), so
+one narrow corner of a posterior neither causes divergences nor slows the steps everywhere else.
+
+A trajectory is a generator that yields each position and is sent the `Point` there. So many
+trajectories can share every evaluation of a vectorised density, and none waits for another's tree to end.
+The mass matrix is the identity: `flow.py` gives the coordinates in which that suits.
+"""
+
+import math
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-import nutpie
-import xarray as xr
-from nutpie.compiled_pyfunc import from_pyfunc
 
-from bayesflex.inference.density import LANES, Density
-from bayesflex.inference.lockstep import Lockstep
-from bayesflex.inference.stacks import group_of
-
-_STATISTICS = {
-    "diverging": "diverging",
-    "energy": "energy",
-    "logp": "lp",
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "n_steps": "n_steps",
-    "step_size": "step_size",
-    "mean_tree_accept": "acceptance_rate",
-}
+# An error in the energy beyond this is a divergence, as in Stan and PyMC.
+_DIVERGENT = 1000.0
+# A step is halved, up to this many times, while it changes the energy by more than this.
+_MOST_HALVINGS, _LARGEST_ERROR = 3, 1.5
 
 
-@dataclass(frozen=True)
-class Preconditioner:
-    """The coordinates w with point = centre + root @ w, and the points (n, size) that chains start from."""
+class Point(NamedTuple):
+    """`original` is whatever the caller wants back with a draw."""
 
-    centre: np.ndarray
-    root: np.ndarray
-    starts: np.ndarray
-
-    def whiten(self, points: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.root, (points - self.centre).T).T
+    position: np.ndarray
+    log_density: float
+    gradient: np.ndarray
+    original: Any = None
 
 
-@dataclass(frozen=True)
-class Chains:
-    """Draws on the unconstrained scale (chain, draw, size), and the sampler's statistics."""
-
-    points: np.ndarray
-    statistics: xr.Dataset
-
-    def followed_by(self, later: "Chains") -> "Chains":
-        points = np.concatenate([self.points, later.points], axis=1)
-        statistics = xr.concat([self.statistics, later.statistics], "draw")
-        return Chains(points, statistics.assign_coords(draw=np.arange(points.shape[1])))
+_Result = TypeVar("_Result")
+Asking: TypeAlias = Generator[np.ndarray, Point, _Result]
 
 
-def run_nuts(
-    density: Density,
-    preconditioner: Preconditioner,
-    *,
-    draws: int,
-    tune: int,
-    chains: int,
-    target_accept: float,
-    max_depth: int,
-    seed: int,
-    progressbar: bool,
-) -> Chains:
-    """Run the chains in threads, every `LANES` of which share their evaluations of the density."""
+class Statistics(NamedTuple):
+    """Of one draw, under PyMC's names."""
 
-    def whitened(moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, gradients = density(preconditioner.centre + moves @ preconditioner.root.T)
-        return values, gradients @ preconditioner.root
+    diverging: bool
+    energy: float
+    lp: float
+    tree_depth: int
+    reached_max_treedepth: bool
+    n_steps: int
+    step_size: float
+    acceptance_rate: float
 
-    size, starts = density.size, preconditioner.whiten(preconditioner.starts)
-    teams = [
-        Lockstep(whitened, np.zeros((LANES, size)), members=min(LANES, chains - first))
-        for first in range(0, chains, LANES)
-    ]
-    # nutpie does not say which chain is calling, but each has a thread of its own.
-    arrivals = itertools.count()
-    places: dict[int, tuple[Lockstep, int]] = {}
-    failures: list[Exception] = []
 
-    def make_log_density() -> Callable[[np.ndarray], tuple[float, np.ndarray]]:
-        places.pop(threading.get_ident(), None)
-        return log_density
+class _Leaf(NamedTuple):
+    point: Point
+    momentum: np.ndarray
+    energy: float
 
-    def log_density(move: np.ndarray) -> tuple[float, np.ndarray]:
-        if (thread := threading.get_ident()) not in places:
-            number, lane = divmod(next(arrivals), LANES)
-            places[thread] = teams[number], lane
-        team, lane = places[thread]
-        try:
-            if not failures:
-                return team.evaluate(lane, move)
-        except Exception as error:
-            failures.append(error)
-        # An exception would make nutpie panic. With no density left, every draw ends at once.
-        return -np.inf, np.zeros(size)
 
-    def make_recorder(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
-        recorded = itertools.count(1)
+class _Tree(NamedTuple):
+    """`first` and `last` are in the order in which they were reached. `momentum` is the sum over leaves."""
 
-        def record(move: np.ndarray) -> dict[str, np.ndarray]:
-            if next(recorded) == tune + draws:
-                team, lane = places[threading.get_ident()]
-                team.leave(lane)
-            return {"move": move.copy()}
+    first: _Leaf
+    last: _Leaf
+    chosen: _Leaf
+    log_weight: float
+    momentum: np.ndarray
 
-        return record
 
-    compiled = from_pyfunc(
-        size,
-        make_log_density,
-        make_recorder,
-        [np.dtype("float64")],
-        [(size,)],
-        ["move"],
-        make_initial_point_fn=lambda chain_seed: starts[chain_seed % len(starts)].copy(),
+def transition(
+    start: Point, step_size: float, max_depth: int, rng: np.random.Generator
+) -> Asking[tuple[Point, Statistics]]:
+    """The next draw after `start`."""
+    momentum = rng.standard_normal(len(start.position))
+    leaf = _Leaf(start, momentum, float(momentum @ momentum) / 2 - start.log_density)
+    path, tree = _Trajectory(leaf.energy, rng), _Tree(leaf, leaf, leaf, 0.0, momentum)
+    step, depth, ended = step_size, 0, False
+    while not ended and depth < max_depth:
+        if rng.random() < 0.5:
+            step, tree = -step, tree._replace(first=tree.last, last=tree.first)
+        if (later := (yield from path.grow(tree.last, depth, step))) is None:
+            ended = True
+        else:
+            # Favouring the new half takes the draw further from its start.
+            moves = rng.random() < math.exp(min(later.log_weight - tree.log_weight, 0))
+            ended, depth = _turns(tree, later), depth + 1
+            tree = _joined(tree, later, later.chosen if moves else tree.chosen)
+    point, _, energy = tree.chosen
+    acceptance = path.acceptance / path.leaps
+    return point, Statistics(
+        path.diverged, energy, point.log_density, depth, not ended, path.steps, step_size, acceptance
     )
-    trace = _sample(
-        compiled,
-        failures,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        cores=chains,
-        seed=seed,
-        target_accept=target_accept,
-        maxdepth=max_depth,
-        save_warmup=False,
-        progress_bar=progressbar,
+
+
+@dataclass
+class _Trajectory:
+    energy: float
+    rng: np.random.Generator
+    steps: int = 0
+    leaps: int = 0
+    acceptance: float = 0.0
+    diverged: bool = False
+
+    def grow(self, edge: _Leaf, depth: int, step: float) -> Asking[_Tree | None]:
+        """The 2**depth leaves after `edge`, or None if they diverge or turn back."""
+        if depth == 0:
+            return (yield from self._leap(edge, step))
+        if (earlier := (yield from self.grow(edge, depth - 1, step))) is None:
+            return None
+        later = yield from self.grow(earlier.last, depth - 1, step)
+        if later is None or _turns(earlier, later):
+            return None
+        tree = _joined(earlier, later, earlier.chosen)
+        moves = self.rng.random() < math.exp(later.log_weight - tree.log_weight)
+        return tree._replace(chosen=later.chosen) if moves else tree
+
+    def _leap(self, edge: _Leaf, step: float) -> Asking[_Tree | None]:
+        leaf, halvings = (yield from self._integrate(edge, step, 1)), 0
+        # The step size is tuned on whole steps, so that most need no splitting.
+        self.leaps += 1
+        self.acceptance += math.exp(min(self.energy - leaf.energy, 0))
+        while abs(leaf.energy - edge.energy) > _LARGEST_ERROR and halvings < _MOST_HALVINGS:
+            halvings += 1
+            leaf = yield from self._integrate(edge, step, 2**halvings)
+        if leaf.energy - self.energy > _DIVERGENT:
+            self.diverged = True
+            return None
+        # The way back must be split alike, or the chain would not be reversible.
+        for fewer in range(halvings):
+            back = yield from self._integrate(leaf, -step, 2**fewer)
+            if abs(back.energy - leaf.energy) <= _LARGEST_ERROR:
+                return None
+        return _Tree(leaf, leaf, leaf, self.energy - leaf.energy, leaf.momentum)
+
+    def _integrate(self, edge: _Leaf, length: float, steps: int) -> Asking[_Leaf]:
+        """Leapfrog steps. A failure gives an infinite energy."""
+        point, momentum, step = edge.point, edge.momentum, length / steps
+        for _ in range(steps):
+            momentum = momentum + step / 2 * point.gradient
+            point = yield point.position + step * momentum
+            self.steps += 1
+            if not math.isfinite(point.log_density):
+                return _Leaf(point, momentum, math.inf)
+            momentum += step / 2 * point.gradient
+        energy = float(momentum @ momentum) / 2 - point.log_density
+        return _Leaf(point, momentum, math.inf if math.isnan(energy) else energy)
+
+
+def _joined(earlier: _Tree, later: _Tree, chosen: _Leaf) -> _Tree:
+    low, high = sorted((earlier.log_weight, later.log_weight))
+    log_weight = high + math.log1p(math.exp(low - high))
+    return _Tree(earlier.first, later.last, chosen, log_weight, earlier.momentum + later.momentum)
+
+
+def _turns(earlier: _Tree, later: _Tree) -> bool:
+    """Whether the two together turn back, or either does with the nearest leaf of the other."""
+
+    def turned(first: _Leaf, last: _Leaf, momentum: np.ndarray) -> bool:
+        return bool(first.momentum @ momentum <= 0 or last.momentum @ momentum <= 0)
+
+    return turned(earlier.first, later.last, earlier.momentum + later.momentum) or (
+        earlier.first is not earlier.last
+        and (
+            turned(earlier.first, later.first, earlier.momentum + later.first.momentum)
+            or turned(earlier.last, later.last, earlier.last.momentum + later.momentum)
+        )
     )
-    moves = group_of(trace, "posterior")["move"].to_numpy()
-    # nutpie answers Ctrl-C by returning the draws made so far.
-    if moves.shape[:2] != (chains, draws) or np.isnan(moves).any():
-        raise KeyboardInterrupt
-    statistics = group_of(trace, "sample_stats")[list(_STATISTICS)].rename(_STATISTICS).drop_attrs()
-    return Chains(preconditioner.centre + moves @ preconditioner.root.T, statistics)
-
-
-def _sample(compiled: Any, failures: list[Exception], **options: Any) -> Any:
-    """nutpie's trace, or the first of the `failures` that the chains met.
-
-    A panic of nutpie's own becomes an error that `except Exception` catches.
-    """
-    try:
-        trace = nutpie.sample(compiled, **options)
-    except BaseException as error:
-        is_panic = type(error).__name__ == "PanicException"
-        if failures and (is_panic or isinstance(error, Exception)):
-            raise failures[0] from None
-        if is_panic:
-            raise RuntimeError(f"nutpie broke down ({error}). Try another seed, or sampler='pymc'.") from None
-        raise
-    if failures:
-        raise failures[0]
-    return trace
-
-
-def refit_preconditioner(density: Density, preconditioner: Preconditioner, chains: Chains) -> Preconditioner:
-    """Better coordinates, learned from draws and their gradients.
-
-    The geometric mean of the draws' covariance and the inverse covariance of their gradients is exact for
-    a Gaussian from few draws, and a compromise between bulk and tails otherwise.
-    """
-    points = chains.points.reshape(-1, density.size)
-    points = points[:: max(1, len(points) // 1000)]
-    gradients = np.vstack(
-        [density(points[first : first + LANES])[1] for first in range(0, len(points), LANES)]
-    )
-    ridge = np.eye(density.size) * 0.2 * density.size / len(points)
-    spread = np.atleast_2d(np.cov(preconditioner.whiten(points).T)) + ridge
-    steepness = np.atleast_2d(np.cov((gradients @ preconditioner.root).T)) + ridge
-    outer, inner = _power(steepness, -0.5), _power(steepness, 0.5)
-    covariance = outer @ _power(inner @ spread @ inner, 0.5) @ outer
-    return Preconditioner(points.mean(axis=0), preconditioner.root @ _power(covariance, 0.5), points)
-
-
-def _power(matrix: np.ndarray, exponent: float) -> np.ndarray:
-    values, axes = np.linalg.eigh(matrix)
-    return (axes * np.maximum(values, 1e-12) ** exponent) @ axes.T

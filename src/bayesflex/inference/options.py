@@ -23,20 +23,20 @@ class Sampling:
     ----------
     method : "nuts", "laplace" or "map"
         Full sampling, a Gaussian around the mode, or the mode alone.
-    sampler : "nutpie" or "pymc"
-        Whose NUTS to use.
+    sampler : "builtin" or "pymc"
+        Whose NUTS to use. "nutpie" is an earlier name for "builtin".
     draws : int, optional
         Draws per chain. By default 500, and up to 3,000 if the chains need more to converge.
     tune : int, optional
-        Tuning steps per chain. By default 100 after a pilot run; 1,000 with PyMC's sampler.
+        Draws that each chain warms up on. By default 100; 1,000 with PyMC's sampler.
     chains, target_accept, progressbar, random_seed
         As in `pymc.sample`.
     cores : int, optional
-        Processes for PyMC's sampler. nutpie's chains share one core, four at a time.
+        Processes for PyMC's sampler. The built-in one's chains share one core.
     """
 
     method: str = "nuts"
-    sampler: str = "nutpie"
+    sampler: str = "builtin"
     draws: int | None = None
     tune: int | None = None
     chains: int = 4
@@ -46,7 +46,9 @@ class Sampling:
     random_seed: int | np.random.Generator | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", ("nuts", "laplace", "map")), ("sampler", ("nutpie", "pymc"))):
+        if self.sampler == "nutpie":
+            object.__setattr__(self, "sampler", "builtin")
+        for name, choices in (("method", ("nuts", "laplace", "map")), ("sampler", ("builtin", "pymc"))):
             if getattr(self, name) not in choices:
                 raise InputError(f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
         for name, least in (("draws", 4), ("tune", 10), ("chains", 1), ("cores", 1)):
@@ -72,11 +74,15 @@ class Sampling:
         sampling = cls(**keywords)
         method, default = "nuts" if may_use_nuts else sampling.method, cls()
         unused = {
-            "nuts": ("cores",) * (sampling.sampler == "nutpie"),
+            "nuts": ("cores",) * (sampling.sampler == "builtin"),
             "laplace": ("sampler", "tune", "cores", "target_accept"),
             "map": ("sampler", "tune", "cores", "target_accept", "draws", "chains"),
         }[method]
         if given := [name for name in unused if getattr(sampling, name) != getattr(default, name)]:
-            user = "nutpie, whose chains share one core," if method == "nuts" else f"The method {method!r}"
+            user = (
+                "The built-in sampler, whose chains share one core,"
+                if method == "nuts"
+                else f"The method {method!r}"
+            )
             warn(f"{user} makes no use of {' or '.join(given)}. Leave that out.")
         return sampling

@@ -1,77 +1,98 @@
-"""A pilot run of NUTS, and then as many runs as the chains need."""
+"""Warming NUTS up, and sampling until the chains have converged.
+
+A call of the density serves eight points, so each of the usual four chains is two strands laid end to end.
+Split r-hat then compares eight independent runs.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayesflex.inference.convergence import (
     MAX_DIVERGENT_SHARE,
-    MAX_R_HAT,
-    MIN_ESS,
     convergence_table,
-    sampling_problems,
+    mixing_problems,
 )
 from bayesflex.inference.density import Density
-from bayesflex.inference.laplace import laplace_draws
+from bayesflex.inference.laplace import likely_starts
 from bayesflex.inference.mode import Mode
-from bayesflex.inference.nuts import Chains, Preconditioner, refit_preconditioner, run_nuts
+from bayesflex.inference.nuts import Statistics
 from bayesflex.inference.options import Sampling
+from bayesflex.inference.preconditioner import Preconditioner
+from bayesflex.inference.progress import report
 from bayesflex.inference.stacks import Groups, labelled_draws
+from bayesflex.inference.strands import Draw, Strands
 
-_TUNE, _DEPTH = 100, 7
-_PILOT_DRAWS, _PILOT_DEPTH, _PILOT_ACCEPT = 80, 4, 0.75
-# When the number of draws is left open, sampling goes on in runs of these lengths until it has converged.
-# Each comes with the r-hat beyond which another run is not worth the wait.
-_RUNS = ((500, np.inf), (500, 1.2), (1000, 1.02), (1000, 0))
-# A near miss, as chance gives among a hundred parameters, is mended by a run of half the length.
-_NEAR_MISS = 1.015
-# Chains this far apart are not joined to later ones.
-_POOR_R_HAT = 1.03
+_STRANDS, _TUNE, _DEPTH = 8, 100, 7
+# Each window of the warm-up that ends in a new preconditioner: its share of the draws, and its deepest tree.
+_WINDOWS = ((0.15, 3), (0.25, 4), (0.45, 4))
+_WINDOW_ACCEPT, _RETUNING = 0.75, 0.15
+# Draws per chain, when their number is left open: the fewest, the most, and those between two checks.
+_FEWEST, _MOST, _STRETCH = 500, 3000, 250
+# No further stretch starts after this many evaluations. More would take minutes, and rarely help.
+_MOST_EVALUATIONS = 24_000
+_MOST_LEARNED_FROM = 2000
 
 
 def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: np.random.Generator) -> Groups:
-    """The groups posterior and sample_stats. Each run learns its coordinates from the one before."""
+    """The groups posterior and sample_stats."""
+    per_chain = max(1, _STRANDS // sampling.chains)
+    starts = likely_starts(density, mode, per_chain * sampling.chains, rng)
+    strands, tune = (
+        Strands(density, Preconditioner(mode.point, mode.root), starts, rng),
+        sampling.tune or _TUNE,
+    )
+    done = 0.0
+    for share, depth in _WINDOWS:
+        report("Warming up", done)
+        made = strands.tune(math.ceil(share * tune), _WINDOW_ACCEPT, depth)
+        strands.learn([draw for some in made for draw in some[len(some) // 5 :]])
+        done += share
+    kept: list[list[Draw]] = [[] for _ in starts]
+    target_accept, length = sampling.target_accept, 0
+    while True:
+        strands.tune(math.ceil(_RETUNING * tune), target_accept, _DEPTH)
+        stretch = sampling.draws or _STRETCH
+        each, goal = math.ceil(stretch / per_chain), sampling.draws or max(_FEWEST, length + stretch)
+        made = strands.sample(each, _DEPTH, _teller(length, stretch / each, goal))
+        kept, length = [earlier + later for earlier, later in zip(kept, made, strict=True)], length + stretch
+        groups = _as_chains(density, kept, sampling.chains, length)
+        if sampling.draws:
+            return groups
+        diverged = groups["sample_stats"]["diverging"].mean() > MAX_DIVERGENT_SHARE
+        # Divergences that outlast smaller steps will not go away with more draws.
+        retry = diverged and target_accept == sampling.target_accept
+        spent = length >= _MOST or strands.evaluations > _MOST_EVALUATIONS
+        if length >= _FEWEST and (
+            spent or not (retry or mixing_problems(convergence_table(groups["posterior"])))
+        ):
+            return groups
+        every = [draw for some in kept for draw in some]
+        strands.learn(every[:: math.ceil(len(every) / _MOST_LEARNED_FROM)])
+        if retry:
+            target_accept = (1 + target_accept) / 2
+            kept, length = [[] for _ in starts], 0
 
-    def run(
-        preconditioner: Preconditioner, draws: int, tune: int, target_accept: float, pilot: bool = False
-    ) -> Chains:
-        return run_nuts(
-            density,
-            preconditioner,
-            draws=draws,
-            tune=tune,
-            chains=sampling.chains,
-            target_accept=target_accept,
-            seed=int(rng.integers(2**31)),
-            max_depth=_PILOT_DEPTH if pilot else _DEPTH,
-            progressbar=sampling.progressbar and not pilot,
-        )
 
-    starts = laplace_draws(density, mode, 64, rng)
-    # The Gaussian's tails can reach where the posterior is all but zero.
-    preconditioner = Preconditioner(mode.point, mode.root, starts[np.argsort(-density(starts)[0])[:32]])
-    chains = run(preconditioner, _PILOT_DRAWS, _PILOT_DRAWS, _PILOT_ACCEPT, pilot=True)
-    target_accept, kept, share = sampling.target_accept, None, 1.0
-    for draws, hopeless in _RUNS if sampling.draws is None else [(sampling.draws, 0)]:
-        preconditioner = refit_preconditioner(density, preconditioner, chains)
-        chains = run(preconditioner, round(draws * share), sampling.tune or _TUNE, target_accept)
-        chains = kept.followed_by(chains) if kept else chains
-        posterior = labelled_draws(density.model, density.constrain(chains.points))
-        table = convergence_table(posterior)
-        r_hat, cautious = table["r_hat"].max(), target_accept > sampling.target_accept
-        if r_hat > hopeless or not _more_would_help(table, chains.statistics, cautious):
-            break
-        diverged = chains.statistics["diverging"].mean() > MAX_DIVERGENT_SHARE
-        target_accept = (1 + target_accept) / 2 if diverged else target_accept
-        kept = None if diverged or r_hat > _POOR_R_HAT else chains
-        share = 0.5 if kept and r_hat < _NEAR_MISS else 1.0
-    return {"posterior": posterior, "sample_stats": chains.statistics}
+def _teller(before: int, per_draw: float, goal: int) -> Callable[[int], None]:
+    stage = "Sampling" if before < _FEWEST else "Sampling on, until the chains agree"
+    return lambda count: report(stage, (before + per_draw * count) / goal)
 
 
-def _more_would_help(table: pd.DataFrame, statistics: xr.Dataset, cautious: bool) -> bool:
-    """`cautious` says that the steps have been made smaller already."""
-    # Trees this deep mean a jagged likelihood, on which another run takes minutes and rarely helps.
-    jagged = statistics["n_steps"].mean() > 0.75 * 2**_DEPTH
-    # Divergences that outlast smaller steps will not go away with more draws.
-    stubborn = cautious and table["r_hat"].max() <= MAX_R_HAT and table["ess_bulk"].min() >= MIN_ESS
-    return bool(sampling_problems(table, statistics)) and not (jagged or stubborn)
+def _as_chains(density: Density, strands: Sequence[Sequence[Draw]], chains: int, length: int) -> Groups:
+    def joined(values: list) -> np.ndarray:
+        array = np.array(values)
+        return array.reshape(chains, -1, *array.shape[1:])[:, :length]
+
+    draws = [draw for some in strands for draw in some]
+    posterior = labelled_draws(density.model, density.constrain(joined([draw.point for draw in draws])))
+    statistics = {
+        name: (("chain", "draw"), joined([getattr(draw.statistics, name) for draw in draws]))
+        for name in Statistics._fields
+    }
+    return {
+        "posterior": posterior,
+        "sample_stats": xr.Dataset(statistics, {"chain": posterior["chain"], "draw": posterior["draw"]}),
+    }

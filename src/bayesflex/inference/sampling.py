@@ -1,5 +1,7 @@
 """From a density and its mode to posterior draws."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,7 +9,8 @@ import xarray as xr
 
 from bayesflex.errors import InputError
 from bayesflex.inference.options import Sampling
-from bayesflex.inference.stacks import Groups, arviz, group_of, labelled_draws
+from bayesflex.inference.progress import clear
+from bayesflex.inference.stacks import Groups, group_of, labelled_draws
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -20,11 +23,12 @@ _DRAWS, PRIOR_DRAWS = 500, 500
 
 def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np.random.Generator) -> Groups:
     """The groups posterior, prior and, from NUTS, sample_stats. `posterior.attrs` records the method."""
-    from bayesflex.inference.laplace import corrected_laplace
+    from bayesflex.inference.laplace import corrected_laplace, likely_starts
 
     model = density.model
+    if sampling.method != "map":
+        density = density.in_single_precision(likely_starts(density, mode, 8, np.random.default_rng(0)))
     if sampling.method == "nuts":
-        arviz()
         from bayesflex.inference.runs import run_until_converged
 
         groups = run_until_converged(density, mode, sampling, rng)
@@ -43,6 +47,7 @@ def draw_with_pymc(
     """The same groups from PyMC's own NUTS, which takes any model."""
     import pymc as pm
 
+    clear()
     trace = pm.sample(
         draws=sampling.draws or _DRAWS,
         tune=sampling.tune or 1000,
@@ -70,8 +75,9 @@ def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Da
 
     variables = [*model.free_RVs, *model.deterministics]
     # Interpreting so small a graph is far quicker than compiling it.
+    draw = partial(pm.draw, random_seed=rng, mode=Mode("py", None))
     try:
-        values = pm.draw(variables, draws=max(count, 2), random_seed=rng, mode=Mode("py", None))
+        values = _all_at_once(model, count, draw) or draw(variables, draws=max(count, 2))
     except NotImplementedError as error:
         raise InputError(
             "PyMC cannot draw from the priors, as when one rests on a flat distribution. "
@@ -80,3 +86,27 @@ def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Da
     return labelled_draws(
         model, {v.name: value[None, :count] for v, value in zip(variables, values, strict=True)}
     )
+
+
+def _all_at_once(model: "pm.Model", count: int, draw: Callable[..., Any]) -> list[np.ndarray] | None:
+    """Draws of the free variables and the deterministics, or None if they must be made one by one."""
+    from pymc.distributions.shape_utils import change_dist_size
+    from pytensor.graph.traversal import ancestors
+
+    from bayesflex.inference.variables import is_random
+    from bayesflex.statespace.symbolic.matrices import evaluate_arrays, symbol_vector
+    from bayesflex.statespace.symbolic.translation import UntranslatableError, translate
+
+    free = model.free_RVs
+    if any(is_random(node) for variable in free for node in ancestors(variable.owner.inputs)):
+        return None
+    drawn = draw([change_dist_size(variable, count, expand=True) for variable in free])
+    given = {}
+    values: dict[str, np.ndarray] = {}
+    for variable, array in zip(free, drawn, strict=True):
+        given[variable] = symbol_vector(variable.name, array[0].size).reshape(array.shape[1:])
+        values |= {node.label: array[:, *place] for place, node in np.ndenumerate(given[variable])}
+    try:
+        return [*drawn, *evaluate_arrays(translate(model.deterministics, given), values, (count,))]
+    except UntranslatableError:
+        return None

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from bayesflex.statespace.arguments import Layout
+from bayesflex.statespace.compiler.assembly import DOUBLE, Precision
 from bayesflex.statespace.compiler.kernel import Kernel
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.filters.extended import filter_step, initial_gaussian
@@ -13,7 +14,7 @@ from bayesflex.statespace.model import Series, StateSpace, symbols
 
 
 @lru_cache(maxsize=64)
-def likelihood_kernel(layout: Layout, lanes: int) -> Kernel:
+def likelihood_kernel(layout: Layout, lanes: int, precision: Precision = DOUBLE) -> Kernel:
     step = filter_step(layout.model)
     loop = Recurrence(
         outputs=[step.log_likelihood],
@@ -25,7 +26,7 @@ def likelihood_kernel(layout: Layout, lanes: int) -> Kernel:
         following=step.after.flat(),
         summed=True,
     )
-    return Kernel(loop, lanes, gradient=True)
+    return Kernel(loop, lanes, gradient=True, precision=precision)
 
 
 class Likelihood:
@@ -50,11 +51,13 @@ class Likelihood:
                     self.size += size
         self.terms = [Term(Layout.of(model, one), one, self.slices) for one in self.series]
 
-    def __call__(self, points: np.ndarray, lanes: int) -> tuple[np.ndarray, np.ndarray]:
+    def __call__(
+        self, points: np.ndarray, lanes: int, precision: Precision = DOUBLE
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Values (runs,) and gradients (size, runs) at `points` (size, runs), `lanes` of them at a time."""
         values, gradients = np.zeros(points.shape[1]), np.zeros_like(points)
         for term in self.terms:
-            values += term.evaluate(points, gradients, lanes)
+            values += term.evaluate(points, gradients, lanes, precision)
         return values, gradients
 
 
@@ -74,18 +77,24 @@ class Term:
             blocks = series.designs[name]
             places = np.r_[tuple(slices[coefficients] for coefficients in blocks)]
             self.designs.append((np.ascontiguousarray(np.hstack(list(blocks.values()))), places))
+        self._cast: dict[Precision, list[np.ndarray]] = {}
 
-    def evaluate(self, points: np.ndarray, gradients: np.ndarray, lanes: int) -> np.ndarray:
+    def evaluate(
+        self, points: np.ndarray, gradients: np.ndarray, lanes: int, precision: Precision = DOUBLE
+    ) -> np.ndarray:
         """Return the values, and add the gradients to `gradients`."""
-        runs = points.shape[1]
+        if precision not in self._cast:
+            data = [self.shared, *(design for design, _ in self.designs)]
+            self._cast[precision] = [np.ascontiguousarray(array, precision.dtype) for array in data]
+        (shared, *designs), runs = self._cast[precision], points.shape[1]
         fixed = np.repeat(self.fixed, runs, axis=1)
         fixed[self.free] = points[self.places]
-        varying = np.empty((len(self.designs), len(self.shared), runs))
-        for values, (design, places) in zip(varying, self.designs, strict=True):
-            np.matmul(design, points[places], out=values)
-        run = likelihood_kernel(self.layout, lanes)(fixed, self.shared, varying)
+        varying: np.ndarray = np.empty((len(designs), len(shared), runs), precision.dtype)
+        for values, design, (_, places) in zip(varying, designs, self.designs, strict=True):
+            np.matmul(design, points[places].astype(precision.dtype), out=values)
+        run = likelihood_kernel(self.layout, lanes, precision)(fixed, shared, varying)
         fixed_bar, varying_bar = run.pull_back()
         gradients[self.places] += fixed_bar[self.free]
-        for bar, (design, places) in zip(varying_bar, self.designs, strict=True):
+        for bar, design, (_, places) in zip(varying_bar, designs, self.designs, strict=True):
             gradients[places] += design.T @ bar
         return run.outputs[0]

@@ -3,14 +3,42 @@
 import math
 import struct
 from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
 
 from bayesflex.statespace.symbolic.expr import Expr, in_order
 
 _ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"less": "olt", "equal": "oeq"}
-_LOG2_HIGH, _LOG2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-# Adding this rounds a double to a whole number, which lands in its low bits.
-_ROUNDER = 1.5 * 2.0**52
+
+
+@dataclass(frozen=True)
+class Precision:
+    """A floating-point format, with the terms that exp and log need to fill it.
+
+    `log2_high` is log 2 cut so short that its product with any exponent is exact.
+    """
+
+    real: str
+    dtype: type
+    mantissa: int
+    exp_terms: int
+    log_terms: int
+    log2_high: float
+    log2_low: float
+
+    @property
+    def bytes(self) -> int:
+        return np.dtype(self.dtype).itemsize
+
+    @property
+    def bias(self) -> int:
+        return int(np.finfo(self.dtype).maxexp) - 1
+
+
+DOUBLE = Precision("double", np.float64, 52, 13, 10, 0.6931471803691238, 1.9082149292705877e-10)
+SINGLE = Precision("float", np.float32, 23, 8, 5, 0.693359375, -2.1219444005469057e-4)
 
 
 class Assembler:
@@ -20,9 +48,14 @@ class Assembler:
     Only fused multiply-adds are allowed to change rounding, so NaN and infinity behave as usual.
     """
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        self.real, self.whole, self.flags = (self._vector(kind) for kind in ("double", "i64", "i1"))
+    def __init__(self, lanes: int, precision: Precision = DOUBLE) -> None:
+        self.lanes, self.precision = lanes, precision
+        self._scalar, self._bits, self._align = (
+            precision.real,
+            8 * precision.bytes,
+            f"align {precision.bytes}",
+        )
+        self.real, self.whole, self.flags = map(self._vector, (self._scalar, f"i{self._bits}", "i1"))
         self.lines: list[str] = []
         self.declarations: set[str] = set()
         self._tests: dict[str, str] = {}
@@ -36,40 +69,44 @@ class Assembler:
         return name
 
     def number(self, value: float) -> str:
-        bits = f"0x{struct.pack('>d', value).hex()}"
-        return bits if self.lanes == 1 else f"splat (double {bits})"
+        # LLVM spells a float as the double that equals it.
+        with np.errstate(over="ignore"):
+            bits = f"0x{struct.pack('>d', self.precision.dtype(value)).hex()}"
+        return bits if self.lanes == 1 else f"splat ({self._scalar} {bits})"
 
     def _integer(self, value: int) -> str:
-        return str(value) if self.lanes == 1 else f"splat (i64 {value})"
+        return str(value) if self.lanes == 1 else f"splat (i{self._bits} {value})"
 
     def address(self, array: str, offset: str | int) -> str:
-        return self.emit(f"getelementptr double, ptr {array}, i64 {offset}")
+        return self.emit(f"getelementptr {self._scalar}, ptr {array}, i64 {offset}")
 
     def load(self, address: str) -> str:
-        return self.emit(f"load {self.real}, ptr {address}, align 8")
+        return self.emit(f"load {self.real}, ptr {address}, {self._align}")
 
     def load_to_all_lanes(self, address: str) -> str:
-        value = self.emit(f"load double, ptr {address}, align 8")
+        value = self.emit(f"load {self._scalar}, ptr {address}, {self._align}")
         if self.lanes == 1:
             return value
-        first = self.emit(f"insertelement {self.real} poison, double {value}, i32 0")
+        first = self.emit(f"insertelement {self.real} poison, {self._scalar} {value}, i32 0")
         mask = self._vector("i32")
         return self.emit(f"shufflevector {self.real} {first}, {self.real} poison, {mask} zeroinitializer")
 
     def store(self, value: str, address: str) -> None:
-        self.lines.append(f"store {self.real} {value}, ptr {address}, align 8")
+        self.lines.append(f"store {self.real} {value}, ptr {address}, {self._align}")
 
     def pack(self, scalars: Iterable[str]) -> str:
         vector = "poison"
         for lane, value in enumerate(scalars):
-            vector = self.emit(f"insertelement {self.real} {vector}, double {value}, i32 {lane}")
+            vector = self.emit(f"insertelement {self.real} {vector}, {self._scalar} {value}, i32 {lane}")
         return vector
 
     def unpack(self, vector: str) -> list[str]:
         return [self.emit(f"extractelement {self.real} {vector}, i32 {lane}") for lane in range(self.lanes)]
 
     def gather(self, addresses: Iterable[str]) -> str:
-        return self.pack(self.emit(f"load double, ptr {address}, align 8") for address in addresses)
+        return self.pack(
+            self.emit(f"load {self._scalar}, ptr {address}, {self._align}") for address in addresses
+        )
 
     def shift(self, before: str, vector: str) -> str:
         """`vector` moved up by one lane, with the last lane of `before` in the first."""
@@ -103,7 +140,7 @@ class Assembler:
             test = self._tests.get(args[0]) or self._compare("une", args[0], 0.0)
             return self._select(test, args[1], args[2])
         if node.op == "sqrt":
-            function = "@llvm.sqrt.f64" if self.lanes == 1 else f"@llvm.sqrt.v{self.lanes}f64"
+            function = f"@llvm.sqrt.{f'v{self.lanes}' * (self.lanes > 1)}f{self._bits}"
             self.declarations.add(f"declare {self.real} {function}({self.real})")
             return self.emit(f"call {self.real} {function}({self.real} {args[0]})")
         if node.op == "sigmoid":
@@ -149,24 +186,34 @@ class Assembler:
         return terms[0]
 
     def _exp(self, x: str) -> str:
-        shifted = self._multiply_add(x, 1 / math.log(2), _ROUNDER)
-        doublings = self._do("sub", shifted, _ROUNDER)
-        rest = self._multiply_add(doublings, -_LOG2_LOW, self._multiply_add(doublings, -_LOG2_HIGH, x))
-        series = self._polynomial(rest, (1 / math.factorial(n) for n in range(13)))
-        exponent = self._on_bits("shl", self._on_bits("add", self._to_bits(shifted), 1023), 52)
-        value = self._do("mul", series, self._from_bits(exponent))
-        value = self._select(self._compare("olt", x, -708.0), 0.0, value)
-        return self._select(self._compare("ogt", x, 709.0), math.inf, value)
+        form = self.precision
+        # Adding this rounds a number to a whole one, which lands in its low bits.
+        rounder = 1.5 * 2.0**form.mantissa
+        shifted = self._multiply_add(x, 1 / math.log(2), rounder)
+        doublings = self._do("sub", shifted, rounder)
+        rest = self._multiply_add(
+            doublings, -form.log2_low, self._multiply_add(doublings, -form.log2_high, x)
+        )
+        series = self._polynomial(rest, (1 / math.factorial(n) for n in range(form.exp_terms)))
+        exponent = self._on_bits(
+            "shl", self._on_bits("add", self._to_bits(shifted), form.bias), form.mantissa
+        )
+        value, largest = self._do("mul", series, self._from_bits(exponent)), int(form.bias * math.log(2))
+        value = self._select(self._compare("olt", x, 1 - largest), 0.0, value)
+        return self._select(self._compare("ogt", x, largest), math.inf, value)
 
     def _log(self, x: str) -> str:
         # Split x into a power of two and a mantissa between √½ and √2.
-        root_half = struct.unpack(">q", struct.pack(">d", math.sqrt(0.5)))[0]
-        bits = self._on_bits("add", self._to_bits(x), (1023 << 52) - root_half)
-        biased = self._from_bits(self._on_bits("or", self._on_bits("lshr", bits, 52), 1075 << 52))
-        doublings = self._do("sub", biased, 2.0**52 + 1023)
-        mantissa = self._from_bits(self._on_bits("add", self._on_bits("and", bits, 2**52 - 1), root_half))
+        form, width = self.precision, self.precision.mantissa
+        root_half = int(form.dtype(math.sqrt(0.5)).view(f"i{form.bytes}"))
+        bits = self._on_bits("add", self._to_bits(x), (form.bias << width) - root_half)
+        biased = self._on_bits("or", self._on_bits("lshr", bits, width), (form.bias + width) << width)
+        doublings = self._do("sub", self._from_bits(biased), 2.0**width + form.bias)
+        mantissa = self._from_bits(self._on_bits("add", self._on_bits("and", bits, 2**width - 1), root_half))
         ratio = self._do("div", self._do("sub", mantissa, 1.0), self._do("add", mantissa, 1.0))
-        series = self._polynomial(self._do("mul", ratio, ratio), (2 / (2 * n + 1) for n in range(10)))
+        series = self._polynomial(
+            self._do("mul", ratio, ratio), (2 / (2 * n + 1) for n in range(form.log_terms))
+        )
         value = self._multiply_add(doublings, math.log(2), self._do("mul", ratio, series))
         value = self._select(self._compare("oeq", x, 0.0), -math.inf, value)
         value = self._select(self._compare("oeq", x, math.inf), math.inf, value)
@@ -176,7 +223,10 @@ class Assembler:
         self.declarations.add(f"declare double @{function}({', '.join(['double'] * len(args))})")
 
         def call(scalars: list[str]) -> str:
-            return self.emit(f"call double @{function}({', '.join(f'double {x}' for x in scalars)})")
+            if single := self.precision is SINGLE:
+                scalars = [self.emit(f"fpext float {x} to double") for x in scalars]
+            result = self.emit(f"call double @{function}({', '.join(f'double {x}' for x in scalars)})")
+            return self.emit(f"fptrunc double {result} to float") if single else result
 
         if self.lanes == 1:
             return call(args)

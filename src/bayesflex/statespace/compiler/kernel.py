@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayesflex.statespace.compiler.assembly import DOUBLE, Precision
 from bayesflex.statespace.compiler.loops import write_source
 from bayesflex.statespace.compiler.machine_code import MachineCode
 from bayesflex.statespace.compiler.recurrence import ARRAYS, Recurrence
@@ -15,9 +16,17 @@ from bayesflex.statespace.compiler.recurrence import ARRAYS, Recurrence
 class Kernel:
     """A recurrence compiled to advance `lanes` runs with each vector instruction."""
 
-    def __init__(self, loop: Recurrence, lanes: int, *, gradient: bool = False, cached: bool = True) -> None:
-        self.loop, self.lanes = loop, lanes
-        source, self.tape_width = write_source(loop, lanes, gradient)
+    def __init__(
+        self,
+        loop: Recurrence,
+        lanes: int,
+        *,
+        gradient: bool = False,
+        cached: bool = True,
+        precision: Precision = DOUBLE,
+    ) -> None:
+        self.loop, self.lanes, self.dtype = loop, lanes, precision.dtype
+        source, self.tape_width = write_source(loop, lanes, gradient, precision)
         self.code = MachineCode(source, cached)
         # A long tape is costly to get from the operating system, so a finished run hands its own on.
         self._spare_tapes: deque[np.ndarray] = deque(maxlen=1)
@@ -36,12 +45,12 @@ class Kernel:
         width = fixed.shape[1]
         arrays = {
             "fixed": fixed,
-            "shared": np.ascontiguousarray(shared, dtype=float),
+            "shared": np.ascontiguousarray(shared, dtype=self.dtype),
             "varying": varying,
             "outputs": np.empty(
-                (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width)
+                (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width), self.dtype
             ),
-            "final": np.empty((len(loop.carry), width)),
+            "final": np.empty((len(loop.carry), width), self.dtype),
             "tape": self._tape(self.tape_width * steps * width),
         }
         self.execute("forward", arrays)
@@ -51,15 +60,15 @@ class Kernel:
 
     def _tape(self, size: int) -> np.ndarray:
         with contextlib.suppress(IndexError):
-            if size <= len(spare := self._spare_tapes.pop()) <= 2 * size + 8:
+            if size <= len(spare := self._spare_tapes.pop()) <= 2 * size + 16:
                 return spare
-        return _aligned(size)
+        return _aligned(size, self.dtype)
 
     def pad(self, array: np.ndarray) -> np.ndarray:
         """Repeat the last run until the runs fill whole vectors."""
         if missing := -array.shape[-1] % self.lanes:
             array = np.concatenate([array, np.repeat(array[..., -1:], missing, axis=-1)], axis=-1)
-        return np.ascontiguousarray(array, dtype=float)
+        return np.ascontiguousarray(array, dtype=self.dtype)
 
     def execute(self, function: str, arrays: dict[str, np.ndarray]) -> None:
         pointers = [arrays[name].ctypes.data if name in arrays else None for name in ARRAYS]
@@ -92,7 +101,7 @@ class Run:
         return arrays["fixed_bar"][:, :runs], arrays["varying_bar"][..., :runs]
 
 
-def _aligned(size: int) -> np.ndarray:
+def _aligned(size: int, dtype: type) -> np.ndarray:
     """An empty array that starts on a cache line."""
-    spare = np.empty(size + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :]
+    spare: np.ndarray = np.empty(size + 16, dtype)
+    return spare[-spare.ctypes.data % 64 // spare.itemsize :]

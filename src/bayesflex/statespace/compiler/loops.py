@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from bayesflex.statespace.compiler.assembly import Assembler
+from bayesflex.statespace.compiler.assembly import DOUBLE, Assembler, Precision
 from bayesflex.statespace.compiler.recurrence import ARRAYS, FUNCTION, Adjoint, Recurrence, invariants
 from bayesflex.statespace.symbolic.autodiff import pull_back
 from bayesflex.statespace.symbolic.expr import ONE, ZERO, Expr, in_order, symbol
@@ -12,19 +12,21 @@ from bayesflex.statespace.symbolic.expr import ONE, ZERO, Expr, in_order, symbol
 _STEPS_AT_ONCE, _SMALL_CARRY = 16, 5
 
 
-def write_source(loop: Recurrence, lanes: int, gradient: bool) -> tuple[str, int]:
+def write_source(
+    loop: Recurrence, lanes: int, gradient: bool, precision: Precision = DOUBLE
+) -> tuple[str, int]:
     """The module's source, and how many values per step the forward pass leaves on the tape."""
     taped: Sequence[Expr] = ()
     functions = []
-    if gradient and lanes == 1 and loop.summed and len(loop.carry) <= _SMALL_CARRY:
+    if gradient and lanes == 1 and precision is DOUBLE and loop.summed and len(loop.carry) <= _SMALL_CARRY:
         taped = loop.carry
         functions.append(_AcrossTime(loop).sweep())
     elif gradient:
         seeds = [] if loop.summed else [symbol(f"seed {i}") for i in range(len(loop.outputs))]
         adjoint = Adjoint(loop, seeds)
         taped = adjoint.worth_keeping()
-        functions.append(_Function(loop, lanes, taped).backward(adjoint))
-    functions.append(_Function(loop, lanes, taped).forward())
+        functions.append(_Function(loop, lanes, taped, precision).backward(adjoint))
+    functions.append(_Function(loop, lanes, taped, precision).forward())
     declarations = sorted(set().union(*(function.declarations for function in functions)))
     return "\n".join([*declarations, *(line for f in functions for line in f.lines)]), len(taped)
 
@@ -32,8 +34,8 @@ def write_source(loop: Recurrence, lanes: int, gradient: bool) -> tuple[str, int
 class _Function(Assembler):
     """One kernel function: a loop over blocks of runs around a loop over time."""
 
-    def __init__(self, loop: Recurrence, lanes: int, taped: Sequence[Expr]) -> None:
-        super().__init__(lanes)
+    def __init__(self, loop: Recurrence, lanes: int, taped: Sequence[Expr], precision: Precision) -> None:
+        super().__init__(lanes, precision)
         self.loop, self.taped = loop, taped
         self.runs_at_once, self.steps_at_once = lanes, 1
         self.names: dict[Expr, str] = {}
@@ -41,7 +43,12 @@ class _Function(Assembler):
     def forward(self) -> "_Function":
         loop, taped = self.loop, self.taped
         totals = [symbol(f"total {i}") for i in range(len(loop.outputs))] if loop.summed else []
-        following = [*loop.following, *(a + b for a, b in zip(totals, loop.outputs, strict=False))]
+        # Kahan's summation: thousands of terms would lose too much in single precision.
+        excess = [symbol(f"excess {i}") for i in range(len(totals) * (self.precision is not DOUBLE))]
+        terms = [a - b for a, b in zip(loop.outputs, excess, strict=True)] if excess else loop.outputs
+        sums = [total + term for total, term in zip(totals, terms, strict=False)]
+        rounding = [(sums[i] - totals[i]) - terms[i] for i in range(len(excess))]
+        following = [*loop.following, *sums, *rounding]
 
         def body() -> None:
             slots = {node: slot for slot, node in enumerate(taped)}
@@ -57,8 +64,8 @@ class _Function(Assembler):
                 self._write(loop.outputs, "%outputs", by_time=True)
 
         self._open("forward", [*loop.start, *following, *loop.outputs, *taped])
-        start = [*loop.start, *[ZERO] * len(totals)]
-        self._time_loop([*loop.carry, *totals], start, following, body, backwards=False)
+        start = [*loop.start, *[ZERO] * len(totals + excess)]
+        self._time_loop([*loop.carry, *totals, *excess], start, following, body, backwards=False)
         self._write(loop.carry, "%final", by_time=False)
         self._write(totals, "%outputs", by_time=False)
         return self._close()
@@ -128,7 +135,7 @@ class _Function(Assembler):
             f"%tape.step = mul i64 %time, {self.lanes}",
             "%tape.cell = add i64 %tape.block, %tape.step",
             f"%tape.offset = mul i64 %tape.cell, {len(self.taped)}",
-            "%tape.now = getelementptr double, ptr %tape, i64 %tape.offset",
+            f"%tape.now = getelementptr {self.precision.real}, ptr %tape, i64 %tape.offset",
         ]
         row = self.address("%shared", self.emit(f"mul i64 %time, {len(self.loop.shared)}"))
         for column, node in enumerate(self.loop.shared):
@@ -174,7 +181,7 @@ class _AcrossTime(_Function):
     """
 
     def __init__(self, loop: Recurrence) -> None:
-        super().__init__(loop, _STEPS_AT_ONCE, loop.carry)
+        super().__init__(loop, _STEPS_AT_ONCE, loop.carry, DOUBLE)
         self.runs_at_once, self.steps_at_once = 1, _STEPS_AT_ONCE
         self.seed = symbol("seed")
         self.times: list[str] = []

@@ -1,10 +1,10 @@
 """Small matrices of expressions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from bayesflex.statespace.symbolic.expr import ONE, ZERO, Expr, symbol
+from bayesflex.statespace.symbolic.expr import ONE, ZERO, Expr, evaluate, symbol
 from bayesflex.statespace.symbolic.functions import less, root_or_zero, where
 
 
@@ -63,3 +63,16 @@ def solve(matrix: np.ndarray, right: np.ndarray, *, semidefinite: bool = False) 
             if j != i:
                 rows[j] = rows[j] - rows[j, i] * rows[i]
     return rows[:, size:]
+
+
+def evaluate_arrays(
+    arrays: Sequence[np.ndarray], values: Mapping[str, np.ndarray], lead: tuple[int, ...]
+) -> list[np.ndarray]:
+    """Arrays of expressions at `values` of shape `lead`, each with the shape (*lead, its own shape)."""
+    results = iter(evaluate([entry for array in arrays for entry in array.ravel()], values))
+    return [
+        np.stack([np.broadcast_to(next(results), lead) for _ in range(array.size)], -1).reshape(
+            lead + array.shape
+        )
+        for array in arrays
+    ]

@@ -1,0 +1,99 @@
+"""Independent runs of NUTS that share each evaluation of the density, a step size and a preconditioner."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesflex.inference.density import Density
+from bayesflex.inference.flow import Flow
+from bayesflex.inference.nuts import Point, Statistics, transition
+from bayesflex.inference.preconditioner import Preconditioner
+
+_FIRST_STEP = 0.2
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A point on the unconstrained scale, and the log density's gradient there."""
+
+    point: np.ndarray
+    gradient: np.ndarray
+    statistics: Statistics
+
+
+class Strands:
+    """`evaluations` counts the calls of the density, each of which serves every strand."""
+
+    def __init__(
+        self, density: Density, linear: Preconditioner, starts: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._density, self._linear, self._points = density, linear, starts.copy()
+        self._flow, self._generators = Flow.linear(linear), rng.spawn(len(starts))
+        self.step_size, self.evaluations = _FIRST_STEP, 0
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def tune(self, draws: int, target_accept: float, max_depth: int) -> list[list[Draw]]:
+        """About `draws` for each strand, while the step size is brought to `target_accept`."""
+        made: list[list[Draw]] = [[] for _ in self._points]
+        sizes = []
+        for count, (strand, draw) in zip(range(draws * len(self)), self._draws(max_depth), strict=False):
+            made[strand].append(draw)
+            self.step_size *= math.exp(
+                2 * (draw.statistics.acceptance_rate - target_accept) / (count + 10) ** 0.6
+            )
+            sizes.append(self.step_size)
+        self.step_size = float(np.exp(np.log(sizes[len(sizes) // 2 :]).mean()))
+        return made
+
+    def sample(self, draws: int, max_depth: int, tell: Callable[[int], None]) -> list[list[Draw]]:
+        """Exactly `draws` for each strand. `tell` hears how many the slowest has."""
+        made: list[list[Draw]] = [[] for _ in self._points]
+        for strand, draw in self._draws(max_depth):
+            made[strand].append(draw)
+            tell(least := min(map(len, made)))
+            if least == draws:
+                break
+        made = [some[:draws] for some in made]
+        self._points = np.array([some[-1].point for some in made])
+        return made
+
+    def learn(self, draws: list[Draw]) -> None:
+        """Fit the preconditioner to these draws."""
+        points, gradients = (
+            np.array([draw.point for draw in draws]),
+            np.array([draw.gradient for draw in draws]),
+        )
+        self._linear = self._linear.refitted(points, gradients)
+        self._flow = Flow.learn(self._linear, points, gradients, self._density.bounded)
+
+    def _draws(self, max_depth: int) -> Iterator[tuple[int, Draw]]:
+        """Each strand's draws, as they come."""
+        moves = self._flow.whiten(self._points)
+        trees = [
+            transition(start, self.step_size, max_depth, rng)
+            for start, rng in zip(self._evaluate(moves), self._generators, strict=True)
+        ]
+        moves = np.array([next(tree) for tree in trees])
+        while True:
+            for strand, point in enumerate(self._evaluate(moves)):
+                try:
+                    moves[strand] = trees[strand].send(point)
+                except StopIteration as ended:
+                    chosen, statistics = ended.value
+                    self._points[strand], value, gradient = chosen.original
+                    yield strand, Draw(chosen.original[0], gradient, statistics._replace(lp=value))
+                    trees[strand] = transition(chosen, self.step_size, max_depth, self._generators[strand])
+                    moves[strand] = next(trees[strand])
+
+    def _evaluate(self, moves: np.ndarray) -> list[Point]:
+        self.evaluations += 1
+        with np.errstate(all="ignore"):
+            points, log_volumes, pull_back = self._flow.colour(moves)
+            values, gradients = self._density(points)
+            pulled = pull_back(gradients)
+        originals = zip(points, values.tolist(), gradients, strict=True)
+        return list(map(Point, moves.copy(), (values + log_volumes).tolist(), pulled, originals))
