@@ -8,6 +8,8 @@ from scipy.optimize import linprog
 
 # Planners see two days and keep the first.
 _SEEN = 48
+# The range of each store's usable capacity, in hours at its size. That is its first random number.
+STORE_HOURS = {"battery": (1, 4), "heat_pump": (2, 8), "emhass_battery": (1.2, 3.6)}
 
 
 def _planned(price, plan, state):
@@ -21,7 +23,7 @@ def _planned(price, plan, state):
 
 def battery(price, rng):
     """One to four hours of storage, which lose 5% to 15% and cost a little to cycle."""
-    hours, kept = rng.uniform(1, 4), np.sqrt(rng.uniform(0.85, 0.95))
+    hours, kept = rng.uniform(*STORE_HOURS["battery"]), np.sqrt(rng.uniform(0.85, 0.95))
     flows = np.hstack([np.tri(_SEEN) * kept, -np.tri(_SEEN) / kept])
 
     def plan(cost, _, level):
@@ -58,7 +60,11 @@ def heater(price, rng):
 
 def heat_pump(price, rng):
     """A heat pump that plans to keep a leaky store of heat within its band at the least cost."""
-    hours, kept, most = rng.uniform(2, 8), rng.uniform(0.96, 0.995), rng.uniform(1.8, 2.5)
+    hours, kept, most = (
+        rng.uniform(*STORE_HOURS["heat_pump"]),
+        rng.uniform(0.96, 0.995),
+        rng.uniform(1.8, 2.5),
+    )
     time = np.arange(len(price) + _SEEN)
     need = 1 + 0.2 * np.cos(2 * np.pi * (time - 4) / 24) + 0.15 * np.sin(time / 40 + rng.uniform(0, 6))
     carry = np.tril(kept ** np.subtract.outer(np.arange(_SEEN), np.arange(_SEEN)).clip(0))

@@ -10,6 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 import pandas as pd
+from devices import STORE_HOURS
 
 _WATTS = 3000
 _HOUR = pd.Timedelta("1h")
@@ -45,7 +46,9 @@ def _days(price, planner, column):
 
 def emhass_battery(price, rng):
     limits = dict.fromkeys(("battery_charge_power_max", "battery_discharge_power_max"), _WATTS)
-    size = {"battery_nominal_energy_capacity": _WATTS * rng.uniform(2, 6), "number_of_deferrable_loads": 0}
+    # EMHASS keeps the charge between 30% and 90%.
+    hours = rng.uniform(*STORE_HOURS["emhass_battery"]) / 0.6
+    size = {"battery_nominal_energy_capacity": _WATTS * hours, "number_of_deferrable_loads": 0}
     return -_days(price, optimiser(24, set_use_battery=True, **limits, **size), "P_batt")
 
 

@@ -55,7 +55,7 @@ def stretch(table, years, rng):
 
 
 def mixture(load, device, price, size, seed):
-    """The data, and in its `attrs` the true saving."""
+    """The data, and in its `attrs` the true saving, and the capacity of a store."""
     mean, constant = load["demand"].mean(), price * 0 + price.mean()
     aware, ignorant = (size * mean * device(each, np.random.default_rng(seed)) for each in (price, constant))
     moved = ignorant - aware
@@ -65,6 +65,8 @@ def mixture(load, device, price, size, seed):
         "saving": float(price @ moved / (price @ (load["demand"].fillna(mean) + ignorant))),
         "follows_clock": bool(own @ moved < _LEAST_OWN_SHARE * (price - price.mean()) @ moved),
     }
+    if hours := devices.STORE_HOURS.get(device.__name__):
+        data.attrs["capacity"] = float(size * mean * np.random.default_rng(seed).uniform(*hours))
     return data
 
 

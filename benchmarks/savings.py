@@ -23,6 +23,12 @@ def score(path, model, method):
     row = case | band.round(5).to_dict()
     row |= {"warned of the clock": any("follows the clock" in text for text in fit.warnings)}
     row |= {"called a shedder": any("shed load" in text for text in fit.warnings)}
+    if "C" in fit.posterior and "capacity" in case:
+        row |= {
+            "C over capacity": (
+                np.quantile(fit.posterior["C"], [0.05, 0.5, 0.95]) / case["capacity"]
+            ).tolist()
+        }
     print(path.stem, row, flush=True)
     return row
 
@@ -34,6 +40,7 @@ def summary(table):
         held_as_sampled=table["saving"].between(table["sampled_lower"], table["sampled_upper"]),
         width=(table["upper"] - table["lower"]) / table["saving"].abs().replace(0, np.nan),
     )
+    ratios = np.array([*table.get("C over capacity", pd.Series()).dropna()]).reshape(-1, 3)
     clock, others = table[table["follows_clock"]], table[~table["follows_clock"]]
     return {
         "cases": len(others),
@@ -42,6 +49,9 @@ def summary(table):
         "median width over saving": others["width"].median(),
         "held by device": others.groupby("device")["held"].agg(["sum", "size"]).to_dict("index"),
         "called a shedder": table.groupby("device")["called a shedder"].sum().to_dict(),
+        "stores": len(ratios),
+        "stores whose capacity is held": int(((ratios[:, 0] <= 1) & (ratios[:, 2] >= 1)).sum()),
+        "stores whose median C is within a factor of two": int((np.abs(np.log2(ratios[:, 1])) <= 1).sum()),
         "clock cases": len(clock),
         "clock cases held": int(clock["held"].sum()),
         "clock cases warned of": int(clock["warned of the clock"].sum()),

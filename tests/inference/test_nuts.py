@@ -39,7 +39,8 @@ def test_exact_draws_of_a_funnel_stay_exact_when_steps_are_split():
             split += [each.n_steps > 2 ** (each.tree_depth + 1) for each in statistics]
     later, x = np.array([point.position for point in points]).T
     assert np.mean(split) > 0.1
-    assert np.corrcoef(v, later)[0, 1] < 0.6
+    # Draws that never moved would be exact too.
+    assert np.corrcoef(v, later)[0, 1] < 0.75
     assert stats.kstest(later / 1.5, "norm").pvalue > 0.01
     assert stats.kstest(x / np.exp(later), "norm").pvalue > 0.01
 

@@ -19,6 +19,8 @@ _TOLERANCE = 0.01
 _MOST_SUBSTEPS = 8
 # Sub-steps suffice when twice as many would move no parameter by more than this many standard deviations.
 _HARMLESS_SHIFT = 0.4
+# If the site followed the equations, finer steps would lose this much log density in under 2% of fits.
+_CLEARLY_WORSE = 4
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
 
 
 def settle_substeps(density: Density, prior: Mode, mode: Mode, most: float = _MOST_SUBSTEPS) -> Mode:
-    """Double the likelihood's sub-steps until more would not matter or they reach `most`,
+    """Double the likelihood's sub-steps until more would not matter, fit clearly worse or pass `most`,
     and return the mode under them."""
     while (coarse := density.likelihood).model.substeps < min(most, _MOST_SUBSTEPS):
         if all(state.held for state in coarse.model.states):
@@ -72,10 +74,11 @@ def settle_substeps(density: Density, prior: Mode, mode: Mode, most: float = _MO
         )
         covariance = mode.root @ mode.root.T
         shift = covariance @ (density(mode.point[None])[1][0] - before) / np.sqrt(np.diag(covariance))
-        if np.abs(shift).max() < _HARMLESS_SHIFT:
+        finer = None if np.abs(shift).max() < _HARMLESS_SHIFT else find_mode(density, prior, mode.point[None])
+        if finer is None or finer.log_density < mode.log_density - _CLEARLY_WORSE:
             density.likelihood = coarse
             break
-        mode = find_mode(density, prior, mode.point[None])
+        mode = finer
     return mode
 
 
@@ -98,11 +101,12 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
         points, reached = _ascend(function, points, values, root)
         # Points that trail by far more than they still gain cannot catch up.
         settled = (reached - values < _TOLERANCE) | (reached + 3 * (reached - values) < reached.max())
+        still = reached.argmax() == values.argmax() and reached.max() - values.max() < _TOLERANCE / 10
         values = reached
         if settled.all():
             break
     best = points[values.argmax()]
-    root = _covariance_root(function, best, root, scale, floor)
+    root = root if still else _covariance_root(function, best, root, scale, floor)
     return Mode(best, float(values.max()), root, tuple(zip(points, values.tolist(), strict=True)))
 
 

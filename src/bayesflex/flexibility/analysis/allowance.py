@@ -5,7 +5,7 @@ from the model. The allowance grows with the misfit, and is zero without one. It
 development cases of `benchmarks/savings.py`. Forecasts use the draws as sampled, and are recalibrated.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
@@ -38,25 +38,31 @@ def widened(
     misfit: float,
     lost: float = 0.0,
     rivals: Sequence[tuple[float, float]] = (),
+    used: float = 1.0,
 ) -> xr.Dataset:
     """The posterior with its headline variables widened, and their draws as sampled under other names.
 
     `lost` is the log-likelihood that the misfit costs. `rivals` are other modes' C and lost log density.
+    `used` is the share of the store that the data shows in use.
     """
     if not misfit:
         return posterior
     missed, wide = missed_share(misfit) ** 0.5, {}
-    scales: dict[str, tuple[Callable, Callable, float]] = {
+    if {"C", "Delta", "k", "hours_to_fill"} <= set(posterior):
         # Even a slight misfit shows another kind of controller, whose store the model sizes roughly.
-        "C": (np.log, np.exp, _CAPACITY * missed**0.5),
-        "Delta": (special.logit, special.expit, missed),
-        "k": (np.log, np.exp, missed),
-    }
-    if {*scales, "hours_to_fill"} <= set(posterior):
-        for name, (forward, back, error) in scales.items():
-            draws = forward(posterior[name].values)
-            draws = _spanning(draws, rivals, lost) if name == "C" else draws
-            wide[name] = back(_blurred(draws, forward(prior[name].values), error))
+        error, draws = _CAPACITY * missed**0.5, np.log(posterior["C"].values)
+        # The part of a store that was never seen in use rests on the model's controller alone.
+        unseen = -error * np.log(used)
+        # A mode that trails by less than the model misses might lead in a better model.
+        modes = [
+            (-unseen / 2, 0.0),
+            *((np.log(C) - draws.mean(), -gap / (1 + lost / 2)) for C, gap in rivals),
+        ]
+        wide["C"] = np.exp(
+            _blurred(draws, np.log(prior["C"].values), np.hypot(error, unseen / 12**0.5), modes)
+        )
+        for name, forward, back in (("Delta", special.logit, special.expit), ("k", np.log, np.exp)):
+            wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), missed))
         wide["hours_to_fill"] = posterior["hours_to_fill"].values * wide["C"] / posterior["C"].values
     if "step_response" in posterior:
         lags = np.moveaxis(posterior["step_response"].values, -1, 0)
@@ -71,33 +77,36 @@ def as_sampled(draws: Draws) -> Draws:
     return {name: draws.get(name + SAMPLED, draws[name]) for name in draws if not name.endswith(SAMPLED)}
 
 
-def _spanning(draws: np.ndarray, rivals: Sequence[tuple[float, float]], lost: float) -> np.ndarray:
-    """Draws of log C with the mean and variance of a mixture over the modes.
+def _blurred(
+    draws: np.ndarray, prior: np.ndarray, error: float, modes: Sequence[tuple[float, float]] = ((0.0, 0.0),)
+) -> np.ndarray:
+    """The posterior if the likelihood had a further Gaussian `error`, so that a narrow prior still holds.
 
-    A mode that trails by less than the model misses might lead in a better model, so weights are tempered.
+    The likelihood is a mixture over `modes`, each a shift from the draws and a log weight.
     """
-    centres = np.array([draws.mean(), *(np.log(capacity) for capacity, _ in rivals)])
-    weights = special.softmax(-np.array([0, *(deficit for _, deficit in rivals)]) / (1 + lost / 2))
-    mean = weights @ centres
-    return _stretched(draws, draws.var() + weights @ (centres - mean) ** 2) + mean - draws.mean()
-
-
-def _blurred(draws: np.ndarray, prior: np.ndarray, error: float) -> np.ndarray:
-    """The posterior if the likelihood had a further Gaussian `error`, so that a narrow prior still holds."""
     before, after = prior.var(), draws.var()
     if not 0 < after < before:
         return draws
+    shifts, log_weights = np.transpose(modes)
     precision = 1 / after - 1 / before
-    damping = 1 + precision * error**2
-    variance = 1 / (1 / before + precision / damping)
-    mean = prior.mean() + (draws.mean() - prior.mean()) * variance / after / damping
-    return _stretched(draws, variance) + mean - draws.mean()
+    centres = (draws.mean() - prior.mean()) / after / precision + shifts
+    total = before + 1 / precision + error**2
+    weights = special.softmax(log_weights - centres**2 / total / 2)
+    means, spread = prior.mean() + centres * before / total, np.sqrt(before - before**2 / total)
+    grid = np.sort((means[:, None] + spread * np.linspace(-6, 6, 241)).ravel())
+    scores = special.ndtri((special.ndtr((grid[:, None] - means) / spread) @ weights).clip(1e-15, 1 - 1e-15))
+    ranks = _rank_scores(draws)
+    return draws + np.interp(ranks, scores, grid) - draws.mean() - ranks * draws.std()
 
 
 def _stretched(draws: np.ndarray, variance: float) -> np.ndarray:
-    """With about this larger variance. The order is kept, so r-hat and ESS stay those of the chains."""
-    scores = _normal_scores(draws.size)[draws.argsort(axis=None).argsort()].reshape(draws.shape)
-    return draws + scores * (np.sqrt(variance) - draws.std())
+    """With about this larger variance."""
+    return draws + _rank_scores(draws) * (np.sqrt(variance) - draws.std())
+
+
+def _rank_scores(draws: np.ndarray) -> np.ndarray:
+    """Draws that are moved by their ranks keep their order, so r-hat and ESS stay those of the chains."""
+    return _normal_scores(draws.size)[draws.argsort(axis=None).argsort()].reshape(draws.shape)
 
 
 def _normal_scores(count: int) -> np.ndarray:

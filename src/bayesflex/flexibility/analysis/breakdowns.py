@@ -11,10 +11,11 @@ from bayesflex.flexibility.analysis.scenario import Scenario
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.inference.result import describe, pick
-from bayesflex.statespace.arguments import Draws, select_draws
+from bayesflex.statespace.arguments import DRAW_LANES, Draws, select_draws
 from bayesflex.statespace.symbolic.expr import ZERO, evaluate, substitute, symbol
 
 _DRAWS = 96
+_LEAST_USED = 0.05
 
 
 def shifting_and_shedding(fit: Fitted, reported: Draws, prob: float) -> pd.DataFrame:
@@ -34,6 +35,14 @@ def shifting_and_shedding(fit: Fitted, reported: Draws, prob: float) -> pd.DataF
     rows["largest swing"] = reported["C"][some] * np.ptp(values[CHARGE], axis=1)
     unit = structure.scale.unit
     return describe(rows, prob).assign(unit=[*(unit, f"{unit}h a day") * 2, f"{unit}h"])
+
+
+def share_in_use(fit: Fitted) -> float:
+    """The largest swing in the state of charge, and 1 for a model with no store."""
+    if not fit.structure.has_store:
+        return 1.0
+    charge = smoothed_values(fit, select_draws(fit.draws, pick(fit.draws, DRAW_LANES)))[CHARGE]
+    return float(np.ptp(charge, axis=1).mean().clip(_LEAST_USED, 1))
 
 
 def allowance_table(fit: Fitted, reported: Draws, prob: float) -> pd.DataFrame:

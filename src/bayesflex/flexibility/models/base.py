@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.allowance import as_sampled, widened
+from bayesflex.flexibility.analysis.breakdowns import share_in_use
 from bayesflex.flexibility.analysis.misfit import misfit_of
 from bayesflex.flexibility.components.baseline import BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
@@ -298,10 +299,11 @@ class DemandModel(ABC):
             structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
         seed = int(rng.integers(2**31))
         if self._is_on("allowance") and self._needs_price and has_bands:
-            misfit, lost = misfit_of(Fitted(structure, readings, draws, seed))
+            misfit, lost = misfit_of(record := Fitted(structure, readings, draws, seed))
+            used = share_in_use(record) if misfit else 1.0
             structure = replace(structure, misfit=misfit)
             groups["posterior"] = widened(
-                groups["posterior"], groups["prior"], misfit, lost, structure.rivals
+                groups["posterior"], groups["prior"], misfit, lost, structure.rivals, used
             )
         fit = Fit(self, structure, readings, groups, seed)
         fit._warn()

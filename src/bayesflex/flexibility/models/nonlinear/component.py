@@ -121,7 +121,8 @@ class StorageComponent(PriceComponent):
             "alpha2": _within(paper.ALPHA2_RANGE, 0.8, 0.45),
             "alpha4": _within(paper.ALPHA4_RANGE, 0.15, 0.55),
             "sigma_x": at_most(
-                0.04 if self.quiet else 0.1, lambda given: paper.calm(given["C"] / scale.span, step)
+                0.04 if self.quiet else 0.1,
+                lambda given: paper.calm(given["C"] / scale.span, step) * paper.steadiness(given["k"]),
             ),
         }
         if self.pieces > 1:

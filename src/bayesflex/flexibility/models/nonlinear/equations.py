@@ -45,6 +45,11 @@ def calm(hours_to_fill: Any, step_hours: float) -> Any:
     return 1 / (1 + (hours_to_fill / max(12, 3 * step_hours)) ** 2)
 
 
+def steadiness(k: Any) -> Any:
+    """From 1 for a gentle site to 3/k for an eager one, so that the noise k·σ_X in its drive is bounded."""
+    return (1 + (k / 3) ** 4) ** -0.25
+
+
 def flexible_share(presence: Expr) -> Expr:
     """The share at this time of the week: from none of Δ to twice Δ.
 
