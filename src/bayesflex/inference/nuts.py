@@ -19,6 +19,9 @@ import numpy as np
 _DIVERGENT = 1000.0
 # A step is halved, up to this many times, while it changes the energy by more than this.
 _MOST_HALVINGS, _LARGEST_ERROR = 3, 1.5
+# A tree has turned once the cosine between an end's momentum and its whole course is below this. Waiting
+# for zero would double the trees of a Gaussian that are just short of half an orbit, and gain little.
+_TURNED = 0.2
 
 
 class Point(NamedTuple):
@@ -51,6 +54,14 @@ class _Leaf(NamedTuple):
     point: Point
     momentum: np.ndarray
     energy: float
+    speed: float
+
+    @classmethod
+    def at(cls, point: Point, momentum: np.ndarray) -> "_Leaf":
+        """A failure gives an infinite energy."""
+        square = float(momentum @ momentum)
+        energy = square / 2 - point.log_density
+        return cls(point, momentum, math.inf if math.isnan(energy) else energy, math.sqrt(square))
 
 
 class _Tree(NamedTuple):
@@ -68,7 +79,7 @@ def transition(
 ) -> Asking[tuple[Point, Statistics]]:
     """The next draw after `start`."""
     momentum = rng.standard_normal(len(start.position))
-    leaf = _Leaf(start, momentum, float(momentum @ momentum) / 2 - start.log_density)
+    leaf = _Leaf.at(start, momentum)
     path, tree = _Trajectory(leaf.energy, rng), _Tree(leaf, leaf, leaf, 0.0, momentum)
     step, depth, ended = step_size, 0, False
     while not ended and depth < max_depth:
@@ -81,7 +92,7 @@ def transition(
             moves = rng.random() < math.exp(min(later.log_weight - tree.log_weight, 0))
             ended, depth = _turns(tree, later), depth + 1
             tree = _joined(tree, later, later.chosen if moves else tree.chosen)
-    point, _, energy = tree.chosen
+    point, _, energy, _ = tree.chosen
     acceptance = path.acceptance / path.leaps
     return point, Statistics(
         path.diverged, energy, point.log_density, depth, not ended, path.steps, step_size, acceptance
@@ -129,17 +140,16 @@ class _Trajectory:
         return _Tree(leaf, leaf, leaf, self.energy - leaf.energy, leaf.momentum)
 
     def _integrate(self, edge: _Leaf, length: float, steps: int) -> Asking[_Leaf]:
-        """Leapfrog steps. A failure gives an infinite energy."""
+        """Leapfrog steps."""
         point, momentum, step = edge.point, edge.momentum, length / steps
         for _ in range(steps):
             momentum = momentum + step / 2 * point.gradient
             point = yield point.position + step * momentum
             self.steps += 1
             if not math.isfinite(point.log_density):
-                return _Leaf(point, momentum, math.inf)
+                break
             momentum += step / 2 * point.gradient
-        energy = float(momentum @ momentum) / 2 - point.log_density
-        return _Leaf(point, momentum, math.inf if math.isnan(energy) else energy)
+        return _Leaf.at(point, momentum)
 
 
 def _joined(earlier: _Tree, later: _Tree, chosen: _Leaf) -> _Tree:
@@ -152,7 +162,10 @@ def _turns(earlier: _Tree, later: _Tree) -> bool:
     """Whether the two together turn back, or either does with the nearest leaf of the other."""
 
     def turned(first: _Leaf, last: _Leaf, momentum: np.ndarray) -> bool:
-        return bool(first.momentum @ momentum <= 0 or last.momentum @ momentum <= 0)
+        least = _TURNED * math.sqrt(momentum @ momentum)
+        return bool(
+            first.momentum @ momentum <= least * first.speed or last.momentum @ momentum <= least * last.speed
+        )
 
     return turned(earlier.first, later.last, earlier.momentum + later.momentum) or (
         earlier.first is not earlier.last
