@@ -38,13 +38,13 @@ class AllSites:
                 self.slices[prefix + name] = slice(size + places.start, size + places.stop)
             size += part.size
 
-    def __call__(self, points, lanes):
-        values, gradients = zip(*(part(points[rows], lanes) for part, rows in self.parts), strict=True)
+    def __call__(self, points, *kernel):
+        values, gradients = zip(*(part(points[rows], *kernel) for part, rows in self.parts), strict=True)
         return sum(values), np.vstack(gradients)
 
 
 def sample(model, sites, draws, seed):
-    noises = REPARAMETERISATIONS[0]
+    (noises,) = (ridge for ridge in REPARAMETERISATIONS if "sigma_y" in ridge.names)
     ridges = [replace(noises, names=tuple(f"{site}::{name}" for name in noises.names)) for site in sites]
     density = Density(model, AllSites(model), ridges)
     prior = prior_mode(density)

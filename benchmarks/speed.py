@@ -1,4 +1,4 @@
-"""How fast bayesflex is, alone and beside its peers: python benchmarks/speed.py [STUDY ...] [--work FOLDER]
+"""The kernels' speed, alone and beside their peers: python benchmarks/speed.py [STUDY ...] [--work FOLDER]
 
 Peers that are absent are skipped. For all of them: pip install jax pymc-extras; apt-get install r-cran-tmb.
 """
@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from common import HERE, save_result
+from common import save_result
 from speed_contest import STEPS, compare, isolated
 
 _MAIN = "from bayesflex.cli.app import main; main(['--help'])"
@@ -50,23 +50,7 @@ def imports(folder):
     }
 
 
-def london(folder, repeats=3):
-    """The same two fits several times, since a shared machine's speed drifts."""
-    runs = {"first": [], "later": []}
-    for _ in range(repeats):
-        with tempfile.TemporaryDirectory(dir=folder) as caches:
-            for seed, results in enumerate(runs.values(), start=1):
-                results.append(_last_line([HERE / "speed_fit.py", "london", str(seed)], Path(caches)))
-    return runs
-
-
-def year(folder):
-    return {
-        days: _last_line([HERE / "speed_fit.py", "quarter_hours", days], folder) for days in ("36", "365")
-    }
-
-
-STUDIES = {study.__name__: study for study in (gradient, linear, growth, sampling, imports, london, year)}
+STUDIES = {study.__name__: study for study in (gradient, linear, growth, sampling, imports)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

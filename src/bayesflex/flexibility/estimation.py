@@ -148,8 +148,7 @@ def _climb(
     for lane, values in enumerate(rivals := structure.response.starts(structure.scale)):
         starts[lane] = density.place(starts[lane], values)
     mode = find_mode(density, prior, density.place(prior.point, earlier)[None] if earlier else starts)
-    # After pruning, the rivals are still apart only if the site may look ahead.
-    if rivals and (not earlier or "foresight" in density.slices):
+    if rivals and (not earlier or structure.response.ambiguous):
         # Rival responses get a fair hearing only once the baseline and the noise are about right.
         again = find_mode(density, prior, np.where(own, starts, mode.point))
         best = again if again.log_density > mode.log_density + (_SAME_MODE if earlier else 0) else mode

@@ -18,6 +18,7 @@ from bayesflex.greybox.trajectories import Trajectories
 from bayesflex.greybox.wording import check_count, check_names
 from bayesflex.inference.options import Sampling
 from bayesflex.inference.priors import Prior, detached, refuse_linked
+from bayesflex.inference.progress import showing_progress
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
 from bayesflex.inference.stacks import Groups
@@ -229,7 +230,8 @@ class GreyBox:
             )
         refuse_linked(self._spec.parameters)
         tables, rng = checked_experiments(self._spec, data), np.random.default_rng(options.random_seed)
-        found, groups = estimate(self._spec, tables, start or {}, updating, options, rng)
+        with showing_progress(options.progressbar):
+            found, groups = estimate(self._spec, tables, start or {}, updating, options, rng)
         seed = int(rng.integers(2**31))
         fit = GreyBoxFit(self, tables, groups, seed, found.spec.max_step, objective, found.problems)
         fit._warn()

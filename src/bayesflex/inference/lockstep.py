@@ -1,4 +1,4 @@
-"""Letting several threads share each evaluation of a vectorised density."""
+"""Letting the threads of several searches share each evaluation of a vectorised density."""
 
 import threading
 from collections.abc import Callable
@@ -7,19 +7,16 @@ import numpy as np
 
 Batched = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-# A thread that stops without leaving delays the others by this long, once.
-_PATIENCE_SECONDS = 1.0
-
 
 class Lockstep:
-    """Each thread asks for one point. The last to ask evaluates them all at once.
+    """Each thread asks for one point. The last to ask evaluates them all at once. Each must `leave`.
 
     Lanes do not affect each other, so results do not depend on which threads met in a batch.
     """
 
-    def __init__(self, function: Batched, start: np.ndarray, members: int | None = None) -> None:
+    def __init__(self, function: Batched, start: np.ndarray) -> None:
         self._function, self._points = function, start.copy()
-        self._active = set(range(members or len(start)))
+        self._active = set(range(len(start)))
         self._waiting: set[int] = set()
         self._results: list[tuple[float, np.ndarray] | BaseException] = [RuntimeError()] * len(start)
         self._lock = threading.Lock()
@@ -30,14 +27,9 @@ class Lockstep:
     def evaluate(self, lane: int, point: np.ndarray) -> tuple[float, np.ndarray]:
         with self._lock:
             self._points[lane] = point
-            self._active.add(lane)
             self._waiting.add(lane)
             self._serve_if_all_wait()
-        while not self._ready[lane].acquire(timeout=_PATIENCE_SECONDS):
-            with self._lock:
-                if lane in self._waiting:
-                    self._active = set(self._waiting)
-                    self._serve_if_all_wait()
+        self._ready[lane].acquire()
         result = self._results[lane]
         if isinstance(result, BaseException):
             raise result

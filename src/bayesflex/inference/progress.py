@@ -11,7 +11,7 @@ _SECONDS_BETWEEN, _BAR = 0.2, 20
 
 class _Line:
     def __init__(self, write: Callable[[str], None]) -> None:
-        self._write, self._stage = write, ""
+        self.write, self._stage = write, ""
         self._started = self._written = time.monotonic()
 
     def update(self, stage: str, share: float | None) -> None:
@@ -19,7 +19,7 @@ class _Line:
         if stage != self._stage or now - self._written > _SECONDS_BETWEEN:
             self._stage, self._written = stage, now
             bar = "" if share is None else f" [{'#' * round(_BAR * share):-<{_BAR}}] {share:4.0%}"
-            self._write(f"{stage}{bar}  {now - self._started:.0f} s")
+            self.write(f"{stage}{bar}  {now - self._started:.0f} s")
 
 
 _LINE: ContextVar[_Line | None] = ContextVar("progress line", default=None)
@@ -46,14 +46,11 @@ def report(stage: str, share: float | None = None) -> None:
 def clear() -> None:
     """Make room for another library's display."""
     if line := _LINE.get():
-        line._write("")
+        line.write("")
 
 
 def _writer() -> Callable[[str], None] | None:
-    if (
-        hasattr(shell := "IPython" in sys.modules and sys.modules["IPython"].get_ipython(), "kernel")
-        and shell
-    ):
+    if "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
         from IPython.display import display
 
         handle = display({"text/plain": ""}, raw=True, display_id=True)

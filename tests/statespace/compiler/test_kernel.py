@@ -3,6 +3,7 @@ import pytest
 from scipy import special
 
 from bayesflex.statespace.compiler import machine_code
+from bayesflex.statespace.compiler.assembly import SINGLE
 from bayesflex.statespace.compiler.kernel import Kernel
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.model import symbols
@@ -85,6 +86,25 @@ def test_operations_match_numpy_over_the_whole_range_with_nan_and_infinity(lanes
     found = elementwise(outputs, x, y, lanes).outputs[:, 0]
     for name, ours, theirs in zip([*UNARY, *binary, "where"], found, expected, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-13, atol=1e-305, err_msg=name)
+
+
+def test_single_precision_matches_numpy_to_its_last_digits():
+    rng = np.random.default_rng(0)
+    spread = rng.choice([-1, 1], 2000) * 10 ** rng.uniform(-8, 1.9, 2000)
+    x = np.r_[spread, 0, -800, 800, np.inf, -np.inf, np.nan].astype(np.float32)
+    kernel = Kernel(Recurrence([apply(op, X) for op in UNARY], varying=[X]), 8, precision=SINGLE)
+    found = kernel(np.empty((0, len(x))), np.empty((1, 0)), x[None, None]).outputs[:, 0]
+    with np.errstate(all="ignore"):
+        for (name, reference), ours in zip(UNARY.items(), found, strict=True):
+            theirs = reference(x.astype(float)).astype(np.float32)
+            np.testing.assert_allclose(ours, theirs, rtol=5e-7, atol=1e-37, err_msg=name)
+
+
+def test_a_long_sum_in_single_precision_loses_only_its_last_digit():
+    terms = np.random.default_rng(0).uniform(1, 2, (1, 100_000, 8)).astype(np.float32)
+    kernel = Kernel(Recurrence([X], varying=[X], summed=True), 8, precision=SINGLE)
+    found = kernel(np.empty((0, 8)), np.empty((terms.shape[1], 0)), terms).outputs
+    np.testing.assert_allclose(found, terms.sum(axis=1, dtype=float), rtol=1e-7)
 
 
 @pytest.mark.parametrize("op", [*UNARY, *BINARY])

@@ -20,6 +20,7 @@ import bayesflex as bf
 from bayesflex.inference.density import LANES, Density
 from bayesflex.statespace import estimates, simulation
 from bayesflex.statespace.compiler import kernel, targets
+from bayesflex.statespace.compiler.assembly import DOUBLE, SINGLE
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.likelihood import likelihood_kernel
 from bayesflex.statespace.model import symbols
@@ -60,6 +61,7 @@ def every_kind(model, layout):
     states = tuple(layout.model.state_names)
     return {
         "library calls": source_of(kernel.Kernel, calls, LANES, gradient=True),
+        "library calls, single": source_of(kernel.Kernel, calls, 2 * LANES, gradient=True, precision=SINGLE),
         "priors": source_of(Density, model, SimpleNamespace(slices={})),
         "likelihood": source_of(likelihood_kernel, layout, LANES),
         "likelihood of one point": source_of(likelihood_kernel, layout, 1),
@@ -76,8 +78,10 @@ def test_every_kind_of_kernel_compiles_elsewhere_and_calls_only_what_is_resolved
     jobs = [(name, source, *system) for name, source in small.items() for system in SYSTEMS]
     # The priors call the C library most, which is where LLVM 20 aborts.
     jobs += [("priors", small["priors"], *system) for system in MORE_PROCESSORS]
-    default = source_of(likelihood_kernel, built(bf.NonlinearFlexibility())[1], LANES)
-    jobs += [("default likelihood", default, *system) for system in SYSTEMS]
+    layout = built(bf.NonlinearFlexibility())[1]
+    for lanes, precision in ((LANES, DOUBLE), (2 * LANES, SINGLE)):
+        default = source_of(likelihood_kernel, layout, lanes, precision)
+        jobs += [(f"default likelihood, {precision.real}", default, *system) for system in SYSTEMS]
     # CI names a folder that holds the oldest llvmlite allowed.
     folders = filter(None, map(os.environ.get, ("OTHER_LLVMLITE", "PYTHONPATH")))
     run = subprocess.run(

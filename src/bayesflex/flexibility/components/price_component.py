@@ -78,6 +78,11 @@ class PriceComponent:
         """Values from which the search for the mode should set out, one set for each rival structure."""
         return []
 
+    @property
+    def ambiguous(self) -> bool:
+        """Whether the rival structures can still fit alike, once this component has been pruned."""
+        return False
+
     def pruned(self, mode: Mapping[str, Any], error: Mapping[str, Any], kept: set[str]) -> "PriceComponent":
         """This component without the parts that the data has no use for, unless their parameters are `kept`.
 

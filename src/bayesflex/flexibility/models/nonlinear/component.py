@@ -263,6 +263,10 @@ class StorageComponent(PriceComponent):
         shedder = {"Delta": 0.03, "shed": scale.deviation / 2, "shed_threshold": 0.7, "shed_width": 0.05}
         return stores + [shedder] * bool(self.level)
 
+    @property
+    def ambiguous(self) -> bool:
+        return self._may_anticipate
+
     def pruned(self, mode: Mapping[str, Any], error: Mapping[str, Any], kept: set[str]) -> "StorageComponent":
         upper = {name: mode[name] + 2 * error[name] for name in mode}
         blind = self._may_anticipate and not kept & {"foresight", "horizon"}
