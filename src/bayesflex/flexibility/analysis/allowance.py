@@ -9,11 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy import special
+from scipy import special, stats
+from scipy.integrate import cumulative_trapezoid
 
 from bayesflex.statespace.arguments import Draws
 
 SAMPLED = "_sampled"
+_GRID = np.linspace(-7, 7, 281)
 _CAPACITY, _SIZE, _NET_ENERGY, _SKEW = 1.0, 0.5, 1.0, 0.6
 
 
@@ -49,18 +51,15 @@ def widened(
         return posterior
     missed, wide = missed_share(misfit) ** 0.5, {}
     if {"C", "Delta", "k", "hours_to_fill"} <= set(posterior):
+        # A C that trails by less than the model misses might lead in a better model.
+        draws, temperature = np.log(posterior["C"].values), 1 + lost / 2
+        modes = [(np.log(C) - draws.mean(), -gap / temperature) for C, gap in rivals]
         # Even a slight misfit shows another kind of controller, whose store the model sizes roughly.
-        error, draws = _CAPACITY * missed**0.5, np.log(posterior["C"].values)
-        # The part of a store that was never seen in use rests on the model's controller alone.
-        unseen = -error * np.log(used)
-        # A mode that trails by less than the model misses might lead in a better model.
-        modes = [
-            (-unseen / 2, 0.0),
-            *((np.log(C) - draws.mean(), -gap / (1 + lost / 2)) for C, gap in rivals),
-        ]
-        wide["C"] = np.exp(
-            _blurred(draws, np.log(prior["C"].values), np.hypot(error, unseen / 12**0.5), modes)
-        )
+        error = _CAPACITY * missed**0.5
+        # What was never seen in use rests on the model's controller alone, and tends to come out too large.
+        modes.append((error * np.log(used) / 2, 0.0))
+        error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
+        wide["C"] = np.exp(_blurred(draws, np.log(prior["C"].values), error, modes))
         for name, forward, back in (("Delta", special.logit, special.expit), ("k", np.log, np.exp)):
             wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), missed))
         wide["hours_to_fill"] = posterior["hours_to_fill"].values * wide["C"] / posterior["C"].values
@@ -87,26 +86,39 @@ def _blurred(
     before, after = prior.var(), draws.var()
     if not 0 < after < before:
         return draws
-    shifts, log_weights = np.transpose(modes)
     precision = 1 / after - 1 / before
-    centres = (draws.mean() - prior.mean()) / after / precision + shifts
-    total = before + 1 / precision + error**2
-    weights = special.softmax(log_weights - centres**2 / total / 2)
-    means, spread = prior.mean() + centres * before / total, np.sqrt(before - before**2 / total)
-    grid = np.sort((means[:, None] + spread * np.linspace(-6, 6, 241)).ravel())
-    scores = special.ndtri((special.ndtr((grid[:, None] - means) / spread) @ weights).clip(1e-15, 1 - 1e-15))
-    ranks = _rank_scores(draws)
-    return draws + np.interp(ranks, scores, grid) - draws.mean() - ranks * draws.std()
+    centre = prior.mean() + (draws.mean() - prior.mean()) / after / precision
+    shares = (np.arange(draws.size) + 0.5) / draws.size
+
+    def quantiles(spread: float, modes: Sequence[tuple[float, float]]) -> np.ndarray:
+        shifts, log_weights = np.transpose(modes)
+        around = [*(centre + shift + spread * _GRID for shift in shifts), draws.mean() + after**0.5 * _GRID]
+        grid = np.unique([*around, prior.mean() + before**0.5 * _GRID])
+        log_density = _log_prior(grid, prior.ravel()) + special.logsumexp(
+            log_weights - ((grid[:, None] - centre - shifts) / spread) ** 2 / 2, axis=1
+        )
+        mass = cumulative_trapezoid(np.exp(log_density - log_density.max()), grid, initial=0)
+        return np.interp(shares * mass[-1], mass, grid)
+
+    # Only the change is taken from the approximation, so the draws keep their own shape.
+    change = quantiles(np.sqrt(1 / precision + error**2), modes) - quantiles(precision**-0.5, [(0.0, 0.0)])
+    return np.sort(np.sort(draws, axis=None) + change)[_ranks(draws)]
+
+
+def _log_prior(grid: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The draws' smoothed density, since C's prior is skewed, with a Gaussian's tails beyond them."""
+    normal = stats.norm.logpdf(grid, draws.mean(), draws.std())
+    return np.logaddexp(stats.gaussian_kde(draws).logpdf(grid), normal + np.log(0.05))
 
 
 def _stretched(draws: np.ndarray, variance: float) -> np.ndarray:
     """With about this larger variance."""
-    return draws + _rank_scores(draws) * (np.sqrt(variance) - draws.std())
+    return draws + _normal_scores(draws.size)[_ranks(draws)] * (np.sqrt(variance) - draws.std())
 
 
-def _rank_scores(draws: np.ndarray) -> np.ndarray:
+def _ranks(draws: np.ndarray) -> np.ndarray:
     """Draws that are moved by their ranks keep their order, so r-hat and ESS stay those of the chains."""
-    return _normal_scores(draws.size)[draws.argsort(axis=None).argsort()].reshape(draws.shape)
+    return draws.argsort(axis=None).argsort().reshape(draws.shape)
 
 
 def _normal_scores(count: int) -> np.ndarray:
