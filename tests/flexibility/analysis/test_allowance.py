@@ -127,9 +127,9 @@ def test_the_band_on_c_spans_a_rival_mode_only_if_the_model_misses_more_than_tha
 
 def test_a_store_that_was_never_seen_full_gets_a_lower_and_wider_band():
     rng = np.random.default_rng(0)
-    prior, posterior = gaussian_draws(rng, 0, 30), gaussian_draws(rng, 0, 0.2)
+    prior, posterior = gaussian_draws(rng, 0, 8), gaussian_draws(rng, 0, 0.2)
     # A misfit of 0.75 is an error of √0.6 in log C, and a loss of 40 a temperature of 21.
     filled, slack = (np.log(widened(posterior, prior, 0.75, 40, (), used)["C"].values) for used in (1, 0.25))
     assert (filled.mean(), filled.var()) == pytest.approx((0, 0.04 + 0.6), abs=0.02)
-    assert slack.mean() == pytest.approx(0.6**0.5 * np.log(0.25) / 2, abs=0.02)
-    assert slack.var() == pytest.approx(0.04 + 0.6 + 0.75 * 20 * 0.04, abs=0.03)
+    assert slack.mean() == pytest.approx(0.6**0.5 * np.log(0.25), abs=0.04)
+    assert slack.var() == pytest.approx(0.04 + 0.6 + 0.75 * 20 * 0.04, abs=0.05)

@@ -9,12 +9,14 @@ from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy import special, stats
+from scipy import special
 from scipy.integrate import cumulative_trapezoid
 
 from bayesflex.statespace.arguments import Draws
 
 SAMPLED = "_sampled"
+# The skew-normal family ends at 0.995.
+_MOST_SKEW = 0.85
 _GRID = np.linspace(-7, 7, 281)
 _CAPACITY, _SIZE, _NET_ENERGY, _SKEW = 1.0, 0.5, 1.0, 0.6
 
@@ -57,7 +59,7 @@ def widened(
         # Even a slight misfit shows another kind of controller, whose store the model sizes roughly.
         error = _CAPACITY * missed**0.5
         # What was never seen in use rests on the model's controller alone, and tends to come out too large.
-        modes.append((error * np.log(used) / 2, 0.0))
+        modes.append((error * np.log(used), 0.0))
         error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
         wide["C"] = np.exp(_blurred(draws, np.log(prior["C"].values), error, modes))
         for name, forward, back in (("Delta", special.logit, special.expit), ("k", np.log, np.exp)):
@@ -106,9 +108,12 @@ def _blurred(
 
 
 def _log_prior(grid: np.ndarray, draws: np.ndarray) -> np.ndarray:
-    """The draws' smoothed density, since C's prior is skewed, with a Gaussian's tails beyond them."""
-    normal = stats.norm.logpdf(grid, draws.mean(), draws.std())
-    return np.logaddexp(stats.gaussian_kde(draws).logpdf(grid), normal + np.log(0.05))
+    """Up to a constant, the skew-normal density with the draws' moments. C's prior is far from symmetric."""
+    skew = np.clip(((draws - draws.mean()) ** 3).mean() / draws.std() ** 3, -_MOST_SKEW, _MOST_SKEW)
+    offset = np.cbrt(skew / (2 - np.pi / 2))
+    scale, delta = np.hypot(1, offset), np.sqrt(np.pi / 2) * offset / np.hypot(1, offset)
+    scores = ((grid - draws.mean()) / draws.std() + offset) / scale
+    return special.log_ndtr(scores * delta / np.sqrt(1 - delta**2)) - scores**2 / 2
 
 
 def _stretched(draws: np.ndarray, variance: float) -> np.ndarray:
