@@ -1,7 +1,9 @@
 """The public demand series, as the benchmarks split them."""
 
+import warnings
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 from common import DATA
 
@@ -12,6 +14,7 @@ class Case:
 
     data: pd.DataFrame
     split: pd.Timestamp
+    site: str = ""
 
     @property
     def training(self):
@@ -76,10 +79,79 @@ def store(name):
     return table
 
 
-def split(table, start, training_days, test_days):
-    start = pd.Timestamp(start, tz="UTC")
-    cut = start + pd.Timedelta(days=training_days)
-    return Case(table[(table.index >= start) & (table.index < cut + pd.Timedelta(days=test_days))], cut)
+def cambridge():
+    """59 university buildings in kW, a column each, and the temperature."""
+    table = pd.read_csv(DATA / "fleets" / "cambridge_2019.csv", index_col=0, parse_dates=True)
+    return table.tz_convert("Europe/London").asfreq("1h")
+
+
+def building(table, name):
+    return table[[name, "temperature"]].rename(columns={name: "demand"})
+
+
+def home(name, zone):
+    """One household's hourly kW, from its own export."""
+    import bayesflex as bf
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bf.BayesflexWarning)
+        return bf.read_data(DATA / "exports" / f"{name}.csv", tz=zone)
+
+
+def split(table, start, training_days, test_days, site="", zone="UTC"):
+    start = pd.Timestamp(start, tz=zone)
+    cut = start + pd.DateOffset(days=training_days)
+    stop = cut + pd.Timedelta(days=test_days)
+    return Case(table[(table.index >= start) & (table.index < stop)], cut, site)
+
+
+def _case(site, table, start, training_days=90, test_days=28):
+    return split(table, start, training_days, test_days, site, table.index.tz)
+
+
+def _building_cases(places):
+    """Buildings by their `places` in one random order. Their periods are spread over the year."""
+    table = cambridge()
+    names = np.random.default_rng(0).permutation(table.columns.drop("temperature"))[places]
+    starts = pd.date_range("2019-01-02", "2019-08-20", periods=len(names)).strftime("%Y-%m-%d")
+    return {
+        f"Cambridge {name}": _case(f"Cambridge {name}", building(table, name), start)
+        for name, start in zip(names, starts, strict=True)
+    }
+
+
+def development_cases():
+    """The sites on which the forecasts were developed."""
+    germany = "German pumped storage"
+    return {
+        "London, 49 homes": _case("London", london(), "2013-01-05"),
+        "London, 49 homes, half-hourly": _case("London", london(step="30min"), "2013-01-01", 45),
+        "London, all homes, half-hourly": _case("London", london("all_homes_kw", "30min"), "2013-04-01", 60),
+        "Boilers, spring": _case("Boilers", boilers(), "2018-01-05"),
+        "Boilers, autumn": _case("Boilers", boilers(), "2018-07-15"),
+        "Office, spring": _case("Office", office(), "2009-01-05"),
+        "Office, autumn": _case("Office", office(), "2009-07-06"),
+        "German pumped storage, net": _case(germany, store("de_pumped_net_2024"), "2024-08-20"),
+        "German pumping": _case(germany, store("de_pumping_2024"), "2024-03-01"),
+        "TenneT pumping": _case(germany, store("de_tennet_pumping_2020"), "2020-05-01"),
+        "TransnetBW pumping": _case(germany, store("de_transnetbw_pumping_2022"), "2022-01-10"),
+        "Dutch home": _case("Dutch home", home("home_assistant", "Europe/Amsterdam"), "2023-10-20"),
+    } | _building_cases(slice(6))
+
+
+def test_cases():
+    """Sites that were set aside before any tuning, and scored once."""
+    britain, texas = store("gb_pumping_2023"), store("ercot_batteries_net_2024")
+    return {
+        "British pumping, July": _case("British pumping", britain, "2023-04-02"),
+        "British pumping, October": _case("British pumping", britain, "2023-07-02"),
+        "Texan batteries, July": _case("Texan batteries", texas, "2024-04-02"),
+        "Texan batteries, October": _case("Texan batteries", texas, "2024-07-04"),
+        "One Texan battery": _case(
+            "One Texan battery", store("ercot_batcave_battery_2026"), "2026-03-19", 32
+        ),
+        "Norwegian home": _case("Norwegian home", home("elhub_2020_11", "Europe/Oslo"), "2020-11-01", 22, 7),
+    } | _building_cases(slice(6, 18))
 
 
 def forecast_cases():
