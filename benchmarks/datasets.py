@@ -136,7 +136,9 @@ def development_cases():
         "TenneT pumping": _case(germany, store("de_tennet_pumping_2020"), "2020-05-01"),
         "TransnetBW pumping": _case(germany, store("de_transnetbw_pumping_2022"), "2022-01-10"),
         "Dutch home": _case("Dutch home", home("home_assistant", "Europe/Amsterdam"), "2023-10-20"),
-    } | _building_cases(slice(6))
+        **_building_cases(slice(6)),
+        **_building_cases(slice(18, 26)),
+    }
 
 
 def test_cases():

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import bayesflex as bf
+from bayesflex.cli.app import main
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +75,33 @@ def test_one_faulty_reading_is_no_drift(fit, data):
 def test_readings_that_do_not_fit_are_refused(fit, data, spoil, message):
     with pytest.raises(bf.InputError, match=message):
         fit.update(spoil(data.iloc[240:]))
+
+
+@pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
+def test_a_refit_takes_in_the_updates_and_finds_what_a_new_fit_finds(data):
+    model, options = (
+        bf.NonlinearFlexibility(anticipation=False, adaptive=False),
+        {"method": "map", "random_seed": 0},
+    )
+    earlier = model.fit(data.iloc[:168], **options).with_covariate_errors({"temperature": 1})
+    again, afresh = earlier.update(data.iloc[168:264]).refit(), model.fit(data.iloc[:264], **options)
+    assert (again.method, again.drift.readings, len(again.data)) == ("map", 0, 264)
+    assert again.record.structure.covariate_errors
+    for name in ("C", "Delta", "sigma_y"):
+        assert again.posterior[name].item() == pytest.approx(afresh.posterior[name].item(), rel=0.03)
+
+
+def test_a_fleet_is_refitted_once_and_goes_on_reading_as_it_did(data, tmp_path):
+    for name, rows in {"first": data.iloc[:168], "later": data.iloc[168:240]}.items():
+        (tmp_path / name).mkdir()
+        rows.rename(columns={"demand": "pumps"}).drop(columns="price").to_csv(tmp_path / name / "north.csv")
+    common, file = ["--workers", "1", "--out", str(tmp_path / "fits")], tmp_path / "fits" / "north.nc"
+    fitting = ["--demand", "pumps", "--model", "baseline", "--method", "map"]
+    assert main(["fleet", str(tmp_path / "first"), *fitting, *common]) == 0
+    found = []
+    for _ in range(2):
+        assert main(["fleet", str(tmp_path / "later"), "--refit", *common]) == 0
+        found.append(bf.load(file))
+    assert (len(found[0].data), found[0].drift.readings) == (240, 0)
+    assert found[0].posterior.equals(found[1].posterior)
+    assert "pumps" in found[0].posterior.attrs["reading_options"]

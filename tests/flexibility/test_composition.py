@@ -259,8 +259,8 @@ def test_a_trace_holds_the_structure_that_build_settled_on(store_fit, monkeypatc
     assert fit.record.structure.response == settled.response
     assert fit.record.structure.substeps == 2 * settled.substeps
     xr.testing.assert_allclose(fit.posterior, draws)
-    assert fit.record.structure.recalibration.usual_error == pytest.approx(
-        settled.recalibration.usual_error, rel=0.02
+    assert fit.record.combiner.typical_error == pytest.approx(
+        store_fit.record.combiner.typical_error, rel=0.02
     )
 
 

@@ -72,7 +72,7 @@ def test_the_clock_survives(zone):
 
 def test_a_later_format_asks_for_an_upgrade(saved):
     with h5netcdf.File(saved, "a") as file:
-        file.attrs["bayesflex_format_version"] = 3
+        file.attrs["bayesflex_format_version"] = 4
     with pytest.raises(bf.InputError, match="Upgrade bayesflex"):
         bf.load(saved)
 

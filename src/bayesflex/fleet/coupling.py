@@ -57,11 +57,18 @@ class PathCopula:
         self._loadings, self._bands = shared.loadings, _bands(steps + 2 * margin, shared.step_hours)
         self._factors = rng.standard_normal((len(self._bands), draws, _FACTORS), dtype=np.float32)
 
-    def order(self, site: int, paths: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """For each sample and time, which of the site's `paths` (draw, time) to take the value from."""
+    def order(
+        self, site: int, paths: np.ndarray, rng: np.random.Generator, shared: np.ndarray | None = None
+    ) -> np.ndarray:
+        """For each sample and time, which of the site's `paths` (draw, time) to take the value from.
+
+        `shared` is a part of the paths whose cause is the same, sample by sample, at all sites.
+        """
         spectrum = _mixed(self._factors, self._loadings[site, self._bands], rng)
         innovations = fft.idct(spectrum, norm="ortho", axis=0)[self._kept]
-        return _matching(paths, (_colouring(paths) @ innovations).T)
+        own = paths if shared is None else paths - shared
+        target = (_colouring(own) @ innovations).T
+        return _matching(paths, target if shared is None else own.std(axis=0) * target + shared)
 
 
 class EstimateCopula:

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesflex.errors import InputError
 from bayesflex.fleet.population import Population
-from bayesflex.flexibility.fit import Fit
+from bayesflex.flexibility.fit import FITTED_UNTIL, Fit
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.inference.laplace import laplace_problems
 from bayesflex.loading import load
@@ -80,14 +80,22 @@ def perform(job: Job) -> Result:
             return Result(error=describe_error(error), cpu_seconds=time.process_time() - started)
 
 
-def take_in(saved: bytes, name: str, readings: pd.DataFrame) -> Fit:
+def take_in(saved: bytes, name: str, readings: pd.DataFrame, refit: bool) -> Fit:
     with TemporaryDirectory() as folder:
         (path := Path(folder) / name).write_bytes(saved)
         try:
             fit = load(path)
         except InputError as error:
             raise InputError(str(error).replace(str(path), name)) from error
-    return fit.update(readings)
+    updated = fit.update(readings)
+    # Readings that a fit already holds call for no other, so a run can be repeated.
+    if not refit or updated.data.equals(fit.record.as_fitted.data):
+        return updated
+    newer = updated.refit(progressbar=False)
+    # What was added before saving, such as how the files are read, still holds.
+    added = fit.posterior.attrs.keys() - newer.posterior.attrs.keys() - {FITTED_UNTIL}
+    newer.posterior.attrs.update({name: fit.posterior.attrs[name] for name in sorted(added)})
+    return newer
 
 
 def describe_error(error: BaseException) -> str:

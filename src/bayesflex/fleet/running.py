@@ -28,7 +28,7 @@ from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
 from bayesflex.inference.display import MOST_ROWS, draw, html_card
-from bayesflex.inference.options import Sampling
+from bayesflex.inference.options import Sampling, checked_switch
 from bayesflex.inference.storage import to_plain
 
 if TYPE_CHECKING:
@@ -199,6 +199,7 @@ def update_fleet(
     source: Any,
     out: str | os.PathLike[str],
     *,
+    refit: bool = False,
     shared: Any = (),
     site_column: str | None = None,
     sites: Sequence[str] | None = None,
@@ -207,7 +208,7 @@ def update_fleet(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> FleetRun:
-    """Take new readings into the fits in `out`, with no refit, as `Fit.update` does for one.
+    """Take new readings into the fits in `out`, as `Fit.update` does for one.
 
     Giving the same readings twice does no harm, so a run that was killed can be repeated.
 
@@ -217,6 +218,8 @@ def update_fleet(
         The new readings, in any form that `fit_fleet` takes.
     out : path
         The folder that the fleet was fitted into.
+    refit : bool
+        Then fit each site again on all its data, from its last posterior, as `Fit.refit` does.
     shared, site_column, sites, reading, workers, scheduler, progress
         As for `fit_fleet`.
 
@@ -231,8 +234,9 @@ def update_fleet(
         if not file.is_file():
             raise InputError("This site has no fit to update. Fit it first.")
         fingerprint = folder.records[site].fingerprint if folder.is_intact(site) else ""
-        return partial(take_in, file.read_bytes(), file.name, data), fingerprint
+        return partial(take_in, file.read_bytes(), file.name, data, refit), fingerprint
 
+    refit = checked_switch("refit", refit)
     if not (fitted := Folder(out).fits()):
         raise InputError(f"{out} holds no fits to update. Give the folder that the fleet was fitted into.")
     _check_apart(source, shared, out)

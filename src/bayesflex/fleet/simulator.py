@@ -17,7 +17,7 @@ from bayesflex.fleet.coupling import PathCopula, SharedErrors
 from bayesflex.fleet.survey import Survey
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.plausibility import warn_of_unseen_inputs
-from bayesflex.flexibility.forecasting.simulator import Outcome, Simulator
+from bayesflex.flexibility.forecasting.simulator import Outcome, Simulator, due_to_covariates
 from bayesflex.flexibility.forecasting.timeline import Horizon, count_steps, following_times, merged
 
 # One table for all sites, or one for each.
@@ -26,7 +26,7 @@ PerSite: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame | pd.S
 Outlook = Callable[[str, Fit], tuple[pd.DataFrame, pd.DataFrame]]
 
 DEFAULT_DRAWS = 1000
-# Up to this many sites × draws × steps stay in memory between runs, at about 100 bytes each.
+# Up to this many sites × draws × steps stay in memory between runs, at about 140 bytes each.
 _MOST_KEPT = 5_000_000
 
 
@@ -101,7 +101,8 @@ class FleetSimulator:
         warn_of_unseen_inputs(self._fits[site].record.sound, simulator.inputs)
         rng = np.random.default_rng([self._seeds[position], 1])
         if self._copula:
-            return simulator, self._copula.order(position, self._as_given(simulator).demand, rng)
+            paths, shared = self._as_given(simulator).demand, due_to_covariates(simulator)
+            return simulator, self._copula.order(position, paths, rng, shared)
         return simulator, np.repeat(rng.permutation(self._draws)[:, None], steps, axis=1)
 
     def _site_simulator(self, position: int, site: str) -> Simulator:

@@ -1,7 +1,7 @@
 """A fitted model of a site's demand."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -19,6 +19,9 @@ from bayesflex.flexibility.analysis.function import FlexibilityFunction
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.methods import FlexibilityMethods
 from bayesflex.flexibility.arviz_groups import data_groups, observed_data
+from bayesflex.flexibility.combination.combiner import Combiner
+from bayesflex.flexibility.combination.saving import combiner_to_dataset, dataset_to_combiner
+from bayesflex.flexibility.components.covariate_error import checked_errors
 from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure
 from bayesflex.flexibility.diagnostics.drift import Drift, drift_problems, measure_drift
@@ -40,9 +43,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # The attribute of the posterior that holds the last fitted reading's time, once there are later ones.
-_FITTED_UNTIL = "fitted_until"
+FITTED_UNTIL = "fitted_until"
 # The group of a saved file that then holds the table as it was fitted.
 _ORIGINAL = "fitted_data"
+_COMBINER = "forecast_combination"
 
 
 class Fit(FlexibilityMethods, FitChecks):
@@ -62,13 +66,14 @@ class Fit(FlexibilityMethods, FitChecks):
         groups: Groups,
         seed: int,
         original: pd.DataFrame | None = None,
+        combiner: Combiner | None = None,
     ) -> None:
         super().__init__(groups)
-        until = self.posterior.attrs.get(_FITTED_UNTIL)
+        until = self.posterior.attrs.get(FITTED_UNTIL)
         # The record is for the package's other layers, and no part of the public interface.
         self.model, self.record = (
             model,
-            Fitted(structure, data, as_sampled(flatten(self.posterior)), seed, until, original),
+            Fitted(structure, data, as_sampled(flatten(self.posterior)), seed, until, original, combiner),
         )
 
     @property
@@ -320,14 +325,76 @@ class Fit(FlexibilityMethods, FitChecks):
             A new fit. This one stays as it is.
         """
         record = self.record
-        posterior = self.posterior.assign_attrs({_FITTED_UNTIL: record.last_fitted.isoformat()})
+        posterior = self.posterior.assign_attrs({FITTED_UNTIL: record.last_fitted.isoformat()})
         data = updated(record.structure, record.data, readings)
         record.screened(data, "update")
         groups = self._groups | {"posterior": posterior}
-        newer = Fit(self.model, record.structure, data, groups, record.seed, record.as_fitted.data)
+        newer = Fit(
+            self.model, record.structure, data, groups, record.seed, record.as_fitted.data, record.combiner
+        )
         for problem in drift_problems(newer.drift):
             warn(problem)
         return newer
+
+    def refit(self, data: pd.DataFrame | None = None, **options: Any) -> "Fit":
+        """Fit the same model again, starting from this posterior, which is quicker than a new fit.
+
+        The parts of the response that this fit dropped stay out. If the site has changed in kind, use
+        `fit.model.fit` instead.
+
+        Parameters
+        ----------
+        data : DataFrame, optional
+            All the data to fit, as for the model's `fit`. By default this fit's, with any updates.
+        **options
+            As for the model's `fit`. The method and the seed are this fit's unless given.
+
+        Returns
+        -------
+        Fit
+            A new fit. This one stays as it is.
+
+        Examples
+        --------
+        >>> newer = fit.refit(data, method="map")
+        >>> newer.drift.needs_refit
+        False
+        """
+        record = self.record
+        options = {"method": self._refit_method, "random_seed": record.seed} | options
+        typical = {name: values.mean(axis=0) for name, values in record.draws.items()}
+        return self.model._fit(record.data if data is None else data, options, (record.structure, typical))
+
+    def with_covariate_errors(self, errors: Mapping[str, float | pd.DataFrame]) -> "Fit":
+        """The same fit, whose forecasts, bids and offers allow for the coming covariates being wrong.
+
+        Parameters
+        ----------
+        errors : mapping
+            By covariate: the standard deviation of its forecast's error, in its own unit; or an ensemble
+            forecast, with a column for each member on a DatetimeIndex. These replace any given before.
+
+        Returns
+        -------
+        Fit
+            A new fit, which keeps the errors when it is updated, refitted or saved.
+
+        Examples
+        --------
+        >>> weather = data.assign(temperature=data.index.day % 7)
+        >>> heated = bf.Baseline(adaptive=False).fit(weather, method="map", random_seed=1)
+        >>> unsure = heated.with_covariate_errors({"temperature": 1.5})
+        >>> unsure.forecast(future.assign(temperature=3), draws=200).demand.dims
+        ('sample', 'time')
+        """
+        record = self.record
+        names = [covariate.name for covariate in record.structure.baseline.covariates]
+        structure = replace(
+            record.structure, covariate_errors=checked_errors(errors, names, record.data.index)
+        )
+        return Fit(
+            self.model, structure, record.data, self._groups, record.seed, record.original, record.combiner
+        )
 
     @cached_property
     def drift(self) -> Drift:
@@ -344,8 +411,8 @@ class Fit(FlexibilityMethods, FitChecks):
         )
 
     def _with(self, posterior: xr.Dataset, data: pd.DataFrame) -> "Fit":
-        groups = self._groups | {"posterior": posterior}
-        return Fit(self.model, self.record.structure, data, groups, self.record.seed, self.record.original)
+        record, groups = self.record, self._groups | {"posterior": posterior}
+        return Fit(self.model, record.structure, data, groups, record.seed, record.original, record.combiner)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `bayesflex.load` and ArviZ read.
@@ -360,6 +427,8 @@ class Fit(FlexibilityMethods, FitChecks):
         stored = {"observed_data": observed, "constant_data": frame_to_dataset(self.record.data)}
         if self.record.original is not None:
             stored[_ORIGINAL] = frame_to_dataset(self.record.original)
+        if self.record.combiner:
+            stored[_COMBINER] = combiner_to_dataset(self.record.combiner, self.record.sound)
         write_fit(path, "demand", settings, self._groups | stored)
 
     @classmethod
@@ -367,7 +436,11 @@ class Fit(FlexibilityMethods, FitChecks):
         data = dataset_to_frame(groups.pop("constant_data"))
         del groups["observed_data"]
         original = dataset_to_frame(groups.pop(_ORIGINAL)) if _ORIGINAL in groups else None
-        return cls(settings["model"], settings["site"], data, groups, settings["seed"], original)
+        structure, combiner = settings["site"], None
+        if _COMBINER in groups:
+            draws = as_sampled(flatten(groups["posterior"]))
+            combiner = dataset_to_combiner(groups.pop(_COMBINER), structure, draws)
+        return cls(settings["model"], structure, data, groups, settings["seed"], original, combiner)
 
     def __repr__(self) -> str:
         table = self.summary().to_string(float_format="{:.4g}".format)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import warn
+from bayesflex.flexibility.combination.combiner import Combiner
 from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.screening.screen import fault_problems
@@ -77,6 +78,7 @@ class Fitted:
     seed: int
     until: str | None = None
     original: pd.DataFrame | None = None
+    combiner: Combiner | None = None
 
     @cached_property
     def as_fitted(self) -> "Fitted":

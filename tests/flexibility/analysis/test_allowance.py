@@ -63,7 +63,7 @@ def test_the_allowance_is_saved_and_leaves_forecasts_alone(heater_fit, heated, t
 
 def test_draws_from_elsewhere_get_the_same_allowance_and_only_once(heater_fit, heated):
     again = heater_fit.model.from_idata(heater_fit.idata, heated[0])
-    ours, theirs = (replace(fit.record.structure, recalibration=None) for fit in (again, heater_fit))
+    ours, theirs = again.record.structure, heater_fit.record.structure
     assert ours == theirs
     assert ours.misfit > 0
     before, after = heater_fit.allowance(), again.allowance()

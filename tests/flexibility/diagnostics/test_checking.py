@@ -47,7 +47,8 @@ def test_a_site_that_changes_after_the_fit_is_flagged(fit, data):
     wind = np.random.default_rng(0).standard_normal(len(data))
     diagnosis = fit.diagnose(data.assign(demand=data["demand"] + 25 * wind, wind=wind)[SPLIT:])
     assert "with wind at the same time" in diagnosis["inputs"].finding
-    assert diagnosis["noise"].status == diagnosis["coverage"].status == "fail"
+    # The bands follow the larger errors, while the model's noise does not.
+    assert (diagnosis["noise"].status, diagnosis["coverage"].status) == ("fail", "pass")
 
 
 def test_residuals_of_a_true_model_are_standard_and_keep_gaps(fit, data):

@@ -4,10 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from fine_steps import Truth, simulate
-from scipy import stats
 
 import bayesflex as bf
-from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.plants import experiment, water_towers
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.errors.BayesflexWarning")
@@ -139,14 +137,6 @@ def test_prices_in_another_unit_bring_a_warning(store_fit, data):
     assert caught[0].filename == __file__
 
 
-def learned_spread(errors):
-    rng = np.random.default_rng(0)
-    centre = rng.uniform(10, 20, len(errors))
-    paths, lead = centre + rng.normal(size=(300, len(errors))), np.full(len(errors), 24.0)
-    spread = Recalibration.learn(paths, centre + errors, lead, (-np.inf, np.inf), len(errors))
-    return spread, np.quantile(spread.apply(paths, lead) - centre, [0.05, 0.5, 0.95])
-
-
 @pytest.mark.parametrize(
     ("factors", "message"), [([1e-3] * 6, "Check its unit"), ([1, 1, 1000, 1, 1, 1], "left out: a spike at")]
 )
@@ -187,14 +177,6 @@ def test_a_baseline_forecasts_under_weather_that_runs_past_the_meter(tmp_path):
     data = bf.read_data(tmp_path / "meter.csv", tmp_path / "weather.csv", tz="Europe/Copenhagen")
     forecast = bf.Baseline().fit(data, method="map", random_seed=0).forecast(draws=8)
     assert list(forecast.expected.index) == list(site.index[-24:])
-
-
-def test_the_spread_leaves_sound_forecasts_alone_and_mends_skewed_ones():
-    _, sound = learned_spread(np.random.default_rng(1).normal(size=3000))
-    np.testing.assert_allclose(sound, stats.norm.ppf([0.05, 0.5, 0.95]), atol=0.1)
-    skewed = stats.gamma(3, loc=-3)
-    _, mended = learned_spread(skewed.rvs(3000, random_state=2))
-    np.testing.assert_allclose(mended, skewed.ppf([0.05, 0.5, 0.95]), atol=0.35)
 
 
 def test_a_rough_week_widens_the_bands(store_fit, data):

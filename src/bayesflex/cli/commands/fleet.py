@@ -26,7 +26,7 @@ _MOST_ROWS_SHOWN = 30
 _ADVICE = {
     "needs_nuts": "need NUTS. Run again with --nuts-where-needed, which keeps the others",
     "unconverged": "did not converge. See their warnings, or give more --draws",
-    "needs_refit": "have drifted. Fit them again on recent data, naming each with --site",
+    "needs_refit": "have drifted. Run again with --refit, naming each with --site",
 }
 
 
@@ -57,6 +57,9 @@ def command(
     update: Annotated[
         bool, _option("--update", None, "Take new readings into the fits in --out, with no refit.")
     ] = False,
+    refit: Annotated[
+        bool, _option("--refit", None, "Like --update, and then fit each site again from its last posterior.")
+    ] = False,
     future: Annotated[
         list[Path] | None,
         _option("--forecast", "FILE", "Coming prices or weather: also write forecast.csv (repeatable)."),
@@ -74,8 +77,10 @@ def command(
     """
     from bayesflex import fleet
 
+    update = update or refit
     if update and (modelling != Modelling() or population or nuts_where_needed):
-        raise InputError("--update keeps each site's model and draws. Leave out the options for fitting.")
+        flag, what = ("--refit", "method") if refit else ("--update", "draws")
+        raise InputError(f"{flag} keeps each site's model and {what}. Leave out the options for fitting.")
     check_folder(out)
     if future:
         protect(out / "forecast.csv", [source, *future, *(shared or ())])
@@ -86,7 +91,9 @@ def command(
         # Failed sites end in this command's own line of error.
         warnings.filterwarnings("ignore", r"\d+ site\(s\) failed")
         if update:
-            run = fleet.update_fleet(source, out, reading=_as_fitted(remembered, reading), **common)
+            run = fleet.update_fleet(
+                source, out, refit=refit, reading=_as_fitted(remembered, reading), **common
+            )
         else:
             run = fleet.fit_fleet(
                 source,

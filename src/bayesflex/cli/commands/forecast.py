@@ -1,5 +1,6 @@
 """`bayesflex forecast`: demand under given prices, with bands."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from bayesflex.cli.fitted import (
 )
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.output import JsonFlag, emit, protect_all
-from bayesflex.errors import warn
+from bayesflex.errors import InputError, warn
 
 _MOST_ROWS_SHOWN = 100
 
@@ -38,6 +39,14 @@ def command(
     paths: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write every sample path, one a column.")
     ] = None,
+    errors: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--covariate-error",
+            metavar="NAME=SD",
+            help="A coming covariate's standard error, such as temperature=1.5 (repeatable).",
+        ),
+    ] = None,
     draws: Annotated[int | None, typer.Option(min=1, help="The number of paths; at least 1,000.")] = None,
     seed: Annotated[int | None, typer.Option(min=0, help="Seed; by default the fit's own.")] = None,
     as_json: JsonFlag = False,
@@ -50,6 +59,8 @@ def command(
 
     protect_all([out, paths], [fit_file, *(future_files or ()), *(history_files or ())])
     fit = load_fit(fit_file)
+    if errors:
+        fit = fit.with_covariate_errors(dict(map(_named_error, errors)))
     future, history = read_outlook(fit, future_files, history_files, reading)
     forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), draws=draws, random_seed=seed)
     for doubt in fit._sampling_problems():
@@ -64,3 +75,11 @@ def command(
     lines = [f"Demand in {fit.unit}", shown, *(f"Wrote {path}" for path in written)]
     result = {"unit": fit.unit, "forecast": table.reset_index().to_dict("records"), "files": written}
     emit("\n".join(lines), result, as_json)
+
+
+def _named_error(text: str) -> tuple[str, float]:
+    name, _, deviation = text.rpartition("=")
+    with suppress(ValueError):
+        if name:
+            return name.strip(), float(deviation)
+    raise InputError(f"--covariate-error takes a name and a number, as in temperature=1.5, not {text!r}.")

@@ -1,6 +1,7 @@
 """A site's model with everything settled but its parameters: scales, regressors and equations."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from bayesflex.flexibility.components.baseline import BaselineTerms, coefficients
 from bayesflex.flexibility.components.calendar import Calendar, Holidays
+from bayesflex.flexibility.components.covariate_error import CovariateError
 from bayesflex.flexibility.components.lagged_residuals import LaggedResiduals
 from bayesflex.flexibility.components.noise import (
     adaptive_meter,
@@ -50,11 +52,13 @@ class ModelStructure:
     price_range: tuple[float, float] | None
     lagged_residuals: LaggedResiduals | None = None
     substeps: int = 1
+    # Only fits from files of formats 1 and 2 have one.
     recalibration: Recalibration | None = None
     screen: Screen = field(default_factory=Screen)
     robust: bool = False
     misfit: float = 0.0
     rivals: tuple[tuple[float, float], ...] = ()
+    covariate_errors: tuple[CovariateError, ...] = ()
 
     @property
     def step_hours(self) -> float:
@@ -149,17 +153,39 @@ class ModelStructure:
         return lambda demand, rows: self._exponent(demand, reference[rows]) - expected[rows]
 
     def as_foreseen(self, frame: pd.DataFrame, series: Series) -> Callable[[slice], Series]:
-        """Cuts rows from `series`, with the regressors that the readings before the first of them give."""
+        """Cuts rows from `series` as they looked at their start, with no later readings or prices.
+
+        The cuts must come in order of time.
+        """
         if not (lagged := self.lagged_residuals):
             return series.__getitem__
         calendar = Calendar.of(frame.index, self.holidays)
         residuals = self.residuals_of(frame)(frame["demand"].to_numpy(), slice(None))
+        carried: dict[str, np.ndarray] = {}
+        done = 0
+
+        def days(first: int, stop: int) -> Calendar:
+            day = calendar.day[first:stop]
+            return Calendar(calendar.hour[first:stop], calendar.weekday[first:stop], day - day[0])
 
         def cut(rows: slice) -> Series:
-            part, known = series[rows], np.where(np.arange(len(frame)) < rows.start, residuals, np.nan)
-            designs = {name: dict(blocks) for name, blocks in part.designs.items()}
-            for (name, vector), columns in zip(RECENT, lagged.regressors(calendar, known), strict=True):
-                recent = np.column_stack([column[rows][: len(part)] for column in columns.values()])
+            nonlocal done
+            part, today = series[rows], int(calendar.day.searchsorted(calendar.day[rows.start]))
+            stop = rows.start + len(part)
+            if self.response.ahead:
+                price = frame["price"].to_numpy()[self.price_positions(stop, rows)]
+                part = with_signals(part, self.response, price, frame.iloc[rows])
+            # The regressors rest on earlier days, so only those of a later day can hold unknown readings.
+            if calendar.day[stop - 1] == calendar.day[today]:
+                return part
+            if done < today:
+                lagged.regressors(days(done, today), residuals[done:today], carried)
+                done = today
+            known = np.r_[residuals[today : rows.start], np.full(len(part), np.nan)]
+            blocks = lagged.regressors(days(today, stop), known, deepcopy(carried))
+            designs = {name: dict(vectors) for name, vectors in part.designs.items()}
+            for (name, vector), columns in zip(RECENT, blocks, strict=True):
+                recent = np.column_stack(list(columns.values()))[-len(part) :]
                 designs[name][vector] = np.hstack([designs[name][vector][:, : -len(columns)], recent])
             return replace(part, designs=designs)
 

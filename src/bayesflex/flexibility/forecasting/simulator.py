@@ -1,7 +1,8 @@
 """Demand under any prices, from fixed draws, starting states and random numbers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from copy import copy
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from bayesflex.flexibility.components.price_component import CHARGE
 from bayesflex.flexibility.components.recalibration import Recalibration
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.fitted import Fitted
+from bayesflex.flexibility.forecasting.covariates import covariate_effects
 from bayesflex.flexibility.forecasting.timeline import (
     Horizon,
     Timeline,
@@ -104,6 +106,10 @@ class Simulator:
         self._series = structure.series(frame, timeline.rows, signal=False)
         self._limits = structure.scale.limits(frame["demand"].to_numpy())
         self._recalibration = recalibration
+        # Added to each path whatever the prices, so that the response stays the posterior's.
+        self._offset: np.ndarray | float = 0.0
+        self._unbounded: Outcome | None = None
+        self._from_covariates: np.ndarray | None = None
         self._lead_hours = structure.step_hours * (
             np.arange(len(self._rows)) + 1 + self._first - metered_rows(frame).stop
         )
@@ -174,6 +180,7 @@ class Simulator:
         )
         stored = shaped(CHARGE) * self._draws["C"][:, None] if structure.has_store else None
         reshaped = self._recalibration.apply(metered, self._lead_hours) if self._recalibration else metered
+        reshaped = reshaped + self._offset
         demand = reshaped.clip(*self._limits)
 
         def pull_back(weights: dict[str, np.ndarray]) -> np.ndarray:
@@ -196,6 +203,8 @@ class Simulator:
         Outcome
             The paths, as a forecast has them.
         """
+        if known := self._unbounded:
+            return replace(known, demand=(known.demand + self._offset).clip(*self._limits))
         unknown = len(self.time) + self._structure.response.ahead - len(self.price)
         if unknown <= 0:
             return self.run()
@@ -205,6 +214,17 @@ class Simulator:
         own = draws % len(scenarios), draws
         stored = None if every.stored is None else every.stored[own]
         return Outcome(every.demand[own], every.modelled[own], every.baseline[own], stored)
+
+    def _combine(self, fitted: Fitted, frame: pd.DataFrame) -> None:
+        """Move the paths to the combined forecast under the simulator's own prices."""
+        if not fitted.combiner:
+            return
+        unbounded = copy(self)
+        unbounded._limits = -np.inf, np.inf
+        own, rows = unbounded.run_open_ended(), slice(self._first, self._first + len(self.time))
+        if np.isfinite(own.demand).all():
+            self._unbounded, paths = own, (own.demand, own.modelled, own.baseline)
+            self._offset = fitted.combiner.combined(fitted.sound, frame, rows, *paths) - own.demand
 
     def _seen_prices(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """What the response sees in each scenario, and where in `price` that lies (negative in the past)."""
@@ -277,7 +297,27 @@ def simulator_of(
     rng = np.random.default_rng([fitted.seed, origin] if random_seed is None else random_seed)
     start = filtered.select(picked).sample(rng)
     shocks = draw_noise(structure.equations, timeline.rows.stop - first, len(picked), rng)
-    return Simulator(structure, timeline, values, start, shocks, recalibration)
+
+    def under(frame: pd.DataFrame) -> Simulator:
+        simulator = Simulator(structure, replace(timeline, frame=frame), values, start, shocks, recalibration)
+        simulator._combine(fitted, frame)
+        return simulator
+
+    simulator = under(timeline.frame)
+    if structure.covariate_errors:
+        effects = covariate_effects(
+            structure,
+            timeline,
+            simulator.run_open_ended().demand,
+            lambda frame: under(frame).run_open_ended().demand,
+        )
+        simulator._from_covariates, simulator._offset = effects, simulator._offset + effects
+    return simulator
+
+
+def due_to_covariates(simulator: Simulator) -> np.ndarray | None:
+    """What the covariates' errors add to each path, if they have any. A fleet's sites share those errors."""
+    return simulator._from_covariates
 
 
 def continuations(price: np.ndarray, count: int, step_hours: float) -> np.ndarray:

@@ -15,6 +15,7 @@ from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.allowance import as_sampled, widened
 from bayesflex.flexibility.analysis.breakdowns import share_in_use
 from bayesflex.flexibility.analysis.misfit import misfit_of
+from bayesflex.flexibility.combination.combiner import Combiner
 from bayesflex.flexibility.components.baseline import BaselineTerms
 from bayesflex.flexibility.components.calendar import checked_holidays
 from bayesflex.flexibility.components.price_component import PriceComponent
@@ -22,7 +23,6 @@ from bayesflex.flexibility.components.scale import DemandScale, checked_range
 from bayesflex.flexibility.components.structure import SCALES, ModelStructure, metered_rows
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.fitted import Fitted
-from bayesflex.flexibility.forecasting.hindcast import learn_recalibration
 from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.models.columns import columns_in_use
 from bayesflex.flexibility.screening.periods import checked_periods
@@ -159,6 +159,15 @@ class DemandModel(ABC):
         >>> quick.method
         'map'
         """
+        return self._fit(data, options)
+
+    def _fit(
+        self,
+        data: pd.DataFrame,
+        options: dict[str, Any],
+        earlier: tuple[ModelStructure, Mapping[str, Any]] | None = None,
+    ) -> Fit:
+        """`earlier` is the structure and the typical values of a fit to start from."""
         sampling = Sampling.from_keywords(options)
         refuse_linked(self.priors)
         readings = self._readings(data)
@@ -168,7 +177,10 @@ class DemandModel(ABC):
         from bayesflex.flexibility.estimation import estimate
 
         rng = np.random.default_rng(sampling.random_seed)
-        structure, groups = estimate(structure, frame, self.priors, sampling, rng)
+        structure, groups = estimate(structure, frame, self.priors, sampling, rng, earlier)
+        if earlier:
+            errors = tuple(error for error in earlier[0].covariate_errors if error.name in frame)
+            structure = replace(structure, covariate_errors=errors)
         return self._finished(structure, readings, frame, groups, rng)
 
     def build(self, data: pd.DataFrame, name: str | None = None) -> "pm.Model":
@@ -222,14 +234,13 @@ class DemandModel(ABC):
         data, name
             As they were given to `build`. Draws that do not match are refused.
         random_seed : int, optional
-            For the prior's draws, the recalibration and later forecasts. By default it follows from
-            the draws.
+            For the prior's draws and later forecasts. By default it follows from the draws.
 
         Returns
         -------
         Fit
-            Recalibrated and widened as by `fit`. Of a prior that holds PyMC variables, its `model` keeps
-            only the wording.
+            It forecasts, and is widened, as by `fit`. Of a prior that holds PyMC variables, its `model`
+            keeps only the wording.
 
         Examples
         --------
@@ -293,10 +304,9 @@ class DemandModel(ABC):
         groups: Groups,
         rng: np.random.Generator,
     ) -> Fit:
-        """The fit of these draws, with its recalibration and its allowance. `frame` is the sound readings."""
+        """The fit of these draws, with its combiner and its allowance. `frame` is the sound readings."""
         draws, has_bands = flatten(groups["posterior"]), groups["posterior"].attrs["method"] != "map"
-        if self.adaptive:
-            structure = replace(structure, recalibration=learn_recalibration(structure, frame, draws, rng))
+        combiner = Combiner.learn(structure, draws, frame) if self.adaptive else None
         seed = int(rng.integers(2**31))
         if self._is_on("allowance") and self._needs_price and has_bands:
             misfit, lost = misfit_of(record := Fitted(structure, readings, draws, seed))
@@ -305,7 +315,7 @@ class DemandModel(ABC):
             groups["posterior"] = widened(
                 groups["posterior"], groups["prior"], misfit, lost, structure.rivals, used
             )
-        fit = Fit(self, structure, readings, groups, seed)
+        fit = Fit(self, structure, readings, groups, seed, combiner=combiner)
         fit._warn()
         return fit
 

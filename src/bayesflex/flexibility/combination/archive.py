@@ -1,0 +1,44 @@
+"""What has been worked out for one history, so that a longer one costs only its new days."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.inference.storage import naive_utc
+
+
+@dataclass(frozen=True, eq=False)
+class Archive:
+    """By the row of their origin: hindcasts, their cases' leaves, and the members' forecasts of those cases.
+
+    An entry depends only on the rows of `table` up to its horizon. `start` is the first row's time.
+    """
+
+    start: int
+    table: np.ndarray
+    hindcasts: dict[int, np.ndarray] = field(default_factory=dict)
+    leaves: dict[int, np.ndarray] = field(default_factory=dict)
+    forecasts: dict[int, np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, frame: pd.DataFrame) -> "Archive":
+        return cls(start_of(frame), frame.to_numpy(copy=True))
+
+    def following(self, frame: pd.DataFrame, steps: int) -> "Archive":
+        """An archive for `frame`, with the entries that hold for it too. `steps` is the horizon."""
+        other = Archive.blank(frame)
+        ours, theirs = self.table[: len(frame)], other.table[: len(self.table)]
+        same = ((ours == theirs) | (np.isnan(ours) & np.isnan(theirs))).all(axis=1)
+        shared = int(np.logical_and.accumulate(same).sum()) if self.start == other.start else 0
+        if shared == len(frame):
+            return self
+        kept = (
+            {origin: entry for origin, entry in entries.items() if origin + steps <= shared}
+            for entries in (self.hindcasts, self.leaves, self.forecasts)
+        )
+        return Archive(other.start, other.table, *kept)
+
+
+def start_of(frame: pd.DataFrame) -> int:
+    return int(naive_utc(frame.index[:1]).astype(np.int64)[0])
