@@ -36,12 +36,12 @@ def make_fit():
     thin_prior(FIT)
 
 
+def write_expected(found, path):
+    rows = {key: [float(f"{v:.9g}") for v in np.ravel(values)] for key, values in found.items()}
+    path.write_text("{\n" + ",\n".join(f' "{key}": {json.dumps(row)}' for key, row in rows.items()) + "\n}\n")
+
+
 if __name__ == "__main__":
     FIT.parent.mkdir(exist_ok=True)
     make_fit()
-    found = {
-        key: [float(f"{v:.9g}") for v in np.ravel(values)] for key, values in results(bf.load(FIT)).items()
-    }
-    EXPECTED.write_text(
-        "{\n" + ",\n".join(f' "{key}": {json.dumps(row)}' for key, row in found.items()) + "\n}\n"
-    )
+    write_expected(results(bf.load(FIT)), EXPECTED)
