@@ -44,7 +44,7 @@ def report(stage: str, share: float | None = None) -> None:
 
 
 def clear() -> None:
-    """Make room for another library's display."""
+    """Make room for warnings, or for another library's display."""
     if line := _LINE.get():
         line.write("")
 

@@ -36,6 +36,7 @@ from bayesflex.inference.priors import (
     refuse_linked,
     with_priors,
 )
+from bayesflex.inference.progress import clear, report, showing_progress
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
 from bayesflex.inference.stacks import Groups
@@ -145,7 +146,7 @@ class DemandModel(ABC):
             Demand, price and any baseline or covariates, on a DatetimeIndex of interval starts.
         **options
             `random_seed`, `method` ("nuts", "laplace" or "map"), `draws`, `tune`, `chains`,
-            `target_accept`, `progressbar`, `sampler` ("nutpie" or "pymc") and `cores`.
+            `target_accept`, `progressbar`, `sampler` ("builtin" or "pymc") and `cores`.
 
         Returns
         -------
@@ -177,11 +178,12 @@ class DemandModel(ABC):
         from bayesflex.flexibility.estimation import estimate
 
         rng = np.random.default_rng(sampling.random_seed)
-        structure, groups = estimate(structure, frame, self.priors, sampling, rng, earlier)
-        if earlier:
-            errors = tuple(error for error in earlier[0].covariate_errors if error.name in frame)
-            structure = replace(structure, covariate_errors=errors)
-        return self._finished(structure, readings, frame, groups, rng)
+        with showing_progress(sampling.progressbar):
+            structure, groups = estimate(structure, frame, self.priors, sampling, rng, earlier)
+            if earlier:
+                errors = tuple(error for error in earlier[0].covariate_errors if error.name in frame)
+                structure = replace(structure, covariate_errors=errors)
+            return self._finished(structure, readings, frame, groups, rng)
 
     def build(self, data: pd.DataFrame, name: str | None = None) -> "pm.Model":
         """Add the site to the enclosing `pm.Model`, or make a model of it alone.
@@ -306,6 +308,7 @@ class DemandModel(ABC):
     ) -> Fit:
         """The fit of these draws, with its combiner and its allowance. `frame` is the sound readings."""
         draws, has_bands = flatten(groups["posterior"]), groups["posterior"].attrs["method"] != "map"
+        report("Learning from past forecasts")
         combiner = Combiner.learn(structure, draws, frame) if self.adaptive else None
         seed = int(rng.integers(2**31))
         if self._is_on("allowance") and self._needs_price and has_bands:
@@ -316,6 +319,7 @@ class DemandModel(ABC):
                 groups["posterior"], groups["prior"], misfit, lost, structure.rivals, used
             )
         fit = Fit(self, structure, readings, groups, seed, combiner=combiner)
+        clear()
         fit._warn()
         return fit
 
