@@ -131,6 +131,14 @@ def test_energinets_imbalance_price_needs_no_option(public_data, name, currency,
     assert (prices["imbalance"].iloc[-1], named) == (pytest.approx(last), currency or "EUR")
 
 
+def test_one_file_of_energinets_gives_both_prices(tmp_path):
+    path = tmp_path / "both.csv"
+    rows = [f"2025-03-05 0{hour}:00,1,2,3" for hour in range(3)]
+    path.write_text("\n".join(["TimeUTC,ImbalancePriceEUR,SpotPriceEUR,mFRRMarginalPriceUpEUR", *rows]))
+    prices, _ = read_market({"spot": (path, None), "imbalance": (path, None)}, "UTC", Reading(), None)
+    assert (prices["spot"].iloc[0], prices["imbalance"].iloc[0]) == (2, 1)
+
+
 def test_a_signal_in_megawatts_is_read_back_in_megawatts(run):
     data = towers_fit().data.iloc[-96:].assign(demand=lambda table: table["demand"] / 1000)
     data.attrs["units"] = {"demand": "MW"}

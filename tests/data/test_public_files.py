@@ -28,8 +28,8 @@ FILES = {
     "prices/dk2_spot_2024_2025.csv": ({}, "price", "SpotPriceEUR", "2024-09-30 22:00", 60, 8760),
     "prices/dk2_spot_15min_2025_2026.csv": ({}, "price", "DayAheadPriceEUR", "2025-09-30 22:00", 15, 18624),
     "prices/dk1_regulation_2021.csv": (None, "price", "BalancingPowerPriceUpEUR", "2021-01-01", 60, 8760),
-    "prices/dk1_imbalance_2024_2025.csv": (None, "price", "ImbalancePriceEUR", "2024-03-31 22:00", 60, 8102),
-    "prices/dk1_imbalance_15min_2025.csv": (None, "price", "ImbalancePriceEUR", "2025-03-04 12:00", 15, 5128),
+    "prices/dk1_imbalance_2024_2025.csv": ({}, "price", "ImbalancePriceEUR", "2024-03-31 22:00", 60, 8102),
+    "prices/dk1_imbalance_15min_2025.csv": ({}, "price", "ImbalancePriceEUR", "2025-03-04 12:00", 15, 5128),
     "prices/dk_co2_2022_2024.csv": ({"select": "DK2"}, "price", "CO2PerkWh", "2021-12-31 23:00", 60, 17784),
     "exports/entsoe_old_fr_2022.csv": (
         {},

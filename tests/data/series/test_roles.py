@@ -108,6 +108,13 @@ def test_two_candidates_need_the_option(read):
         read(wide("SpotPriceEUR", "ImbalancePriceEUR"))
 
 
+def test_a_table_of_the_balancing_market_gives_its_imbalance_price(read):
+    rows = wide("mFRRMarginalPriceUpEUR", "SpotPriceEUR", "ImbalancePriceEUR")
+    with pytest.warns(BayesflexWarning, match="took the imbalance price and left 'SpotPriceEUR'"):
+        assert first(read(rows)) == {"price": 3}
+    assert first(read(rows, price="SpotPriceEUR")) == {"price": 2}
+
+
 def test_a_plainer_name_wins_but_not_in_silence(read):
     with pytest.warns(BayesflexWarning, match="took 'demand_kw' as demand and left 'all_homes_kw'"):
         assert first(read(wide("all_homes_kw", "demand_kw"))) == {"demand": 2}

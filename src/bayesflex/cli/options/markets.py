@@ -66,6 +66,8 @@ _RULES: dict[str, type] = {"tz": str, "max_curve_points": int} | dict.fromkeys(
 # Signs that several currencies share.
 _UNCLEAR_CURRENCIES = ("", "kr", "$")
 _PRICE_OPTION = "price= (--price)"
+# One of Energinet's files can hold both, each in two currencies.
+_ENERGINET_COLUMNS = {"spot": "SpotPrice", "imbalance": "ImbalancePrice"}
 _PER_MWH = {"wh": 1e6, "kwh": 1e3, "mwh": 1.0}
 _OF_THE_FORMAT = ("file_tz", "dayfirst", "decimal", "encoding", "select")
 
@@ -119,8 +121,9 @@ def read_market(
         if path is None:
             continue
         flag = "--imbalance-column" if role == "imbalance" else "--spot-column"
-        if role == "imbalance" and column is None:
-            frame = _read_imbalance(path, currency or stated_currency(*prices.values()), flag, zone, reading)
+        if role in _ENERGINET_COLUMNS and column is None:
+            likely = _ENERGINET_COLUMNS[role] + (currency or stated_currency(*prices.values()) or "EUR")
+            frame = _read_likely(path, likely, flag, zone, reading)
         else:
             frame = _read_price(path, column, flag, zone, reading)
         stated, energy = stated_unit(frame["price"])
@@ -133,10 +136,10 @@ def read_market(
     return prices, currency or stated_currency(*prices.values())
 
 
-def _read_imbalance(path: Path, currency: str, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
-    """Energinet's files hold many prices, of which one is named for this."""
+def _read_likely(path: Path, column: str, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
+    """That column if the file has it, and else the price that the reader finds."""
     try:
-        return _read_price(path, f"ImbalancePrice{currency or 'EUR'}", flag, zone, reading)
+        return _read_price(path, column, flag, zone, reading)
     except InputError as error:
         if not str(error).startswith(f"{flag} names"):
             raise

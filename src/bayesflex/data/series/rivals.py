@@ -17,10 +17,8 @@ def best_of(mates: list[Candidate], keyword: str, options: Options) -> list[Cand
     # Rank tells columns apart; two meters in one column are equals, however they are named.
     columns = {c.column for c in wholes or mates if c.rank == top or c.kind != keyword}
     best = [c for c in wholes or mates if c.column in columns]
-    if len(best) > 1 and keyword == "price":
-        best = _in_one_currency(best, options)
     if keyword == "price":
-        best = _whole_price(best, mates)
+        best = _whole_price(_in_one_currency(_of_imbalance(best), options), mates)
     if len(best) == 1:
         return best
     if keyword in ("demand", "net"):
@@ -66,12 +64,26 @@ def _whole_price(best: list[Candidate], mates: list[Candidate]) -> list[Candidat
     return chosen
 
 
+def _of_imbalance(rivals: list[Candidate]) -> list[Candidate]:
+    """A table of the balancing market holds many prices, of which a site pays only the imbalance price."""
+    found = [c for c in rivals if mentions(c.header, "imbalance")]
+    others = [c for c in rivals if c not in found]
+    if not found or not any(mentions(c.header, "market") for c in others):
+        return rivals
+    if unrelated := [c.title for c in others if not mentions(c.header, "market")]:
+        warn(
+            f"{found[0].sheet.name} is of the balancing market: took the imbalance price and left "
+            f"{listing(unrelated)}. To choose, use {option('price')}."
+        )
+    return found
+
+
 def _in_one_currency(rivals: list[Candidate], options: Options) -> list[Candidate]:
     """Of one price in several currencies, take the one asked for, else the euro, in which markets clear."""
     stems = {(c.keys, squeezed(c.header).replace(squeezed(find_currency(c.header)), "")) for c in rivals}
     wanted = find_currency(options.price_unit or "EUR")
     found = [c for c in rivals if find_currency(c.header) == wanted]
-    if len(stems) > 1 or len(found) != 1:
+    if len(rivals) == 1 or len(stems) > 1 or len(found) != 1:
         return rivals
     if not options.price_unit:
         warn(
