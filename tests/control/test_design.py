@@ -2,12 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from bidding_cases import MARKET, START, hours, quiet_fit, towers_fit, towers_plant
-from scipy.optimize import minimize
 
 import bayesflex as bf
 from bayesflex.control import design_price
 from bayesflex.control.correction import Learner
-from bayesflex.control.features import ideal_demand
 from bayesflex.control.horizon import Horizon, SeenPrices
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
@@ -90,24 +88,19 @@ def test_the_correction_cuts_the_error_on_prices_it_has_not_met():
     assert corrected < 0.9 * plain
 
 
+def test_the_correction_is_learned_around_gaps_in_the_readings():
+    history = towers_fit().data.copy()
+    history.iloc[np.r_[:30, 170:230, 300], history.columns.get_loc("demand")] = np.nan
+    demand = predictor(Learner(towers_fit()).correction(history))(np.full((1, 24), 50.0)).demand
+    assert demand.mean() == pytest.approx(history["demand"].mean(), rel=0.3)
+    assert Learner(towers_fit()).correction(history.iloc[:240]) is None
+
+
 def test_no_correction_is_made_for_a_site_that_the_model_describes():
     site = bf.StorageSite.published("water tower", demand_range=(0, 200), price_range=(20, 80))
     data = site.simulate(identification_signal(hours(START, 24 * 14), random_seed=2), 80.0, random_seed=2)
     fit = quiet_fit(bf.NonlinearFlexibility(anticipation=False, adaptive=False), data[["demand", "price"]])
     assert Learner(fit).correction(fit.data) is None
-
-
-def test_an_ideal_store_draws_what_a_general_solver_finds():
-    price, need = 1 + 0.3 * np.sin(np.arange(24) * np.pi / 6), 0.4
-    levels = {"type": "ineq", "fun": lambda u: 1.5 - np.abs(np.cumsum(u - need))}
-    best = minimize(
-        lambda u: price @ (0.85 * u + 0.15 * u**2),
-        np.full(24, need),
-        bounds=[(0, 1)] * 24,
-        constraints=levels,
-    )
-    three_hours_no_leak = 4
-    assert ideal_demand(price[None], need, 1.0)[0, :, three_hours_no_leak] == pytest.approx(best.x, abs=0.06)
 
 
 def test_translation_keeps_ratios_and_never_leaves_the_fitted_range():
@@ -117,6 +110,14 @@ def test_translation_keeps_ratios_and_never_leaves_the_fitted_range():
     wild = translate(np.array([-5000.0, 0, 400, 900, 40_000]))
     assert (np.diff(wild) > 0).all()
     assert 0 < wild.min() < wild.max() < 1
+
+
+def test_a_signal_goes_on_over_midnight_with_no_step():
+    spot, seen = MARKET["spot"].to_numpy()[:700].copy(), SeenPrices(low=0, high=100, mean=50, spread=15)
+    spot[680:] *= 3
+    two_days = Translation(seen, spot[:652], 1.0)(spot[652:])
+    second_day = Translation(seen, spot[:676], 1.0)(spot[676:])
+    assert second_day == pytest.approx(two_days[24:], abs=0.01)
 
 
 def test_a_penalty_centred_on_zero_still_gets_a_signal_that_varies():

@@ -72,8 +72,9 @@ def test_the_frontier_trades_expected_cost_for_cvar():
     frontier = bid_day_ahead(towers_fit(), strategy=Exclusive(blocks=2), **QUICK).frontier((0, 0.2, 0.6, 1))
     assert frontier["cvar"].is_monotonic_decreasing
     assert frontier.loc[1, "cvar"] < frontier.loc[0, "cvar"]
-    # The search is greedy, and wider at weights above zero, so it may also find a slightly cheaper group.
-    assert frontier.loc[1, "expected_cost"] > 0.995 * frontier.loc[0, "expected_cost"]
+    # With no weight on risk the group is chosen with the site's strain, which the costs leave out.
+    assert frontier["expected_cost"].iloc[1:].is_monotonic_increasing
+    assert frontier.loc[1, "expected_cost"] > frontier.loc[0.2, "expected_cost"]
 
 
 def test_a_one_sided_imbalance_price_is_not_bet_on():

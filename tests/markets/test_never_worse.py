@@ -7,6 +7,7 @@ from stand_in_sites import DAY, StandIn, scenarios, spells
 
 import bayesflex as bf
 from bayesflex.markets import MarketRules, Settlement, bid_day_ahead, nordpool_request, order_table
+from bayesflex.markets.strain import strained
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
 FLAT = pd.DataFrame({"only": 50.0}, DAY)
@@ -73,6 +74,8 @@ def test_a_weight_on_risk_buys_for_the_dear_draws():
     assert careless.order.profiles.to_numpy().tolist() == [[100]] * 24
     assert careful.order.profiles.to_numpy().tolist() == [[300]] * 24
     assert careful.costs.loc["bid", "cvar"] == pytest.approx(24 * 300 * 50 / 1000)
+    expected = [24 * (120 * 50 + share * 200 * 10) / 1000 for share in (0.1, 0.9)]
+    assert careless.frontier((0, 1))["expected_cost"].tolist() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("strategy", ["exclusive", "curves"])
@@ -94,6 +97,16 @@ def test_load_is_shed_on_a_dear_day_and_not_on_a_cheap_one():
     order = bid(StandIn(np.full((4, 24), 100.0), shedding=1), levels, deviation_cost=5).order
     cheap, dear = (order.clear(levels[n]).mean() for n in (0, 1))
     assert dear < 100 <= cheap + 1e-9
+
+
+def test_strain_is_the_area_under_the_demand_curve():
+    table = 1.5 * scenarios(count=8) - 25
+    day = bid(StandIn(np.full((4, 24), 100.0), shifting=2), table)._day
+    responses, expected = strained(day, day.scenarios), table.mean(axis=1).to_numpy()
+    # Giving up 2 kW for each unit of price, a site bears the square of the price's distance from its usual.
+    centre = day.signals(expected)[:24]
+    area = ((responses.signals[:, :24] - centre.mean()) ** 2 - (centre - centre.mean()) ** 2).sum(axis=1)
+    assert responses.strain == pytest.approx(area * table.abs().mean(axis=None) / 50, rel=0.05)
 
 
 def test_the_papers_fixed_rule_says_when_it_loses():

@@ -12,7 +12,7 @@ from bayesflex.errors import InputError
 CAUTION = 0.1
 _MOST_ITERATIONS = 40
 _STEP_SHARES = np.array([[0.06], [0.15], [0.4], [1]])
-_WISH_SHARES = np.linspace(0, 0.8, 9)[:, None]
+_WISH_SHARES = np.array([0, 0.03, 0.07, 0.13, 0.22, 0.35, 0.5, 0.7, 1])
 _MOST_ROUNDS = 6
 _NEEDED_GAIN = 0.03
 
@@ -54,10 +54,11 @@ class Tracking:
 
     def nearest(self, wish: np.ndarray, prices: np.ndarray, target: np.ndarray, slack: float) -> np.ndarray:
         """Move `prices` towards `wish` until the expected miss has grown by `slack` of the energy."""
-        trials = prices + _WISH_SHARES * (wish - prices)
-        misses = _misses(self.predictor(trials).demand, target)
+        misses = _misses(self.predictor(prices + np.outer(_WISH_SHARES, wish - prices)).demand, target)
         allowed = misses[0] + slack * np.abs(target[self.predictor.horizon.open]).sum()
-        return trials[np.flatnonzero(misses <= allowed)[-1]]
+        last = np.flatnonzero(misses <= allowed)[-1]
+        share = np.interp(allowed, misses[last : last + 2], _WISH_SHARES[last : last + 2])
+        return prices + share * (wish - prices)
 
     def loss(self, move: np.ndarray, target: np.ndarray, reference: np.ndarray) -> tuple[float, np.ndarray]:
         """The objective and its gradient, by the move from the reference in fitted standard deviations."""

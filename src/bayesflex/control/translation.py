@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.signal import lfilter
 
 from bayesflex.control.horizon import SeenPrices
 
-_LEVEL_HALF_LIFE_HOURS = 24.0
+_LEVEL_HALF_LIFE_HOURS = 48.0
 # A signal may swing this many times as much as the fitted prices did, and no less than its inverse.
 _MOST_SWING = 2.0
 
@@ -16,7 +17,8 @@ class Translation:
     """Scales market prices so that their recent level becomes the fitted prices' mean.
 
     A site that weighs losses against gains answers to the ratios of prices, so these are kept as far as
-    the fitted range allows, and squeezed smoothly near its ends.
+    the fitted range allows, and squeezed smoothly near its ends. The level is a running mean: one that was
+    set once a day would put a step at midnight, and the site would shift demand across it.
 
     Attributes
     ----------
@@ -28,17 +30,22 @@ class Translation:
     recent: np.ndarray
     hours: float
 
-    def __call__(self, prices: np.ndarray, settled: int | None = None) -> np.ndarray:
-        """Translate along the last axis. Only the first `settled` prices count towards the level."""
-        recent = np.broadcast_to(self.recent, (*prices.shape[:-1], len(self.recent)))
-        past = np.concatenate([recent, prices[..., :settled]], axis=-1)
-        weights = 0.5 ** (np.arange(past.shape[-1])[::-1] * self.hours / _LEVEL_HALF_LIFE_HOURS)
-        level, size = (
-            np.average(each, axis=-1, weights=weights, keepdims=True) for each in (past, abs(past))
-        )
+    def __call__(self, prices: np.ndarray) -> np.ndarray:
+        """Translate along the last axis."""
+        level, size = self._average(self.recent, prices), self._average(abs(self.recent), abs(prices))
         swing = self._gain() * (prices - level) / np.where(size > 0, size, 1)
         room = np.where(swing > 0, self.seen.high - self.seen.mean, self.seen.mean - self.seen.low)
         return self.seen.mean + swing / (1 + (swing / room) ** 4) ** 0.25
+
+    def worth(self, prices: np.ndarray) -> float:
+        """The difference in market price that one unit of signal stands for, about `prices` (time,)."""
+        return float(self._average(abs(self.recent), abs(prices)).mean() / self._gain())
+
+    def _average(self, past: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """The exponentially weighted mean up to each of `prices`."""
+        kept = 0.5 ** (self.hours / _LEVEL_HALF_LIFE_HOURS)
+        start = np.average(past, weights=kept ** np.arange(len(past))[::-1])
+        return start + lfilter([1 - kept], [1, -kept], prices - start)
 
     def _gain(self) -> float:
         """The fitted mean keeps ratios; but a penalty in any unit may be centred on zero, or far from it."""

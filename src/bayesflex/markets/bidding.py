@@ -157,10 +157,12 @@ class DayAheadBid(Shown):
         reference = self._plan.reference(spot.to_numpy(), bought.to_numpy()) if self._plan.reference else None
         if reference is None:
             return day.constant_signal
-        median = isinstance(self.order, ExclusiveGroup)
-        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution, median)
+        blocks = self.order.profiles.to_numpy().T if isinstance(self.order, ExclusiveGroup) else None
+        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution, blocks is not None)
         target = np.r_[day.committed, bought]
-        prices = tracking.best_prices(target, reference)
+        # A block is the answer to its own signal, so only other volumes need a search.
+        is_block = blocks is not None and np.isclose(blocks, bought).all(axis=1).any()
+        prices = reference[0] if is_block else tracking.best_prices(target, reference)
         if not self.options.slack:
             return prices
         # Many signals deliver about equally well. Under the one most like the cleared prices, the site

@@ -38,9 +38,8 @@ class Responses:
     shed : numpy.ndarray
         (signal,): how much less than at a constant price the site is expected to use, from grid and store
         together, as power summed over intervals.
-    overdrawn : numpy.ndarray
-        (signal,): how far demand before midnight is expected to exceed what was bought for it, in hours of
-        the demand's standard deviation.
+    strain : numpy.ndarray
+        (signal,): what the answer costs the site itself, in price times power. Zero until `strained` sets it.
     """
 
     prices: np.ndarray
@@ -48,7 +47,7 @@ class Responses:
     demand: np.ndarray
     spillover: np.ndarray
     shed: np.ndarray
-    overdrawn: np.ndarray
+    strain: np.ndarray
 
     @property
     def profiles(self) -> np.ndarray:
@@ -116,11 +115,11 @@ class BiddingDay:
         return np.full(len(self.index) + len(self._next_day), self.translation.seen.mean)
 
     def signals(self, prices: np.ndarray) -> np.ndarray:
-        """The signals for spot prices (..., time), followed by a guess at the next day's."""
+        """The signals for spot prices (..., time), then for a guess at the next day's, with no step."""
         hours = self.translation.hours * np.arange(1, len(self._next_day) + 1)
-        surprise = prices[..., -1:] - self._next_day[-1]
+        surprise = prices[..., -1:] - self._next_day[0]
         next_day = self._next_day + surprise * np.exp(-hours / CARRY_HOURS)
-        return self.translation(np.concatenate([prices, next_day], axis=-1), settled=prices.shape[-1])
+        return self.translation(np.concatenate([prices, next_day], axis=-1))
 
     def respond(self, prices: np.ndarray) -> Responses:
         """Simulate the signals for spot prices (scenario, time)."""
@@ -163,9 +162,8 @@ class BiddingDay:
     def _responses(self, prices: np.ndarray, signals: np.ndarray, outcome: Prediction) -> Responses:
         spillover = self._spillover(outcome) - self._spillover(self._unmoved)
         shed = self._used(self._unmoved) - self._used(outcome)
-        excess = outcome.demand[..., : self.horizon.open.start].mean(axis=1) - self.committed
-        overdrawn = np.nansum(excess, axis=-1) * self.translation.hours / self.horizon.history["demand"].std()
-        return Responses(prices, signals, outcome.demand[..., self.horizon.open], spillover, shed, overdrawn)
+        demand = outcome.demand[..., self.horizon.open]
+        return Responses(prices, signals, demand, spillover, shed, np.zeros(len(signals)))
 
     def _used(self, prediction: Prediction) -> np.ndarray:
         return (prediction.demand.sum(axis=-1) - prediction.stored / self.translation.hours).mean(axis=1)

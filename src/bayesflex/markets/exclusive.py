@@ -12,12 +12,12 @@ from bayesflex.markets.baseline import baseline_volume
 from bayesflex.markets.day import BiddingDay, Plan, Responses, only_buying
 from bayesflex.markets.orders import ExclusiveGroup
 from bayesflex.markets.risk import Risk
+from bayesflex.markets.strain import strained
 
 _SEARCH_WEIGHTS = (0, 0.3, 0.7, 1)
 _SEARCH_DRAWS = 8
 _HEDGING_ROUNDS = 3
-_NIGHT_HOURS = 7
-_CLUSTER_COUNTS = (1, 6, 16, 40)
+_CLUSTER_COUNTS = (1, 6, 32)
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,6 @@ class Exclusive:
             raise InputError(f"An exclusive group needs at least one block, not {self.blocks}.")
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
-        # The search is greedy, so one weight's group may be beaten on its own terms by another's. Picking
-        # from the groups of fixed weights makes CVaR fall as the weight rises.
         """Choose the order for one day. `bid_day_ahead` calls this.
 
         Parameters
@@ -58,15 +56,15 @@ class Exclusive:
         Plan
             The order, with its costs by scenario and draw.
         """
+        # The search is greedy, so one weight's group may be beaten on its own terms by another's. Picking
+        # from the groups of fixed weights makes CVaR fall as the weight rises.
         searches = [Risk(weight, risk.level) for weight in (_SEARCH_WEIGHTS if risk.weight else (0,))]
-        moved = day.respond(_cluster_means(day))
+        moved = strained(day, _cluster_means(day))
         # The scenarios that a block wins suggest a better block.
         first = (self._group(day, moved, each) for each in dict.fromkeys([searches[0], searches[-1]]))
-        refined = day.respond(np.vstack([_means(day.scenarios, group.winners) for group in first]))
+        refined = strained(day, np.vstack([_means(day.scenarios, group.winners) for group in first]))
         moved = moved.joined(refined)
-        if refined.overdrawn.any():
-            moved = moved.joined(day.respond(_kinder_to_the_evening(day, refined)))
-        baseline = _Group(day, day.unmoved, baseline_volume(day, risk).to_numpy()[None], np.zeros(1), risk)
+        baseline = _Group(day, day.unmoved, baseline_volume(day, risk).to_numpy()[None], risk)
         groups = [baseline, *(_hedged(self._group(day, moved, each)) for each in searches)]
         return min((group.plan for group in groups), key=lambda plan: plan.objective(risk))
 
@@ -75,32 +73,29 @@ class Exclusive:
         responses = day.unmoved.joined(moved)
         # Imbalance costs the same in both directions, so the median misses at the least expected cost.
         volumes = only_buying(np.median(responses.demand, axis=1), responses.demand)
-        candidates = _Group(day, responses, volumes, np.r_[0, strain(day, moved)], risk)
+        candidates = _Group(day, responses, volumes, risk)
         group = candidates.taken(_choose(candidates, self.blocks))
         return group.taken(np.unique(group.winners))
 
 
 @dataclass(frozen=True)
 class _Group:
-    """Blocks, each with the site's answer to its signal, its `volumes` (block, time) and its `strain`."""
+    """Blocks, each with the site's answer to its signal, and its `volumes` (block, time)."""
 
     day: BiddingDay
     responses: Responses
     volumes: np.ndarray
-    strain: np.ndarray
     risk: Risk
 
     def taken(self, blocks: np.ndarray) -> "_Group":
-        return _Group(
-            self.day, self.responses.taken(blocks), self.volumes[blocks], self.strain[blocks], self.risk
-        )
+        return _Group(self.day, self.responses.taken(blocks), self.volumes[blocks], self.risk)
 
     @cached_property
     def extra(self) -> np.ndarray:
         """(block, draw): all that a block costs apart from the day's energy at spot."""
         day, responses = self.day, self.responses
         miss = np.abs(responses.demand - self.volumes[:, None]).sum(axis=-1)
-        fixed = self.strain + day.trading_fee * np.abs(self.volumes).sum(axis=-1)
+        fixed = responses.strain + day.trading_fee * np.abs(self.volumes).sum(axis=-1)
         return responses.spillover.sum(axis=1) + day.energy * (day.deviation_cost * miss + fixed[:, None])
 
     @cached_property
@@ -155,45 +150,26 @@ def _cluster_means(day: BiddingDay) -> np.ndarray:
     if len(day.scenarios) == 1:
         return day.scenarios
     signals = day.signals(day.scenarios)[:, : len(day.index)]
-    tree = linkage(signals - signals.mean(axis=1, keepdims=True), "ward")
+    tree = linkage(signals, "ward")
     means = [_means(day.scenarios, fcluster(tree, count, "maxclust")) for count in _CLUSTER_COUNTS]
     return np.unique(np.vstack(means), axis=0)
-
-
-def _kinder_to_the_evening(day: BiddingDay, responses: Responses) -> np.ndarray:
-    """A dear night makes a site draw more on the evening before, which is already bought. Soften that."""
-    hours = day.translation.hours * np.arange(len(day.index))
-    night = np.exp(-((hours / _NIGHT_HOURS) ** 4)) * day.scenarios.std(axis=1).mean()
-    lean = responses.overdrawn.clip(-3, 3)[:, None] * night
-    return np.vstack([responses.prices - share * lean for share in (0.1, 0.3)])
 
 
 def _means(scenarios: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return np.array([scenarios[labels == label].mean(axis=0) for label in np.unique(labels)])
 
 
-def strain(day: BiddingDay, responses: Responses) -> np.ndarray:
-    """What each profile costs the site in losses, comfort and load shed. It only steers the choice.
-
-    A model would always ask for the hardest shift, and shed all that it could. But a site that moves only
-    when prices differ by so much reveals that moving costs it that much: the area under its demand curve,
-    taken as a trapezoid from the profile for the expected prices. Load that it sheds was worth the price.
-    """
-    level, profiles = day.scenarios.mean(), responses.profiles
-    centre = ((responses.prices - day.scenarios.mean(axis=0)) ** 2).sum(axis=1).argmin()
-    midway = (responses.prices + responses.prices[centre]) / 2 - level
-    return (midway * (profiles[centre] - profiles)).sum(axis=1) + level * responses.shed.clip(0)
-
-
 def _choose(candidates: _Group, most: int) -> np.ndarray:
     """Add candidates while they help. In each scenario the auction takes the one with the largest surplus."""
     day, risk = candidates.day, candidates.risk
-    at_spot = day.energy * (candidates.responses.demand @ day.scenarios.T).transpose(0, 2, 1)
-    costs = at_spot + candidates.extra[:, None]
+    demand, extra = candidates.responses.demand, candidates.extra
+    if not risk.weight:
+        demand, extra = demand.mean(axis=1, keepdims=True), extra.mean(axis=1, keepdims=True)
+    costs = day.energy * (demand @ day.scenarios.T).transpose(0, 2, 1) + extra[:, None]
     surplus = day.energy * candidates.volumes @ (day.energy_value - day.scenarios).T
     surplus += candidates.order.premium.to_numpy()[:, None]
     # The means of a few bands of draws stand in for all of them, for speed.
-    bands = min(_SEARCH_DRAWS, costs.shape[-1]) if risk.weight else 1
+    bands = min(_SEARCH_DRAWS, costs.shape[-1])
     costs = np.dstack([band.mean(axis=-1) for band in np.array_split(np.sort(costs), bands, axis=-1)])
     chosen: list[int] = []
     cost, best_surplus, objective = costs[0], np.full(surplus.shape[1], -np.inf), np.inf

@@ -49,10 +49,8 @@ def price_scenarios(
     past = _past_days(price_series(spot, "spot"), delivery[0], step, days)
     prices = past.to_numpy()
     dates = past.index.append(delivery[:1].tz_localize(None).normalize())
-    forecasts, spreads = zip(
-        *(_forecast(prices[:n], dates[: n + 1]) for n in range(1, len(dates))), strict=True
-    )
-    errors = (prices[1:] - forecasts[:-1]) * _ratio(spreads[-1], np.array(spreads[:-1]))[:, None]
+    forecasts, spreads = _forecasts(prices, dates)
+    errors = (prices[1:] - forecasts[:-1]) * _ratio(spreads[-1], spreads[:-1])[:, None]
     errors = (errors - errors.mean(axis=0))[::-1][:count]
 
     # A fixed seed: the same prices must give the same bid.
@@ -88,17 +86,18 @@ def _past_days(spot: pd.Series, delivery: pd.Timestamp, step: pd.Timedelta, days
     return table.ffill(axis="columns").bfill(axis="columns")
 
 
-def _forecast(prices: np.ndarray, dates: pd.DatetimeIndex) -> tuple[np.ndarray, float]:
-    """The prices expected on the last of `dates`, and the recent spread within a day."""
-    stamps = dates.to_numpy()
-    recency = 0.5 ** ((stamps[-1] - stamps[:-1]) / np.timedelta64(1, "D") / _HALF_LIFE_DAYS)
-    workday = np.is_busday(stamps.astype("datetime64[D]"))
-    alike = recency * np.where(workday[:-1] == workday[-1], 1, _OTHER_DAY_TYPE)
-    usual = np.average(prices, axis=0, weights=alike)
-    expected = usual + 0.4 * (prices[-1].mean() - np.average(prices.mean(axis=1), weights=recency))
-    hours = np.arange(1, len(usual) + 1) * 24 / len(usual)
-    expected = expected + (prices[-1, -1] - expected[-1]) * np.exp(-hours / CARRY_HOURS)
-    return expected, float(np.average(prices.std(axis=1), weights=recency))
+def _forecasts(prices: np.ndarray, dates: pd.DatetimeIndex) -> tuple[np.ndarray, np.ndarray]:
+    """For each of `dates` but the first: the prices that earlier days foretell, and their spread in a day."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    age, workday = (days[1:, None] - days[:-1]).astype(float), np.is_busday(days)
+    recency = np.tril(0.5 ** (np.abs(age) / _HALF_LIFE_DAYS))
+    alike = recency * np.where(workday[1:, None] == workday[:-1], 1, _OTHER_DAY_TYPE)
+    recency, alike = (each / each.sum(axis=1, keepdims=True) for each in (recency, alike))
+    level = prices.mean(axis=1, keepdims=True)
+    expected = alike @ prices + 0.4 * (level - recency @ level)
+    hours = np.arange(1, prices.shape[1] + 1) * 24 / prices.shape[1]
+    expected += (prices[:, -1:] - expected[:, -1:]) * np.exp(-hours / CARRY_HOURS)
+    return expected, recency @ prices.std(axis=1)
 
 
 def _ratio(now: float, then: np.ndarray) -> np.ndarray:
