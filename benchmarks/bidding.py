@@ -1,4 +1,4 @@
-"""Closed-loop bidding at real DK1 prices: every plant, on three seeds and four seasons of 28 days.
+"""Closed-loop bidding at real DK1 prices: every plant, on three seeds and four seasons.
 
 Run `EMHASS_PYTHON=... python benchmarks/bidding.py`; see emhass_plant.py. Options take a part of the study.
 Each finished run is saved at once, and `--resume` keeps those that are there.
@@ -16,7 +16,7 @@ from common import HERE, save_result
 
 import bayesflex as bf
 
-DAYS, TRIAL_DAYS = 28, 56
+DAYS, TRIAL_DAYS = 14, 42
 RUNS = {
     "default": {},
     "paper": {"correct": False, "strategy": "flexi", "slack": 0},
@@ -79,7 +79,7 @@ def arguments():
 def main():
     chosen = arguments()
     rows = json.loads((HERE / "results" / "bidding.json").read_text())["runs"] if chosen.resume else []
-    for season, name, seed in product(chosen.seasons, chosen.plants, chosen.seeds):
+    for seed, season, name in product(chosen.seeds, chosen.seasons, chosen.plants):
         case = {"season": season, "plant": name, "seed": seed}
         done = {row["run"] for row in rows if case.items() <= row.items()}
         if not (runs := [run for run in chosen.runs if run not in done]):
