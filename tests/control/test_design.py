@@ -90,10 +90,12 @@ def test_the_correction_cuts_the_error_on_prices_it_has_not_met():
 
 def test_the_correction_is_learned_around_gaps_in_the_readings():
     history = towers_fit().data.copy()
-    history.iloc[np.r_[:30, 170:230, 300], history.columns.get_loc("demand")] = np.nan
-    demand = predictor(Learner(towers_fit()).correction(history))(np.full((1, 24), 50.0)).demand
+    history.iloc[:30] = history.iloc[np.r_[200:260, 300], history.columns.get_loc("demand")] = np.nan
+    correction = Learner(towers_fit()).correction(history)
+    assert correction is not None
+    demand = predictor(correction)(np.full((1, 24), 50.0)).demand
     assert demand.mean() == pytest.approx(history["demand"].mean(), rel=0.3)
-    assert Learner(towers_fit()).correction(history.iloc[:240]) is None
+    assert Learner(towers_fit()).correction(history.iloc[:230]) is None
 
 
 def test_no_correction_is_made_for_a_site_that_the_model_describes():

@@ -52,7 +52,7 @@ class Learner:
 
     def __init__(self, fit: Biddable) -> None:
         self._fit = fit
-        self._modelled: dict[int, np.ndarray] = {}  # by the first row of each day
+        self._modelled: dict[pd.Timestamp, np.ndarray] = {}  # by the start of each day
         self._correction: Correction | None = None
 
     def correction(self, history: pd.DataFrame) -> Correction | None:
@@ -60,16 +60,18 @@ class Learner:
         per_hour, rest = divmod(pd.Timedelta(hours=1), usual_step(history.index))
         if rest:
             return None
-        per_day = 24 * per_hour
+        # Before the first reading the prices may be missing too.
+        history, per_day = history.loc[history["demand"].first_valid_index() :], 24 * per_hour
         starts = range(per_day, len(history) - per_day - per_day // 2 + 1, per_day)[-_MOST_DAYS:]
-        new = [start for start in starts if start not in self._modelled]
+        new = [start for start in starts if history.index[start] not in self._modelled]
         if len(new) >= _REFIT_DAYS and len(starts) >= _FEWEST_DAYS:
             fit = thinned(self._fit, _HINDCAST_DRAWS)
             for first in range(0, len(new), _HINDCAST_DAYS):
                 days = new[first : first + _HINDCAST_DAYS]
-                self._modelled.update(zip(days, _hindcast(fit, history, days, per_day), strict=True))
+                forecasts = _hindcast(fit, history, days, per_day)
+                self._modelled.update(zip(history.index[days], forecasts, strict=True))
             describe = Describer(sound_data(self._fit), SeenPrices.of(self._fit))
-            modelled = np.array([self._modelled[start] for start in starts])
+            modelled = np.array([self._modelled[time] for time in history.index[starts]])
             self._correction = _learn(describe, history.iloc[starts[0] - describe.margin :], modelled)
         return self._correction
 
@@ -77,11 +79,8 @@ class Learner:
 def _hindcast(fit: Biddable, history: pd.DataFrame, starts: list[int], per_day: int) -> np.ndarray:
     """(day, time): the days from the rows `starts`, as forecast twelve hours before the first."""
     origin, stop = starts[0] - per_day // 2, starts[-1] + per_day
-    readings = history["demand"].iloc[:origin]
-    if readings.isna().all():
-        return np.full((len(starts), per_day), np.nan)
     future = history.iloc[origin : stop + per_day].drop(columns="demand")
-    known = history.iloc[: starts[0]].assign(demand=readings)
+    known = history.iloc[: starts[0]].assign(demand=history["demand"].iloc[:origin])
     simulator = fit.simulator(
         future, history=known, horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=starts[0]
     )
@@ -93,8 +92,7 @@ def _learn(describe: Describer, history: pd.DataFrame, modelled: np.ndarray) -> 
     margin, days = describe.margin, modelled.shape
     price = history["price"].to_numpy()[None, : modelled.size + 2 * margin]
     frame = history.iloc[margin : margin + modelled.size]
-    modelled = modelled.ravel() / describe.size
-    demand = np.where(np.isnan(modelled), np.nan, frame["demand"] / describe.size)
+    modelled, demand = modelled.ravel() / describe.size, frame["demand"].to_numpy() / describe.size
     metered = np.isfinite(demand)
     if metered.reshape(days).any(axis=1).sum() < _FEWEST_DAYS:
         return None
@@ -105,7 +103,7 @@ def _learn(describe: Describer, history: pd.DataFrame, modelled: np.ndarray) -> 
     blend = nnls(references[0, metered], demand[metered])[0]
     blended = references @ blend
     inputs = _inputs(references, describe.context(price, frame), blended)
-    departures = _departures(np.nan_to_num(modelled - blended), margin)
+    departures = _departures(modelled - blended, margin)
     process = Process.fitted(
         inputs.reshape(*days, -1), departures.reshape(*days, -1), (demand - blended).reshape(days)
     )
