@@ -81,10 +81,15 @@ def _hindcast(fit: Biddable, history: pd.DataFrame, starts: list[int], per_day: 
     origin, stop = starts[0] - per_day // 2, starts[-1] + per_day
     future = history.iloc[origin : stop + per_day].drop(columns="demand")
     known = history.iloc[: starts[0]].assign(demand=history["demand"].iloc[:origin])
-    simulator = fit.simulator(
-        future, history=known, horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=starts[0]
+    # As in a bid, the simulator is made while the days' prices are still open.
+    undecided = future.assign(
+        price=future["price"].mask(future.index > known.index[-1], SeenPrices.of(fit).mean)
     )
-    return simulator.run().demand.mean(axis=0)[per_day // 2 :].reshape(-1, per_day)
+    simulator = fit.simulator(
+        undecided, history=known, horizon=stop - origin, draws=_HINDCAST_DRAWS, random_seed=starts[0]
+    )
+    demand = simulator.run(future["price"].to_numpy()).demand
+    return demand.mean(axis=0)[per_day // 2 :].reshape(-1, per_day)
 
 
 def _learn(describe: Describer, history: pd.DataFrame, modelled: np.ndarray) -> Correction | None:
