@@ -16,7 +16,7 @@ from common import HERE, save_result
 
 import bayesflex as bf
 
-DAYS, TRIAL_DAYS = 14, 42
+DAYS, TRIAL_DAYS = 21, 42
 RUNS = {
     "default": {},
     "paper": {"correct": False, "strategy": "flexi", "slack": 0},
