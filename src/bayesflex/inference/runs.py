@@ -33,6 +33,8 @@ _WINDOW_ACCEPT, _RETUNING = 0.75, 0.15
 _FEWEST, _MOST, _STRETCH = 500, 3000, 250
 # No further stretch starts after this many evaluations. More would take minutes, and rarely help.
 _MOST_EVALUATIONS = 24_000
+# Chains that are still this far apart after this many draws sit in different modes, and will stay there.
+_HOPELESS_R_HAT, _HOPELESS_AFTER = 1.1, 1000
 _MOST_LEARNED_FROM = 2000
 
 
@@ -65,10 +67,11 @@ def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: n
         # Divergences that outlast smaller steps will not go away with more draws.
         retry = diverged and target_accept == sampling.target_accept
         spent = length >= _MOST or strands.evaluations > _MOST_EVALUATIONS
-        if length >= _FEWEST and (
-            spent or not (retry or mixing_problems(convergence_table(groups["posterior"])))
-        ):
-            return groups
+        if length >= _FEWEST:
+            table = convergence_table(groups["posterior"])
+            hopeless = length >= _HOPELESS_AFTER and table["r_hat"].max() > _HOPELESS_R_HAT
+            if spent or hopeless or not (retry or mixing_problems(table)):
+                return groups
         every = [draw for some in kept for draw in some]
         strands.learn(every[:: math.ceil(len(every) / _MOST_LEARNED_FROM)])
         if retry:
