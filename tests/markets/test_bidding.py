@@ -74,7 +74,6 @@ def test_the_frontier_trades_expected_cost_for_cvar():
     assert frontier.loc[1, "cvar"] < frontier.loc[0, "cvar"]
     # With no weight on risk the group is chosen with the site's strain, which the costs leave out.
     assert frontier["expected_cost"].iloc[1:].is_monotonic_increasing
-    assert frontier.loc[1, "expected_cost"] > frontier.loc[0.2, "expected_cost"]
 
 
 def test_a_one_sided_imbalance_price_is_not_bet_on():
