@@ -98,7 +98,9 @@ def _all_at_once(model: "pm.Model", count: int, draw: Callable[..., Any]) -> lis
     from bayesflex.statespace.symbolic.translation import UntranslatableError, translate
 
     free = model.free_RVs
-    if any(is_random(node) for variable in free for node in ancestors(variable.owner.inputs)):
+    arguments = ancestors([argument for variable in free for argument in variable.owner.inputs])
+    others = set(ancestors(model.deterministics, blockers=free)) - set(free)
+    if any(map(is_random, [*arguments, *others])):
         return None
     drawn = draw([change_dist_size(variable, count, expand=True) for variable in free])
     given = {}
