@@ -14,14 +14,18 @@ from bayesflex.data.atomic import write_text
 HERE = Path(__file__).resolve().parent
 
 
+def _is_noise(output):
+    """Libraries' notices name the machine's folders, and a cleared progress line is empty."""
+    return output.get("name") == "stderr" or output.get("data") == {"text/plain": ""}
+
+
 def run(path):
     notebook = nbformat.read(path, as_version=4)
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, timeout=900, record_timing=False).execute(cwd=folder)
-    # Progress and libraries' notices go to stderr, and name the machine's folders.
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            cell.outputs = [output for output in cell.outputs if not _is_noise(output)]
     return notebook
 
 
