@@ -169,3 +169,9 @@ def test_covariance_stays_positive_on_a_long_series_with_tiny_noise():
     spread = model.fit(data, method="map").states(draws=1).sd
     np.testing.assert_allclose(spread["v"], noise * np.sqrt(12 / (rows**3 - rows)), rtol=1e-3)
     np.testing.assert_allclose(spread["x"].iloc[[0, -1]], 2 * noise / np.sqrt(rows), rtol=1e-3)
+
+
+@pytest.fixture(autouse=True)
+def smoothing_in_short_pieces(monkeypatch):
+    """As on long data."""
+    monkeypatch.setattr("bayesflex.statespace.estimates._SMOOTHED_AT_ONCE", 7)

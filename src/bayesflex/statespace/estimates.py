@@ -17,6 +17,7 @@ from bayesflex.statespace.model import Series, StateSpace, reading_symbols, symb
 from bayesflex.statespace.symbolic.expr import ZERO, evaluate, substitute
 from bayesflex.statespace.symbolic.matrices import lower, mirrored, solve, symbol_matrix, symbol_vector
 
+_SMOOTHED_AT_ONCE = 2000
 Kind = Literal["predicted", "filtered", "smoothed"]
 
 
@@ -118,10 +119,16 @@ def state_moments(
     for run in _filter(model, series, draws, kind):
         if kind == "smoothed":
             smoother = _smoother if model.filter == "plain" else _factored_smoother
-            backwards = smoother(len(model.states))(
-                run.final, np.empty((len(series), 0)), run.outputs[:, ::-1]
-            )
-            parts.append(backwards.outputs[:, ::-1])
+            later, pieces = run.final, []
+            # A kernel copies its arguments, and the joint covariances of a year are most of a gigabyte.
+            # The factored smoother starts from another form than it ends in, so it cannot go on.
+            length = _SMOOTHED_AT_ONCE if model.filter == "plain" else len(series)
+            for first in range(0, len(series), length):
+                joint = run.outputs[:, ::-1][:, first : first + length]
+                backwards = smoother(len(model.states))(later, np.empty((joint.shape[1], 0)), joint)
+                later = backwards.final
+                pieces.append(backwards.outputs)
+            parts.append(np.concatenate(pieces, axis=1)[:, ::-1])
         else:
             parts.append(run.outputs)
     mean, variance = np.split(np.concatenate(parts, axis=2).transpose(0, 2, 1), 2)

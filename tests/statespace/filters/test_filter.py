@@ -191,3 +191,9 @@ def test_readings_far_off_leave_the_state_inside_its_bounds():
     mean, _ = state_moments(store(), series, DRAWS, "predicted")
     assert 0 < mean.min() < 0.01
     assert 0.99 < mean.max() < 1
+
+
+@pytest.fixture(autouse=True)
+def smoothing_in_short_pieces(monkeypatch):
+    """As on long data."""
+    monkeypatch.setattr("bayesflex.statespace.estimates._SMOOTHED_AT_ONCE", 7)
