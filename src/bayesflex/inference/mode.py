@@ -35,13 +35,6 @@ class Mode:
     root: np.ndarray
     ends: tuple[tuple[np.ndarray, float], ...] = ()
 
-    @property
-    def log_evidence(self) -> float:
-        """Laplace's approximation of the marginal likelihood."""
-        return float(
-            self.log_density + np.linalg.slogdet(self.root)[1] + len(self.point) * np.log(2 * np.pi) / 2
-        )
-
 
 def prior_mode(density: Density) -> Mode:
     function = partial(density, prior_only=True)
