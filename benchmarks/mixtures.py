@@ -2,8 +2,8 @@
 
 The sites are split once: every other Cambridge building and London's homes are for development, and the
 other buildings and the office are set aside, with other years' prices. Each later part draws other weeks and
-devices for those sites. The allowance is sized on `test` and `retest`, and scored on `final`.
-EMHASS pins libraries of its own, so this script runs in an environment with
+devices for those sites. The allowance is sized on `test` and `retest`, and scored on `final`. `unseen` scores
+`fit_site`. EMHASS pins libraries of its own, so this script runs in an environment with
 `emhass` and `pyarrow`, and writes the cases for `savings.py`:
 
     python benchmarks/mixtures.py out/mixtures
@@ -26,7 +26,7 @@ DEVICES = [
 ]
 DEVICES += [emhass_devices.emhass_battery, emhass_devices.emhass_deferrable]
 # The device's size against the mean load.
-_SET_ASIDE = ("test", "retest", "final")
+_SET_ASIDE = ("test", "retest", "final", "unseen")
 SIZES = {"development": (0.25, 0.5, 1.0)} | dict.fromkeys(_SET_ASIDE, (0.2, 0.4, 0.6, 1.0))
 PRICE_YEARS = {"development": (2018, 2021, 2023)} | dict.fromkeys(_SET_ASIDE, (2019, 2020, 2024))
 # A saving only follows the clock if the price's own variation earns less than this share of what timing does.
