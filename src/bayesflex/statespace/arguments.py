@@ -1,12 +1,13 @@
 """Laying out a model's data and parameter draws as a kernel's arguments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from bayesflex.statespace.model import STEP, Series, StateSpace, reading_symbols, symbols
+from bayesflex.statespace.sweep import Swept, shared_columns, sweep_kernel
 from bayesflex.statespace.symbolic.expr import Expr
 
 # Parameter draws by name: (draws,) for a parameter, (draws, k) for a design's coefficients.
@@ -28,7 +29,7 @@ class Layout:
     @classmethod
     def of(cls, model: StateSpace, series: Series) -> "Layout":
         varying = tuple(name for name in model.inputs if name in series.designs)
-        return cls(model, varying, np.ndim(series.step) == 0)
+        return cls(model, (*varying, *model.swept), np.ndim(series.step) == 0)
 
     @property
     def known(self) -> list[str]:
@@ -57,10 +58,33 @@ class Layout:
 
     def varying_inputs(self, series: Series, draws: Draws) -> np.ndarray:
         inputs = np.zeros((len(self.varying), len(series), count_draws(draws)))
-        for values, name in zip(inputs, self.varying, strict=True):
-            for coefficients, design in series.designs[name].items():
-                values += design @ draws[coefficients].T
+        designed = len(self.varying) - len(self.model.swept)
+        add_products(inputs[:designed], self.varying[:designed], series.designs, draws)
+        if self.model.sweep:
+            self.swept(series, draws, {}, gradient=False).outputs(inputs[designed:])
         return inputs
+
+    def swept(self, series: Series, draws: Draws, inputs: Mapping[str, np.ndarray], gradient: bool) -> Swept:
+        """`inputs` (row, draws) take the place of the sweep's own, and come first in its gradient."""
+        data = series.sweep
+        assert data is not None
+        names = (*inputs, *data.designs)
+        varying = np.zeros((len(names), len(data), count_draws(draws)))
+        for values, given in zip(varying, inputs.values(), strict=False):
+            values[:] = given
+        add_products(varying[len(inputs) :], list(data.designs), data.designs, draws)
+        kernel = sweep_kernel(self.model, names, DRAW_LANES, gradient)
+        run = kernel(self.fixed(series, draws), shared_columns(self.model, data, names), varying)
+        return Swept(run, data.serves)
+
+
+def add_products(
+    inputs: np.ndarray, names: Sequence[str], designs: Mapping[str, Mapping[str, np.ndarray]], draws: Draws
+) -> None:
+    """Add each named input's designs times their coefficients to `inputs` (name, row, draws)."""
+    for values, name in zip(inputs, names, strict=True):
+        for coefficients, design in designs[name].items():
+            values += design @ draws[coefficients].T
 
 
 def count_draws(draws: Draws) -> int:

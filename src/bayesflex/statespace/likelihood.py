@@ -1,6 +1,6 @@
 """The filter's log-likelihood and its exact gradient, as a function of one parameter vector."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from bayesflex.statespace.compiler.kernel import Kernel
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.filters.extended import filter_step, initial_gaussian
 from bayesflex.statespace.model import Series, StateSpace, symbols
+from bayesflex.statespace.sweep import Swept, shared_columns, sweep_kernel
 
 
 @lru_cache(maxsize=64)
@@ -42,9 +43,8 @@ class Likelihood:
         self.size = 0
         for one in self.series:
             sizes = {name: 1 for name in model.parameters if name not in one.constants}
-            sizes |= {
-                name: matrix.shape[1] for blocks in one.designs.values() for name, matrix in blocks.items()
-            }
+            designs = [*one.designs.values(), *(one.sweep.designs.values() if one.sweep else ())]
+            sizes |= {name: matrix.shape[1] for blocks in designs for name, matrix in blocks.items()}
             for name, size in sizes.items():
                 if name not in self.slices:
                     self.slices[name] = slice(self.size, self.size + size)
@@ -65,36 +65,66 @@ class Term:
     """One series' share of a likelihood, with its data laid out once."""
 
     def __init__(self, layout: Layout, series: Series, slices: dict[str, slice]) -> None:
-        self.layout, self.shared = layout, layout.shared(series)
+        self.layout, self.sweep = layout, series.sweep
         names = layout.model.parameters
         self.free = np.array(
             [row for row, name in enumerate(names) if name not in series.constants], dtype=int
         )
         self.places = np.array([slices[names[row]].start for row in self.free], dtype=int)
         self.fixed = layout.fixed(series, {name: np.zeros(1) for name in names})
-        self.designs = []
-        for name in layout.varying:
-            blocks = series.designs[name]
-            places = np.r_[tuple(slices[coefficients] for coefficients in blocks)]
-            self.designs.append((np.ascontiguousarray(np.hstack(list(blocks.values()))), places))
-        self._cast: dict[Precision, list[np.ndarray]] = {}
+        designs = [series.designs[name] for name in layout.varying if name not in layout.model.swept]
+        self.rows = Rows(layout.shared(series), designs, slices)
+        if self.sweep:
+            shared = shared_columns(layout.model, self.sweep, list(self.sweep.designs))
+            self.sweep_rows = Rows(shared, list(self.sweep.designs.values()), slices)
 
     def evaluate(
         self, points: np.ndarray, gradients: np.ndarray, lanes: int, precision: Precision = DOUBLE
     ) -> np.ndarray:
         """Return the values, and add the gradients to `gradients`."""
-        if precision not in self._cast:
-            data = [self.shared, *(design for design, _ in self.designs)]
-            self._cast[precision] = [np.ascontiguousarray(array, precision.dtype) for array in data]
-        (shared, *designs), runs = self._cast[precision], points.shape[1]
-        fixed = np.repeat(self.fixed, runs, axis=1)
+        fixed, designed = np.repeat(self.fixed, points.shape[1], axis=1), len(self.rows.designs)
         fixed[self.free] = points[self.places]
-        varying: np.ndarray = np.empty((len(designs), len(shared), runs), precision.dtype)
-        for values, design, (_, places) in zip(varying, designs, self.designs, strict=True):
-            np.matmul(design, points[places].astype(precision.dtype), out=values)
+        shared, varying = self.rows.arguments(points, len(self.layout.varying), precision)
+        if self.sweep:
+            names = tuple(self.sweep.designs)
+            kernel = sweep_kernel(self.layout.model, names, lanes, True, precision)
+            swept = Swept(
+                kernel(fixed, *self.sweep_rows.arguments(points, len(names), precision)), self.sweep.serves
+            )
+            swept.outputs(varying[designed:])
         run = likelihood_kernel(self.layout, lanes, precision)(fixed, shared, varying)
         fixed_bar, varying_bar = run.pull_back()
+        self.rows.add_gradients(varying_bar[:designed], gradients, precision)
+        if self.sweep:
+            through_sweep, varying_bar = swept.pull_back(varying_bar[designed:])
+            self.sweep_rows.add_gradients(varying_bar, gradients, precision)
+            fixed_bar = fixed_bar + through_sweep
         gradients[self.places] += fixed_bar[self.free]
-        for bar, design, (_, places) in zip(varying_bar, designs, self.designs, strict=True):
-            gradients[places] += design.T @ bar
         return run.outputs[0]
+
+
+class Rows:
+    """A kernel's data: its shared columns, and each design with the places of its coefficients."""
+
+    def __init__(
+        self, shared: np.ndarray, designs: Sequence[Mapping[str, np.ndarray]], slices: dict[str, slice]
+    ) -> None:
+        self.shared = shared
+        self.designs = [np.ascontiguousarray(np.hstack(list(blocks.values()))) for blocks in designs]
+        self.places = [np.r_[tuple(slices[coefficients] for coefficients in blocks)] for blocks in designs]
+        self._cast: dict[Precision, list[np.ndarray]] = {}
+
+    def arguments(self, points: np.ndarray, inputs: int, precision: Precision) -> tuple[np.ndarray, ...]:
+        """The shared columns, and room for so many varying inputs, with the designs' filled in."""
+        if precision not in self._cast:
+            data = [self.shared, *self.designs]
+            self._cast[precision] = [np.ascontiguousarray(array, precision.dtype) for array in data]
+        shared, *designs = self._cast[precision]
+        varying: np.ndarray = np.empty((inputs, len(shared), points.shape[1]), precision.dtype)
+        for values, design, places in zip(varying, designs, self.places, strict=False):
+            np.matmul(design, points[places].astype(precision.dtype), out=values)
+        return shared, varying
+
+    def add_gradients(self, bars: np.ndarray, gradients: np.ndarray, precision: Precision) -> None:
+        for bar, design, places in zip(bars, self._cast[precision][1:], self.places, strict=True):
+            gradients[places] += design.T @ bar

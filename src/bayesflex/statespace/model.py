@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from bayesflex.statespace.symbolic.expr import ZERO, Expr, symbol
+from bayesflex.statespace.symbolic.expr import ZERO, Expr, symbol, symbols_in
 
 STEP = symbol("the step")
 # The time since the step began. A drift or diffusion uses it for inputs that change within a step.
@@ -20,7 +20,8 @@ class State:
     """A state with dx = drift·dt + diffusion·dW, which starts as Normal(initial, initial_sd).
 
     A `held` state changes so slowly that it counts as constant within a step, and moves between steps.
-    Its drift must be linear in itself and free of other states.
+    Its drift must be linear in itself and free of other states, unless it is `discrete`: then the drift
+    is already the mean rate over the step, given the states at its start.
     """
 
     name: str
@@ -30,6 +31,7 @@ class State:
     initial_sd: Expr
     bounds: tuple[float, float] | None = None
     held: bool = False
+    discrete: bool = False
 
     @property
     def symbol(self) -> Expr:
@@ -69,11 +71,50 @@ def reading_symbols(output: Output) -> tuple[Expr, Expr]:
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """A recurrence over rows of its own that computes some of a model's inputs, as a plan does from prices.
+
+    `carry` pairs each symbol, at first zero, with its value in the next row. The expressions use the
+    model's parameters and the sweep's own `inputs`. It needs even steps.
+    """
+
+    outputs: tuple[tuple[str, Expr], ...]
+    carry: tuple[tuple[Expr, Expr], ...]
+    inputs: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class SweepData:
+    """A sweep's rows, which run back in time, with `inputs` and `designs` as in a `Series`.
+
+    `serves` has the row whose outputs each of the series' rows takes. `fresh` marks the rows at which the
+    sweep forgets its carry.
+    """
+
+    serves: np.ndarray
+    fresh: np.ndarray
+    inputs: Mapping[str, np.ndarray]
+    designs: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.fresh)
+
+    def __getitem__(self, rows: slice) -> "SweepData":
+        """What these rows of the series need."""
+        serves = self.serves[rows]
+        first = np.flatnonzero(self.fresh[: serves.min(initial=len(self)) + 1])[-1]
+        own = slice(first, serves.max(initial=first) + 1)
+        designs = {name: _cut(blocks, own) for name, blocks in self.designs.items()}
+        return SweepData(serves - first, self.fresh[own], _cut(self.inputs, own), designs)
+
+
+@dataclass(frozen=True)
 class StateSpace:
     """Stochastic differential equations, observed at discrete times.
 
     `parameters` and `inputs` name the symbols that the equations use besides the states.
     `derived` are further quantities to record, at the start of each step, in a simulation.
+    A `sweep` supplies the last of the inputs.
 
     The defaults are the fastest, and the only ones for held states and for averaged, offset or warped
     outputs. The solver "exact" needs linear equations; it and "rk4" take no substeps. The filters "factored"
@@ -90,6 +131,22 @@ class StateSpace:
     solver: Literal["implicit", "exact", "rk4"] = "implicit"
     filter: Literal["plain", "factored", "sigma_point"] = "plain"
     updating: bool = True
+    sweep: Sweep | None = None
+
+    @property
+    def swept(self) -> tuple[str, ...]:
+        """The inputs that the sweep computes."""
+        return tuple(name for name, _ in self.sweep.outputs) if self.sweep else ()
+
+    def with_sweep(self, sweep: Sweep | None) -> "StateSpace":
+        """This model, with the sweep's outputs among its inputs and the sweep's parameters among its own."""
+        if sweep is None:
+            return self
+        swept = dict(sweep.outputs)
+        used = {node.label for node in symbols_in([*swept.values(), *(after for _, after in sweep.carry)])}
+        own = {STEP.label, *swept, *sweep.inputs, *(node.label for node, _ in sweep.carry)}
+        parameters = tuple(sorted({*self.parameters, *used} - own))
+        return replace(self, parameters=parameters, inputs=(*self.inputs, *swept), sweep=sweep)
 
     @property
     def state_names(self) -> list[str]:
@@ -110,20 +167,23 @@ class Series:
     inputs: Mapping[str, np.ndarray] = field(default_factory=dict)
     designs: Mapping[str, Mapping[str, np.ndarray]] = field(default_factory=dict)
     constants: Mapping[str, float] = field(default_factory=dict)
+    sweep: SweepData | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.readings.values())))
 
     def __getitem__(self, rows: slice) -> "Series":
-        def cut(columns: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-            return {name: column[rows] for name, column in columns.items()}
-
         step = self.step[rows] if isinstance(self.step, np.ndarray) else self.step
-        designs = {name: cut(blocks) for name, blocks in self.designs.items()}
-        return Series(step, cut(self.readings), cut(self.inputs), designs, self.constants)
+        designs = {name: _cut(blocks, rows) for name, blocks in self.designs.items()}
+        sweep = None if self.sweep is None else self.sweep[rows]
+        return Series(step, _cut(self.readings, rows), _cut(self.inputs, rows), designs, self.constants, sweep)
 
     def with_design(self, name: str, coefficients: str, matrix: np.ndarray) -> "Series":
         return replace(self, designs={**self.designs, name: {coefficients: matrix}})
+
+
+def _cut(columns: Mapping[str, np.ndarray], rows: slice) -> dict[str, np.ndarray]:
+    return {name: column[rows] for name, column in columns.items()}
 
 
 def symbols(names: Sequence[str]) -> list[Expr]:

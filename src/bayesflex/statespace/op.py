@@ -14,7 +14,7 @@ from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_
 from bayesflex.errors import InputError
 from bayesflex.statespace.arguments import Layout
 from bayesflex.statespace.compiler.recurrence import ARRAYS
-from bayesflex.statespace.likelihood import Likelihood, likelihood_kernel
+from bayesflex.statespace.likelihood import Likelihood, Term, likelihood_kernel
 
 
 class FilterLikelihood(Op):
@@ -100,6 +100,51 @@ def _for_numba(op: FilterLikelihood, **_: Any) -> tuple[Callable[..., Any], str]
 _LINKED: list[object] = []
 
 
+class SweptLikelihood(Op):
+    """The unknowns -> the log-likelihood of a term whose model has a sweep, and its gradient."""
+
+    def __init__(self, term: Term) -> None:
+        self.term = term
+
+    def __str__(self) -> str:
+        return "SweptLikelihood"
+
+    def make_node(self, *inputs: Any) -> Apply:
+        vector = pt.as_tensor(inputs[0]).astype("float64")
+        return Apply(self, [vector], [pt.dscalar(), vector.type()])
+
+    def evaluate(self, vector: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = np.zeros(len(vector))
+        return float(self.term.evaluate(vector[:, None], gradient[:, None], 1)[0]), gradient
+
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list[Any]]) -> None:
+        outputs[0][0], outputs[1][0] = map(np.asarray, self.evaluate(inputs[0]))
+
+    def pullback(self, inputs: Sequence[Any], outputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        if not isinstance(cotangents[1].type, DisconnectedType):
+            raise NotImplementedError("The filter's likelihood has first derivatives only.")
+        return [cotangents[0] * outputs[1]]
+
+    L_op = pullback
+
+
+@register_funcify_and_cache_key(SweptLikelihood)
+def _through_python(op: SweptLikelihood, **_: Any) -> tuple[Callable[..., Any], None]:
+    """The time goes to the two kernels, so the call back into Python costs little."""
+    evaluate = op.evaluate
+
+    def call(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        return evaluate(vector)
+
+    @numba_njit
+    def swept_likelihood(vector: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        with numba.objmode(value="float64", gradient="float64[::1]"):
+            value, gradient = call(vector)
+        return np.array(value), gradient
+
+    return swept_likelihood, None
+
+
 def log_likelihood(likelihood: Likelihood, unknowns: Mapping[str, Any]) -> pt.TensorVariable:
     """The log-likelihood as a PyTensor scalar, given a tensor or number for each unknown."""
     return log_likelihood_at(likelihood, joined(likelihood, unknowns))
@@ -116,8 +161,12 @@ def joined(likelihood: Likelihood, unknowns: Mapping[str, Any]) -> pt.TensorVari
 def log_likelihood_at(likelihood: Likelihood, vector: pt.TensorVariable) -> pt.TensorVariable:
     values = []
     for term in likelihood.terms:
+        if term.sweep:
+            values.append(SweptLikelihood(term)(vector)[0])
+            continue
         fixed = pt.as_tensor(term.fixed[:, 0])[term.free].set(vector[term.places])
-        rows = [pt.dot(design, vector[places]) for design, places in term.designs]
-        varying = pt.stack(rows) if rows else np.empty((0, len(term.shared)))
-        values.append(FilterLikelihood(term.layout)(fixed, varying, term.shared)[0])
+        data = term.rows
+        rows = [pt.dot(design, vector[at]) for design, at in zip(data.designs, data.places, strict=True)]
+        varying = pt.stack(rows) if rows else np.empty((0, len(data.shared)))
+        values.append(FilterLikelihood(term.layout)(fixed, varying, data.shared)[0])
     return sum(values[1:], start=values[0])

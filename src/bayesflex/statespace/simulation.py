@@ -6,11 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout
+from bayesflex.statespace.arguments import DRAW_LANES, Draws, Layout, add_products
 from bayesflex.statespace.compiler.kernel import Kernel, Run
 from bayesflex.statespace.compiler.recurrence import Recurrence
 from bayesflex.statespace.filters.transition import discretise, warped
 from bayesflex.statespace.model import WARPED, Series, StateSpace, symbols
+from bayesflex.statespace.sweep import Swept
 from bayesflex.statespace.symbolic.expr import ZERO, Expr, substitute, symbol
 from bayesflex.statespace.symbolic.matrices import symbol_vector
 
@@ -22,6 +23,8 @@ class Paths:
     run: Run
     names: tuple[str, ...]
     inputs: tuple[str, ...]
+    swept: Swept | None = None
+    sweep_inputs: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.run.outputs[self.names.index(name)]
@@ -31,7 +34,12 @@ class Paths:
         seeds = np.zeros(self.run.outputs.shape)
         for name, values in weights.items():
             seeds[self.names.index(name)] = values
-        return dict(zip(self.inputs, self.run.pull_back(seeds)[1], strict=False))
+        bars = self.run.pull_back(seeds)[1][: len(self.inputs)]
+        gradients = dict(zip(self.inputs, bars, strict=True))
+        if self.swept:
+            through_sweep = self.swept.pull_back(bars[-len(self.swept.run.outputs) :])[1]
+            gradients |= zip(self.sweep_inputs, through_sweep, strict=False)
+        return gradients
 
 
 def draw_noise(model: StateSpace, steps: int, draws: int, rng: np.random.Generator) -> np.ndarray:
@@ -54,19 +62,25 @@ def simulate(
 
     `record` names outputs (as read, with noise), "<output> value" (the value beneath), states (at the
     end of each step) and derived quantities. With `noise=None` every shock is zero.
-    `inputs` gives (time, draws) arrays that take the place of the series' inputs or designs.
+    `inputs` gives (time, draws) arrays that take the place of the series' inputs or designs,
+    or, with a row for each of the sweep's, of the sweep's inputs.
     """
-    inputs = inputs or {}
-    own = Layout(model, tuple(n for n in model.inputs if n in series.designs and n not in inputs), True)
-    layout = Layout(model, (*inputs, *own.varying), np.ndim(series.step) == 0)
-    varying = [*(values[None] for values in inputs.values()), own.varying_inputs(series, draws)]
+    to_sweep = {n: v for n, v in (inputs or {}).items() if model.sweep and n in model.sweep.inputs}
+    inputs = {name: values for name, values in (inputs or {}).items() if name not in to_sweep}
+    own = [name for name in model.inputs if name in series.designs and name not in inputs]
+    layout = Layout(model, (*inputs, *own, *model.swept), np.ndim(series.step) == 0)
+    varying = np.zeros((len(layout.varying) + (0 if noise is None else len(noise)), len(series), start.shape[1]))
+    given, designed, computed, shocks = np.split(varying, np.cumsum([len(inputs), len(own), len(model.swept)]))
+    for values, replacement in zip(given, inputs.values(), strict=True):
+        values[:] = replacement
+    add_products(designed, own, series.designs, draws)
+    if swept := model.sweep and layout.swept(series, draws, to_sweep, gradient):
+        swept.outputs(computed)
+    if noise is not None:
+        shocks[:] = noise
     kernel = _simulation_kernel(layout, tuple(record), noise is not None, gradient)
-    run = kernel(
-        np.vstack([layout.fixed(series, draws), start]),
-        layout.shared(series),
-        np.concatenate(varying if noise is None else [*varying, noise]),
-    )
-    return Paths(run, tuple(record), layout.varying)
+    run = kernel(np.vstack([layout.fixed(series, draws), start]), layout.shared(series), varying)
+    return Paths(run, tuple(record), layout.varying, swept if gradient else None, tuple(to_sweep))
 
 
 @lru_cache(maxsize=64)

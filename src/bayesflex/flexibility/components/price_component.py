@@ -15,7 +15,7 @@ from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.inference.priors import Parameter
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.arguments import Draws
-from bayesflex.statespace.model import State
+from bayesflex.statespace.model import State, Sweep, SweepData
 from bayesflex.statespace.symbolic.expr import Expr
 
 # The state of a component that stores energy: the share of its capacity C that is filled.
@@ -29,12 +29,17 @@ GAIN = "response_gain"
 class PriceComponent:
     """The part of a site's model that depends on price. This base class does not respond at all.
 
-    Prices reach the equations as inputs, each a design made of prices times a vector of coefficients.
+    Prices reach the equations as inputs, each a design made of prices times a vector of coefficients,
+    or through a `sweep`.
     Demand in the equations is on the scale of 0 to 1.
     """
 
     # The name of the variable that holds the coefficients of the input "signal", if there is one.
     coefficients: ClassVar[str] = ""
+
+    @property
+    def uses_price(self) -> bool:
+        return bool(self.coefficients)
 
     @property
     def signals(self) -> dict[str, str]:
@@ -55,6 +60,18 @@ class PriceComponent:
         """The response's states, and demand."""
         return [], baseline
 
+    def sweep(self) -> Sweep | None:
+        """What computes the inputs that are no design times coefficients."""
+        return None
+
+    def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData | None:
+        """The sweep's rows for these times, from prices as for `designs`. Inputs made of them are (..., row)."""
+        return None
+
+    def constants(self, scale: DemandScale) -> dict[str, float]:
+        """Numbers that the equations name, besides the scale's."""
+        return {}
+
     def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
         return {}
 
@@ -71,7 +88,7 @@ class PriceComponent:
         raise NotImplementedError
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
-        """The gradient of Σ weights · designs(price, frame) by `price`."""
+        """The gradient by `price` of Σ weights · the designs, or the sweep's inputs, of the same names."""
         raise NotImplementedError
 
     def starts(self, scale: DemandScale) -> list[dict[str, float]]:

@@ -26,7 +26,7 @@ from bayesflex.flexibility.screening.screen import Screen
 from bayesflex.inference.priors import Parameter, Prior, with_priors
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.likelihood import Likelihood
-from bayesflex.statespace.model import WARPED, Series, StateSpace
+from bayesflex.statespace.model import STEP, WARPED, Series, StateSpace
 from bayesflex.statespace.symbolic.expr import symbol, symbols_in
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class ModelStructure:
     @property
     def columns(self) -> list[str]:
         """The columns that must be known in every interval, past or future."""
-        names = ["price"] * bool(self.response.coefficients) + ["baseline"] * self.baseline.given
+        names = ["price"] * self.response.uses_price + ["baseline"] * self.baseline.given
         return names + [covariate.name for covariate in self.baseline.covariates]
 
     @property
@@ -95,10 +95,9 @@ class ModelStructure:
             used.append(symbol("jump"))
         names = {node.label for node in used} - {WARPED.label, *(state.name for state in states)}
         inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
-        parameters = tuple(sorted(names - set(inputs)))
-        return StateSpace(
-            tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps
-        )
+        parameters = tuple(sorted(names - {*inputs, STEP.label}))
+        model = StateSpace(tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps)
+        return model.with_sweep(self.response.sweep())
 
     def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
         """The model's data in `rows`. The other rows supply earlier weather, and earlier and later prices."""
@@ -111,8 +110,9 @@ class ModelStructure:
         readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
         if self.robust:
             inputs["jump"] = _jumps(readings["demand"])
-        series = Series(self.step_hours, readings, inputs, designs, scale.constants())[rows]
-        if not (signal and self.response.coefficients):
+        constants = scale.constants() | self.response.constants(scale)
+        series = Series(self.step_hours, readings, inputs, designs, constants)[rows]
+        if not (signal and self.response.uses_price):
             return series
         price = frame["price"].to_numpy()[self.price_positions(len(frame), rows)]
         return with_signals(series, self.response, price, frame.iloc[rows])
@@ -265,7 +265,7 @@ def stacked(blocks: dict[str, dict[str, dict[str, np.ndarray]]]) -> dict[str, di
 def with_signals(series: Series, response: PriceComponent, price: np.ndarray, frame: pd.DataFrame) -> Series:
     for name, design in response.designs(price, frame).items():
         series = series.with_design(name, response.signals[name], design)
-    return series
+    return replace(series, sweep=response.sweep_data(price, frame.index))
 
 
 def _jumps(readings: np.ndarray) -> np.ndarray:

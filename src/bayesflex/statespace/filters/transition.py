@@ -147,10 +147,13 @@ def _substep(
 
 
 def _jump(state: State, shock: Expr) -> Expr:
-    """The exact step of a random walk or an Ornstein–Uhlenbeck process."""
+    """The exact step of a discrete state, a random walk or an Ornstein–Uhlenbeck process."""
+    walked = state.symbol + state.drift * STEP + state.diffusion * sqrt(STEP) * shock
+    if state.discrete:
+        return keep_inside(state, walked)
     rate = jacobian([state.drift], [state.symbol])[0, 0]
     if rate is ZERO:
-        return state.symbol + state.drift * STEP + state.diffusion * sqrt(STEP) * shock
+        return walked
     (intercept,) = substitute([state.drift], {state.symbol: 0})
     spread = state.diffusion * sqrt(apply("expm1", 2 * rate * STEP) / (2 * rate))
     return exp(rate * STEP) * state.symbol + intercept * apply("expm1", rate * STEP) / rate + spread * shock

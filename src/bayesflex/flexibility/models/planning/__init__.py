@@ -1,0 +1,1 @@
+"""A store that plans with the prices that have been published."""

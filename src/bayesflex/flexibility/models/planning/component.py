@@ -1,0 +1,139 @@
+"""The planning model's price component: its priors, and how prices reach its plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesflex.flexibility.components.baseline import at_most, coefficients, positive
+from bayesflex.flexibility.components.price_component import PriceComponent
+from bayesflex.flexibility.components.scale import DemandScale
+from bayesflex.flexibility.models.planning import equations
+from bayesflex.flexibility.models.planning.windows import Windows, reach
+from bayesflex.inference.priors import Parameter, Prior
+from bayesflex.inference.storage import storable
+from bayesflex.statespace.model import State, Sweep, SweepData
+from bayesflex.statespace.symbolic.expr import Expr
+
+_SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
+# The likely size of each daily harmonic in the power that is at hand.
+_PRESENCE = (0.6, 0.4, 0.25)
+_PROFILES = ("up_profile", "down_profile")
+
+
+@storable("planning response")
+@dataclass(frozen=True)
+class PlanningComponent(PriceComponent):
+    step_hours: float
+    price_spread: float
+    price_span: float
+    look_ahead: float | None
+    net_meter: bool
+    floor: float | None
+    ceiling: float | None
+    presence: bool
+
+    @property
+    def uses_price(self) -> bool:
+        return True
+
+    @property
+    def past(self) -> int:
+        return reach(self.look_ahead, self.step_hours)[0]
+
+    @property
+    def ahead(self) -> int:
+        return reach(self.look_ahead, self.step_hours)[1]
+
+    @property
+    def _limits(self) -> tuple[bool, bool]:
+        return self.floor is not None, self.ceiling is not None
+
+    def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
+        return equations.store(baseline, self._limits, self.net_meter)
+
+    def sweep(self) -> Sweep:
+        return equations.plan(self._limits, self.presence, self.look_ahead == 0)
+
+    def constants(self, scale: DemandScale) -> dict[str, float]:
+        limits = {"floor": self.floor, "ceiling": self.ceiling}
+        return {"price_spread": self.price_spread, "price_span": self.price_span} | {
+            name: float(scale.to_internal(value)) for name, value in limits.items() if value is not None
+        }
+
+    def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
+        step = self.step_hours
+        parameters = {
+            "C": _log_normal(max(3, step) * scale.deviation, 1.5),
+            "power_up": _log_normal(scale.deviation, 1.2),
+            "power_down": _log_normal(scale.deviation, 1.2),
+            "efficiency": Parameter(Prior("Beta", alpha=9, beta=1.2), limits=_SHARE),
+            "standing_loss": _log_normal(0.002, 1.5),
+            "wear": _log_normal(0.05 * self.price_spread, 1.5),
+            "k": _log_normal(1.5 * self.price_span / (0.25 * self.price_spread), 1.3),
+            "target_charge": Parameter(Prior("Beta", alpha=1.5, beta=1.5), limits=_SHARE),
+            "daily_reset": Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE),
+            "sigma_x": at_most(0.1),
+            "departure_sd": positive(0.15),
+            "departure_hours": _log_normal(2 * step, 1),
+            "idle_departure": positive(0.3),
+        }
+        labels = list(self._waves(np.zeros(1)))
+        return parameters | {name: coefficients(f"{name}_term", labels) for name in _PROFILES * self.presence}
+
+    def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
+        return {
+            "hours_to_fill": variables["C"] / scale.span,
+            "Delta": (variables["power_up"] + variables["power_down"]) / scale.span,
+        }
+
+    def _waves(self, hour: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            f"{wave.__name__} {cycles}": size * wave(2 * np.pi * cycles * hour / 24)
+            for cycles, size in enumerate(_PRESENCE[: int(8 / self.step_hours)], 1)
+            for wave in (np.cos, np.sin)
+        }
+
+    def designs(self, price: np.ndarray, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        return {}
+
+    def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData:
+        windows = Windows.of(times, self.look_ahead, self.step_hours)
+        inputs = {
+            name: np.take_along_axis(price, positions, axis=-1) / self.price_spread
+            for name, positions in self._positions(price, windows).items()
+        }
+        inputs |= {"fresh": 1.0 * windows.fresh, "ends day": 1.0 * windows.ends_day}
+        waves = np.column_stack(list(self._waves(windows.hour).values()))
+        designs = {name: {vector: waves} for name, vector in zip(equations.PRESENCE, _PROFILES, strict=True)}
+        return SweepData(windows.serves, windows.fresh, inputs, designs if self.presence else {})
+
+    def _positions(self, price: np.ndarray, windows: Windows) -> dict[str, np.ndarray]:
+        """For each input of the plan that is a price, where it lies: (..., the plan's row)."""
+        ranked = windows.quantiles(price, equations.VALUES)[..., windows.plan, :]
+        positions = {"price": windows.position} | {"present price": windows.present} if self.look_ahead == 0 else {"price": windows.position}
+        positions |= dict(zip(equations.QUANTILES, np.moveaxis(ranked, -1, 0), strict=True))
+        return {name: np.broadcast_to(each, ranked.shape[:-1]) for name, each in positions.items()}
+
+    def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
+        gradient, scenario = np.zeros(price.shape), np.arange(len(price))[:, None]
+        windows = Windows.of(frame.index, self.look_ahead, self.step_hours)
+        for name, positions in self._positions(price, windows).items():
+            np.add.at(gradient, (scenario, positions), weights[name] / self.price_spread)
+        return gradient
+
+    def starts(self, scale: DemandScale) -> list[dict[str, float]]:
+        power = scale.deviation
+        return [{"C": hours * power, "power_up": power, "power_down": power} for hours in (1.5, 5, 16)]
+
+    def headline_names(self) -> list[str]:
+        return [
+            *("C", "hours_to_fill", "power_up", "power_down", "Delta", "k", "efficiency"),
+            *("standing_loss", "wear", "target_charge", "daily_reset", "departure_sd", "sigma_x"),
+        ]
+
+
+def _log_normal(median: float, width: float) -> Parameter:
+    return Parameter(Prior("LogNormal", mu=np.log(median), sigma=width), limits=_POSITIVE)
