@@ -21,7 +21,8 @@ class State:
 
     A `held` state changes so slowly that it counts as constant within a step, and moves between steps.
     Its drift must be linear in itself and free of other states, unless it is `discrete`: then the drift
-    is already the mean rate over the step, given the states at its start.
+    is already the mean rate over the step, given the states at its start. That drift and the averaged
+    outputs may then share further `shocks`, the names of standard normal numbers that are new in each step.
     """
 
     name: str
@@ -32,6 +33,7 @@ class State:
     bounds: tuple[float, float] | None = None
     held: bool = False
     discrete: bool = False
+    shocks: tuple[str, ...] = ()
 
     @property
     def symbol(self) -> Expr:

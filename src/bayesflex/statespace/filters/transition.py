@@ -68,7 +68,7 @@ def _runge_kutta(states: tuple[State, ...]) -> tuple[list[Expr], dict[Expr, str]
 def _implicit(model: StateSpace) -> Transition:
     moving = [state for state in model.states if not state.held]
     averaged = [output for output in model.outputs if output.averaged]
-    shocks: dict[Expr, str] = {}
+    shocks = {symbol(name): state.name for state in model.states for name in state.shocks}
 
     def shock(state: State, substep: int) -> Expr:
         if state.diffusion is ZERO:

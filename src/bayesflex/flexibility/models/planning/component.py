@@ -77,7 +77,6 @@ class PlanningComponent(PriceComponent):
             "daily_reset": Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE),
             "sigma_x": at_most(0.1),
             "departure_sd": positive(0.15),
-            "departure_hours": _log_normal(2 * step, 1),
             "idle_departure": positive(0.3),
         }
         labels = list(self._waves(np.zeros(1)))

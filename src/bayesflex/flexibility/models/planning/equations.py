@@ -65,7 +65,7 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
 
 def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[list[State], Expr]:
     """The states, and demand D."""
-    charge, departure = symbol(CHARGE), symbol("departure")
+    charge, departure = symbol(CHARGE), symbol("departure_sd") * symbol("departure")
     left = charge * _KEPT
     planned = _planned_intake(left)
     (usual_up, usual_down), (up, down) = _powers(symbol("mean"), limits), _powers(baseline, limits)
@@ -76,9 +76,7 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
     taken, given = taken * (up / usual_up), given * (down / usual_down)
     off_plan = departure * (size - width + symbol("idle_departure") * width / _ROUNDING)
     metered = (taken / _ONE_WAY + given * _ONE_WAY + off_plan) if net_meter else taken / _ONE_WAY + off_plan
-    hours, spread = symbol("departure_hours"), symbol("departure_sd")
     states = [
-        State("departure", -departure / hours, spread * sqrt(2 / hours), ZERO, spread, held=True),
         State(
             CHARGE,
             (left - charge + taken + given + off_plan) / STEP,
@@ -88,6 +86,7 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
             bounds=(0, 1),
             held=True,
             discrete=True,
+            shocks=("departure",),
         ),
     ]
     return states, baseline + metered / _PER_STEP
@@ -141,17 +140,16 @@ def _planned_intake(charge: Expr) -> Expr:
     The filter gets a slope from further apart: the true one jumps at each level, and so would the likelihood.
     """
     levels, intakes = [symbol(name) for name in LEVELS], [symbol(name) for name in INTAKES]
-    pieces = [
-        (low, high, (more - less) / (high - low + _TINY))
+    slopes = [
+        (more - less) / (high - low + _TINY)
         for (high, low), (less, more) in zip(pairwise(levels), pairwise(intakes), strict=True)
     ]
-
-    def at(point: Expr) -> Expr:
-        return sum((slope * (high - _clipped(point, low, high)) for low, high, slope in pieces), intakes[0])
-
-    gap = _SLOPE_REACH * (intakes[-1] - intakes[0]) + _TINY
-    slope = (at(charge + gap) - at(charge - gap)) / (2 * gap)
-    return frozen(at(charge)) + frozen(slope) * (charge - frozen(charge))
+    reach = _SLOPE_REACH * (intakes[-1] - intakes[0]) + _TINY
+    intake, slope = intakes[0], ZERO
+    for level, (above, below) in zip(levels, pairwise([ZERO, *slopes, ZERO]), strict=True):
+        bend, short = below - above, level - charge
+        intake, slope = intake + bend * maximum(short, 0), slope + bend * _clipped(short, -reach, reach)
+    return frozen(intake) - frozen(slope / (2 * reach)) * (charge - frozen(charge))
 
 
 def _switch(x: Expr) -> Expr:

@@ -24,7 +24,7 @@ class PlanningFlexibility(DemandModel):
 
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "power_up", "power_down", "efficiency", "standing_loss", "wear", "k", "target_charge"),
-        *("daily_reset", "sigma_x", "departure_sd", "departure_hours", "idle_departure"),
+        *("daily_reset", "sigma_x", "departure_sd", "idle_departure"),
         *("up_profile", "down_profile"),
     )
 
