@@ -165,4 +165,10 @@ def _density(
     by_default = {variable.name for variable in model.free_RVs} - set(priors)
     ridges = [ridge for ridge in REPARAMETERISATIONS if set(ridge.names) <= by_default]
     density = Density(model, structure.likelihood(frame), ridges)
-    return density, prior_mode(density)
+    prior = prior_mode(density)
+    if "profile_size" not in density.slices:
+        return density, prior
+    # The mode of a hierarchy lies in its funnel's neck, which is no place to start and no scale to search on.
+    root = prior.root.copy()
+    root[density.slices["profile"], density.slices["profile"]] = np.eye(model["profile"].type.shape[0])
+    return density, replace(prior, point=density.place(prior.point, {"profile_size": 1.0}), root=root)

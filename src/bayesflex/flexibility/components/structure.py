@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bayesflex.flexibility.components.baseline import BaselineTerms, coefficients
+from bayesflex.flexibility.components.baseline import BaselineTerms
 from bayesflex.flexibility.components.calendar import Calendar, Holidays
 from bayesflex.flexibility.components.covariate_error import CovariateError
 from bayesflex.flexibility.components.lagged_residuals import LaggedResiduals
@@ -224,7 +224,7 @@ class ModelStructure:
         ) | self.baseline.parameters(self.scale)
         for vectors in self._regressors(frame.iloc[:1], Calendar.of(frame.index[:1], None)).values():
             parameters |= {
-                name: coefficients(f"{name}_term", list(columns)) for name, columns in vectors.items()
+                name: self.baseline.coefficients(name, list(columns)) for name, columns in vectors.items()
             }
         return parameters
 

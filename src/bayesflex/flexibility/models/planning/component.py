@@ -20,6 +20,8 @@ from bayesflex.statespace.symbolic.expr import Expr
 _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
 # The likely size of each daily harmonic in the power that is at hand.
 _PRESENCE = (0.6, 0.4, 0.25)
+# A store with inertia sees each price blended with those this near.
+_NEARBY_HOURS = 1
 _PROFILES = ("up_profile", "down_profile")
 
 
@@ -79,6 +81,8 @@ class PlanningComponent(PriceComponent):
             "departure_sd": positive(0.15),
             "idle_departure": positive(0.3),
         }
+        if self.look_ahead != 0:
+            parameters["inertia"] = Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE)
         labels = list(self._waves(np.zeros(1)))
         return parameters | {name: coefficients(f"{name}_term", labels) for name in _PROFILES * self.presence}
 
@@ -101,7 +105,7 @@ class PlanningComponent(PriceComponent):
     def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData:
         windows = Windows.of(times, self.look_ahead, self.step_hours)
         inputs = {
-            name: np.take_along_axis(price, positions, axis=-1) / self.price_spread
+            name: np.take_along_axis(price[..., None, :], positions, axis=-1).mean(axis=-1) / self.price_spread
             for name, positions in self._positions(price, windows).items()
         }
         inputs |= {"fresh": 1.0 * windows.fresh, "ends day": 1.0 * windows.ends_day}
@@ -110,18 +114,24 @@ class PlanningComponent(PriceComponent):
         return SweepData(windows.serves, windows.fresh, inputs, designs if self.presence else {})
 
     def _positions(self, price: np.ndarray, windows: Windows) -> dict[str, np.ndarray]:
-        """For each input of the plan that is a price, where it lies: (..., the plan's row)."""
+        """For each input of the plan that is a mean of prices, where they lie: (..., the plan's row, prices)."""
         ranked = windows.quantiles(price, equations.VALUES)[..., windows.plan, :]
-        positions = {"price": windows.position} | {"present price": windows.present} if self.look_ahead == 0 else {"price": windows.position}
-        positions |= dict(zip(equations.QUANTILES, np.moveaxis(ranked, -1, 0), strict=True))
-        return {name: np.broadcast_to(each, ranked.shape[:-1]) for name, each in positions.items()}
+        positions = {"price": windows.position[:, None]}
+        if self.look_ahead == 0:
+            positions["present price"] = windows.present[:, None]
+        else:
+            positions["nearby price"] = windows.neighbours(max(1, round(_NEARBY_HOURS / self.step_hours)))
+        positions |= {name: ranked[..., [rank]] for rank, name in enumerate(equations.QUANTILES)}
+        return {
+            name: np.broadcast_to(each, (*ranked.shape[:-1], each.shape[-1])) for name, each in positions.items()
+        }
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:
-        gradient, scenario = np.zeros(price.shape), np.arange(len(price))[:, None]
+        gradient, scenario = np.zeros(price.shape), np.arange(len(price))[:, None, None]
         windows = Windows.of(frame.index, self.look_ahead, self.step_hours)
         for name, positions in self._positions(price, windows).items():
-            np.add.at(gradient, (scenario, positions), weights[name] / self.price_spread)
-        return gradient
+            np.add.at(gradient, (scenario, positions), weights[name][..., None] / positions.shape[-1])
+        return gradient / self.price_spread
 
     def starts(self, scale: DemandScale) -> list[dict[str, float]]:
         power = scale.deviation

@@ -54,11 +54,12 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
     carry = [symbol(f"later {node}") for node in range(VALUES + 2)]
     bound = maximum(symbol("fresh"), symbol("ends day") * symbol("daily_reset"))
     later = [charge + bound * (symbol("target_charge") - charge) for charge in carry]
-    expected = intakes(symbol("price"))
+    price = symbol("price")
+    expected = intakes(price if real_time else price + symbol("inertia") * (symbol("nearby price") - price))
     actual = intakes(symbol("present price")) if real_time else expected
     planned, levels = ([a - b for a, b in zip(later, each, strict=True)] for each in (expected, actual))
     earlier = _discounted([_clipped(level * (1 / _KEPT), 0, 1) for level in planned], values)
-    inputs = ("price", *["present price"] * real_time, *QUANTILES, "fresh", "ends day", *PRESENCE * presence)
+    inputs = ("price", "present price" if real_time else "nearby price", *QUANTILES, "fresh", "ends day", *PRESENCE * presence)
     outputs = zip([*LEVELS, *INTAKES], [*levels, *actual], strict=True)
     return Sweep(tuple(outputs), tuple(zip(carry, earlier, strict=True)), inputs)
 

@@ -1,6 +1,6 @@
 """The specification of a store that plans."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -28,12 +28,17 @@ class PlanningFlexibility(DemandModel):
         *("up_profile", "down_profile"),
     )
 
+    def _structure(self, frame: pd.DataFrame) -> ModelStructure:
+        structure = super()._structure(frame)
+        return replace(structure, baseline=replace(structure.baseline, learned_size=not structure.baseline.given))
+
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PlanningComponent:
         assert structure.price_range
         price, scale = frame["price"].iloc[metered_rows(frame)].clip(*structure.price_range), structure.scale
+        spread = float(np.abs(price - price.rolling(round(35/structure.step_hours), min_periods=1, center=True).median()).mean())
         return PlanningComponent(
             structure.step_hours,
-            float(np.abs(price - price.median()).mean()),
+            spread,
             structure.price_range[1] - structure.price_range[0],
             None if self.look_ahead == "day-ahead" else float(self.look_ahead or 0),
             self.meter == "net",
