@@ -11,7 +11,20 @@ from compatibility.interface import broken_promises, examples, flags, members
 import bayesflex as bf
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
-RELEASED = json.loads(Path(__file__).with_name("interface_0.1.0.json").read_text(encoding="utf-8"))
+RELEASES = {
+    file.stem.removeprefix("interface_"): json.loads(file.read_text(encoding="utf-8"))
+    for file in sorted(Path(__file__).parent.glob("interface_*.json"))
+}
+
+
+def each_released(part):
+    """Runs a test for every entry in this part of every release's record."""
+    entries = [
+        pytest.param(name, entry, id=f"{version}-{name}")
+        for version, record in RELEASES.items()
+        for name, entry in record[part].items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), entries)
 
 
 @pytest.fixture(scope="module")
@@ -27,21 +40,21 @@ def differences(released, present):
     return found
 
 
-@pytest.mark.parametrize("path", RELEASED["modules"])
-def test_a_module_keeps_its_names_and_their_arguments(path):
-    module, released = pkgutil.resolve_name(path), RELEASED["modules"][path]
-    present = {name: getattr(module, name) for name in released if hasattr(module, name)}
+@each_released("modules")
+def test_a_module_keeps_its_names_and_their_arguments(name, released):
+    module = pkgutil.resolve_name(name)
+    present = {each: getattr(module, each) for each in released if hasattr(module, each)}
     assert differences(released, present) == []
 
 
-@pytest.mark.parametrize("path", RELEASED["classes"])
-def test_a_class_keeps_its_members(path):
-    assert differences(RELEASED["classes"][path], members(pkgutil.resolve_name(path))) == []
+@each_released("classes")
+def test_a_class_keeps_its_members(name, released):
+    assert differences(released, members(pkgutil.resolve_name(name))) == []
 
 
-@pytest.mark.parametrize("name", RELEASED["objects"])
-def test_an_object_keeps_its_members(name, objects):
-    assert differences(RELEASED["objects"][name], members(objects[name])) == []
+@each_released("objects")
+def test_an_object_keeps_its_members(name, released, objects):
+    assert differences(released, members(objects[name])) == []
 
 
 def test_keywords_that_no_signature_shows_are_taken(objects):
@@ -72,9 +85,9 @@ def test_aliases_and_errors_stay_what_they_are():
     assert issubclass(bf.BayesflexWarning, Warning)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_command_keeps_its_flags(command):
-    released, present = RELEASED["commands"][command], flags(*command.split()[1:])
+@each_released("commands")
+def test_a_command_keeps_its_flags(name, released):
+    present = flags(*name.split()[1:])
     assert released.keys() - present.keys() == set()
     for flag, before in released.items():
         now = present[flag]

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from compatibility import kept, kept_2, kept_3, kept_4
+from compatibility import kept, kept_2, kept_3, kept_4, kept_4_default
 
 import bayesflex as bf
 
@@ -11,11 +11,12 @@ HOLDS_WHAT_WAS_NEW = {
     kept_2: lambda fit: {"C_sampled", "foresight", "shed_threshold", "share_profile"} <= set(fit.posterior),
     kept_3: lambda fit: fit.record.combiner,
     kept_4: lambda fit: fit.record.structure.net_share,
+    kept_4_default: lambda fit: fit.record.combiner and fit.record.structure.net_share,
 }
 
 
 @pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
-@pytest.mark.parametrize("version", HOLDS_WHAT_WAS_NEW, ids=lambda version: version.FIT.parent.name)
+@pytest.mark.parametrize("version", HOLDS_WHAT_WAS_NEW, ids=lambda version: version.FIT.stem)
 def test_the_kept_fit_gives_the_released_results(version):
     fit = bf.load(version.FIT)
     assert HOLDS_WHAT_WAS_NEW[version](fit)
