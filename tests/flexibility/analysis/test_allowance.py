@@ -62,12 +62,18 @@ def test_the_allowance_is_saved_and_leaves_forecasts_alone(heater_fit, heated, t
 
 
 def test_draws_from_elsewhere_get_the_same_allowance_and_only_once(heater_fit, heated):
-    again = heater_fit.model.from_idata(heater_fit.idata, heated[0])
+    again = heater_fit.model.from_idata(heater_fit.idata, heated[0], random_seed=1)
     ours, theirs = again.record.structure, heater_fit.record.structure
     assert ours == theirs
     assert ours.misfit > 0.1
+    # The seed deals the errors out to the draws, which moves the ends of the saving's band by a tenth.
+    again.record = replace(again.record, seed=heater_fit.record.seed)
     before, after = heater_fit.allowance(), again.allowance()
-    np.testing.assert_allclose(after["upper"] - after["lower"], before["upper"] - before["lower"], rtol=0.2)
+    sampled = ["sampled_lower", "sampled_upper"]
+    pd.testing.assert_frame_equal(after[sampled], before[sampled])
+    pd.testing.assert_series_equal(after.loc["saving"], before.loc["saving"])
+    # The parameters' bands also rest on the prior's draws, which are made anew, and move by up to 3%.
+    np.testing.assert_allclose(after["upper"] - after["lower"], before["upper"] - before["lower"], rtol=0.15)
 
 
 def test_a_model_that_is_right_is_seen_to_miss_nothing_and_gets_a_slight_allowance(store_fit):
