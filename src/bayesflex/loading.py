@@ -4,9 +4,10 @@ import os
 from importlib import import_module
 from typing import Any
 
+from bayesflex.flexibility.consistency import check_consistent
 from bayesflex.flexibility.fit import Fit
-from bayesflex.greybox.model import restore_fit
-from bayesflex.inference.storage import damaged, read_fit
+from bayesflex.greybox.model import check_draws, restore_fit
+from bayesflex.inference.storage import DAMAGE, damaged, read_fit
 
 # Importing these registers the built-in classes that a file may name.
 _MODEL_MODULES = ("custom", "linear.model", "nonlinear.model")
@@ -19,7 +20,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Parameters
     ----------
     path : path
-        The netCDF file.
+        The netCDF file. One that is damaged, or that another program has changed, is refused.
 
     Returns
     -------
@@ -34,8 +35,13 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     for module in _MODEL_MODULES:
         import_module(f"bayesflex.flexibility.models.{module}")
-    kind, settings, groups = read_fit(path)
+    saved = read_fit(path)
     try:
-        return _KINDS[kind](settings, groups)
-    except (KeyError, ValueError, TypeError) as error:
+        fit = _KINDS[saved.kind](saved.settings, dict(saved.groups))
+        if not saved.verified and isinstance(fit, Fit):
+            check_consistent(fit.record, saved.groups)
+        elif not saved.verified:
+            check_draws(fit)
+    except DAMAGE as error:
         raise damaged(path) from error
+    return fit

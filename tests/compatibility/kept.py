@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 import bayesflex as bf
+from bayesflex.inference import netcdf
 
 KEPT = Path(__file__).with_name("format_1")
 DEMAND_FITS = ("nonlinear", "linear", "baseline", "delay_lag_losses", "idle")
@@ -94,10 +94,9 @@ def fit_fleet(readings, folder):
 
 def thin_prior(path):
     """Keep 20 of the prior's 500 draws, which are most of a file."""
-    with xr.open_datatree(path, engine="h5netcdf") as tree:
-        tree = tree.load()
-    tree["prior"] = tree["prior"].to_dataset().isel(draw=slice(20)).drop_encoding()
-    tree.to_netcdf(path, engine="h5netcdf")
+    attrs, groups = netcdf.from_bytes(path.read_bytes())
+    groups["prior"] = groups["prior"].isel(draw=slice(20)).drop_encoding()
+    path.write_bytes(netcdf.to_bytes(attrs, groups))
 
 
 def make_fits():

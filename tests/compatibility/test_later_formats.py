@@ -3,15 +3,17 @@
 import json
 
 import pytest
-from compatibility import kept, kept_2, kept_3, kept_4, kept_4_default
+from compatibility import kept, kept_2, kept_3, kept_4, kept_4_default, kept_5
 
 import bayesflex as bf
+from bayesflex.inference.netcdf import has_checksum
 
 HOLDS_WHAT_WAS_NEW = {
     kept_2: lambda fit: {"C_sampled", "foresight", "shed_threshold", "share_profile"} <= set(fit.posterior),
     kept_3: lambda fit: fit.record.combiner,
     kept_4: lambda fit: fit.record.structure.net_share,
     kept_4_default: lambda fit: fit.record.combiner and fit.record.structure.net_share,
+    kept_5: lambda fit: has_checksum(kept_5.FIT.read_bytes()),
 }
 
 

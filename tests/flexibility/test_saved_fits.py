@@ -2,7 +2,6 @@ import datetime
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import h5netcdf
 import numpy as np
@@ -82,24 +81,5 @@ def test_a_file_can_name_no_class_but_ours(saved):
         file.attrs["bayesflex_settings"] = file.attrs["bayesflex_settings"].replace(
             '"site", "fields"', '"os.system", "fields"'
         )
-    with pytest.raises(bf.InputError, match="damaged"):
+    with pytest.raises(bf.InputError, match=r"'os\.system', which is unknown"):
         bf.load(saved)
-
-
-@pytest.mark.parametrize("size", [0, 100, 20_000])
-def test_a_cut_file_is_refused(saved, size):
-    saved.write_bytes(saved.read_bytes()[:size])
-    with pytest.raises(bf.InputError, match="damaged"):
-        bf.load(saved)
-
-
-def test_a_failed_save_leaves_the_earlier_file_whole(store_fit, saved, monkeypatch):
-    def fill_the_disk(self, path, **_):
-        Path(path).write_bytes(b"half")
-        raise OSError(28, "No space left on device")
-
-    before = saved.read_bytes()
-    monkeypatch.setattr("xarray.DataTree.to_netcdf", fill_the_disk)
-    with pytest.raises(bf.InputError, match="No space left"):
-        store_fit.save(saved)
-    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]

@@ -1,12 +1,12 @@
 import json
 import pickle
 
-import h5netcdf
 import numpy as np
 import pandas as pd
 import pytest
 
 import bayesflex as bf
+from bayesflex.inference import netcdf
 
 
 def test_a_saved_fit_gives_the_same_results(room_fit, room_data, tmp_path):
@@ -49,9 +49,12 @@ def test_every_option_survives(room, room_data, truth, tmp_path):
 @pytest.mark.parametrize("node", [["system", 0], ["add", 0], ["exp", 99], ["symbol", "stranger"]])
 def test_only_listed_operations_and_names_are_loaded(room_fit, tmp_path, node):
     room_fit.save(tmp_path / "room.nc")
-    with h5netcdf.File(tmp_path / "room.nc", "a") as file:
-        settings = json.loads(file.attrs["bayesflex_settings"])
-        settings["mapping"]["model"]["mapping"]["nodes"][2] = node
-        file.attrs["bayesflex_settings"] = json.dumps(settings)
+    attrs, groups = netcdf.from_bytes((tmp_path / "room.nc").read_bytes())
+    settings = json.loads(attrs["bayesflex_settings"])
+    settings["mapping"]["model"]["mapping"]["nodes"][2] = node
+    # With a checksum that is right, as anyone can make one.
+    (tmp_path / "room.nc").write_bytes(
+        netcdf.to_bytes(attrs | {"bayesflex_settings": json.dumps(settings)}, groups)
+    )
     with pytest.raises(bf.InputError, match="damaged"):
         bf.load(tmp_path / "room.nc")

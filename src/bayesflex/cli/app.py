@@ -12,6 +12,7 @@ import typer
 from bayesflex import __version__
 from bayesflex.cli import commands
 from bayesflex.cli.streams import spell_out_what_cannot_be_encoded
+from bayesflex.data.paths import in_words
 from bayesflex.errors import InputError
 
 
@@ -56,7 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         try:
             build_app()(args=arguments, prog_name="bayesflex")
         except (InputError, OSError) as error:
-            print(f"error: {' '.join(str(error).split())}", file=sys.stderr)
+            print(f"error: {' '.join(in_words(error).split())}", file=sys.stderr)
             return 1
         except SystemExit as stop:
             return int(stop.code or 0)

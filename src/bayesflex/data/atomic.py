@@ -3,19 +3,23 @@
 import os
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from bayesflex.data.paths import unwritable
 from bayesflex.errors import InputError
+
+# A name may have 255 bytes, and a character takes up to four.
+_NAME_KEPT = 50
 
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` only if the block succeeds."""
     target = Path(path)
-    if target.is_dir():
+    if os.path.isdir(target):
         raise InputError(f"Cannot write {target}: it is a folder. Give a file name.")
-    scratch = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.part")
+    scratch = target.with_name(f".{target.name[-_NAME_KEPT:]}.{uuid.uuid4().hex[:8]}.part")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
@@ -23,11 +27,9 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
             os.fsync(written.fileno())
         scratch.replace(target)
     except OSError as error:
-        raise InputError(
-            f"Cannot write {target}: {error.strerror or error}. Choose another place."
-        ) from error
+        raise unwritable(target, error) from error
     finally:
-        if scratch.exists():
+        with suppress(OSError):
             scratch.unlink()
 
 

@@ -15,6 +15,7 @@ from urllib.parse import quote
 from filelock import FileLock, Timeout
 
 from bayesflex.data.atomic import atomic_path, write_text
+from bayesflex.data.paths import unreadable
 from bayesflex.errors import InputError
 
 # The columns of the summary that mark a fit as doubtful.
@@ -47,12 +48,12 @@ class Folder:
         self.private = self.path / ".fleet"
         self.records: dict[str, Record] = {}
         self._stems: dict[str, str] = {}
-        for file in sorted(self.private.glob("*.site.json")):
+        for file in _files_in(self.private, ".site.json"):
             if record := _read_record(file):
                 self.records[record.site] = record
                 self._stems[record.site] = file.name.removesuffix(".site.json")
         recorded = set(self._stems.values())
-        for file in sorted(self.path.glob("*.nc")):
+        for file in _files_in(self.path, ".nc"):
             if file.stem not in recorded:
                 self._stems.setdefault(file.stem, file.stem)
 
@@ -115,6 +116,16 @@ def claimed(path: str | os.PathLike[str]) -> Iterator[Folder]:
             if _SCRATCH.fullmatch(file.name):
                 file.unlink()
         yield Folder(path)
+
+
+def _files_in(folder: Path, suffix: str) -> list[Path]:
+    """None where there is no such folder. A glob would also find none in a folder that it may not read."""
+    try:
+        return sorted(file for file in folder.iterdir() if file.name.endswith(suffix))
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    except OSError as error:
+        raise unreadable(folder, error) from error
 
 
 def safe_stem(site: str) -> str:

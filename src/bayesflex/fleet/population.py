@@ -21,6 +21,7 @@ import pandas as pd
 from scipy import special, stats
 
 from bayesflex.data.atomic import write_text
+from bayesflex.data.paths import unreadable
 from bayesflex.errors import InputError
 from bayesflex.fleet.portfolio import Fleet
 from bayesflex.flexibility.components.structure import ModelStructure
@@ -193,7 +194,9 @@ class Population(Shown):
             sound = np.isfinite(table.to_numpy(float)).all() and (table["sd"] > 0).all()
             if sound and stored["bayesflex_population"] <= _FORMAT_VERSION:
                 return cls(table, float(stored["step_hours"]))
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        except OSError as error:
+            raise unreadable(path, error) from error
+        except (ValueError, KeyError, TypeError, AttributeError):
             pass
         raise InputError(
             f"{path} is not a population that this bayesflex reads. Give one from Population.save."

@@ -18,6 +18,7 @@ from bayesflex.data.cells.sheet import Sheet, encode
 from bayesflex.data.files.sources import load_sheets
 from bayesflex.data.frames import as_pandas
 from bayesflex.data.options import Options
+from bayesflex.data.paths import unreadable
 from bayesflex.data.reader import read_data
 from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing
@@ -46,7 +47,7 @@ class Sources:
             load_sheets(table, number, options)
         if isinstance(source, Mapping):
             tables = _from_mapping(source)
-        elif isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        elif isinstance(source, str | os.PathLike) and os.path.isdir(source):
             tables = _from_folder(Path(source), shared)
         elif isinstance(source, pd.DataFrame):
             tables = _from_frame(source, site_column)
@@ -82,11 +83,14 @@ def _from_mapping(source: Mapping[Any, Any]) -> dict[str, Callable[[], Any]]:
 
 def _from_folder(folder: Path, shared: list[Any]) -> dict[str, Callable[[], Any]]:
     others = {Path(each).resolve() for each in shared if isinstance(each, str | os.PathLike)}
-    entries = [
-        path
-        for path in folder.iterdir()
-        if not (path.name.startswith((".", "~$")) or path.is_dir() or path.resolve() in others)
-    ]
+    try:
+        entries = [
+            path
+            for path in folder.iterdir()
+            if not (path.name.startswith((".", "~$")) or path.is_dir() or path.resolve() in others)
+        ]
+    except OSError as error:
+        raise unreadable(folder, error) from error
     files = [path for path in entries if path.suffix.lower() in _SUFFIXES]
     # An archive beside a site's own file is a copy of it.
     plain = {path.stem for path in files if path.suffix.lower() not in _ARCHIVES}

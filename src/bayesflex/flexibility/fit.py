@@ -439,7 +439,7 @@ class Fit(FlexibilityMethods, FitChecks):
         structure, combiner = settings["site"], None
         if _COMBINER in groups:
             draws = as_sampled(flatten(groups["posterior"]))
-            combiner = dataset_to_combiner(groups.pop(_COMBINER), structure, draws)
+            combiner = dataset_to_combiner(groups.pop(_COMBINER), structure, draws, data)
         return cls(settings["model"], structure, data, groups, settings["seed"], original, combiner)
 
     def __repr__(self) -> str:

@@ -471,3 +471,10 @@ def restore_fit(settings: dict[str, Any], groups: Groups) -> GreyBoxFit:
     }
     rest = (settings[name] for name in ("seed", "max_step", "objective", "problems"))
     return GreyBoxFit(GreyBox._of(spec), tables, groups, *rest)
+
+
+def check_draws(fit: GreyBoxFit) -> None:
+    """Raises ValueError or KeyError if a restored fit's draws are not those of its model."""
+    for name in fit._spec.unknowns:
+        if fit._draws[name].shape[1:] != (len(fit._tables),) * (name in fit._spec.per_experiment):
+            raise ValueError(f"The draws of {name} do not match the experiments.")

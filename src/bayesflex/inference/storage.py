@@ -3,9 +3,10 @@
 import dataclasses
 import json
 import os
+import stat
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,18 @@ import xarray as xr
 
 from bayesflex import __version__
 from bayesflex.data.atomic import atomic_path
+from bayesflex.data.paths import unreadable
 from bayesflex.errors import InputError
+from bayesflex.inference import netcdf
 from bayesflex.inference.priors import DetachedPrior, Prior, refuse_linked, variables_in
+from bayesflex.inference.sizes import MAX_FIT_BYTES, require_at_most
 from bayesflex.inference.stacks import Groups
 
 # Later versions only added fields and groups. Without them a fit behaves as it did before.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+_FIRST_WITH_CHECKSUM = 5
+# What reading and restoring raise on a file that is not as it was saved.
+DAMAGE = (OSError, LookupError, ValueError, TypeError, RuntimeError, AttributeError, ArithmeticError)
 # An attribute of the prior's draws in a fit of version 1, whose default priors were not today's.
 EARLIER_DEFAULTS = "earlier_defaults"
 
@@ -90,44 +97,49 @@ class _UnknownClassError(Exception):
     pass
 
 
+class SavedFit(NamedTuple):
+    """`verified` says that the file's checksum vouches for its contents."""
+
+    kind: str
+    settings: dict[str, Any]
+    groups: Groups
+    verified: bool
+
+
 def write_fit(path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], groups: Groups) -> None:
-    tree = xr.DataTree.from_dict(groups)
-    tree.attrs = {
+    attrs = {
         "bayesflex_format_version": FORMAT_VERSION,
         "bayesflex_version": __version__,
         "bayesflex_kind": kind,
         "bayesflex_settings": json.dumps(to_plain(settings)),
     }
+    size = sum(group.nbytes for group in groups.values())
+    require_at_most(size, MAX_FIT_BYTES, "bytes in a saved fit", "Fit with fewer draws.")
+    content = netcdf.to_bytes(attrs, groups)
     with atomic_path(path) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        scratch.write_bytes(content)
 
 
-def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]:
-    """The kind of fit, its settings and its groups. The classes it names must be imported already."""
-    if Path(path).is_dir():
-        raise InputError(
-            f"{path} is a folder. Give one site's file, or for a fleet use bayesflex.Fleet or "
-            "`bayesflex fleet --forecast`."
-        )
-    if not Path(path).is_file():
-        raise InputError(f"There is no file {path}. Give the path of a saved fit.")
+def read_fit(path: str | os.PathLike[str]) -> SavedFit:
+    """The classes that the file names must be imported already."""
+    content = _content(path)
     try:
-        with xr.open_datatree(path, engine="h5netcdf", decode_timedelta=False) as tree:
-            attrs, groups = (
-                dict(tree.attrs),
-                {name: node.to_dataset().load() for name, node in tree.children.items()},
-            )
+        verified = netcdf.has_checksum(content)
+        attrs, groups = netcdf.from_bytes(content)
         version = int(attrs["bayesflex_format_version"])
         if version == 1:
             groups["prior"].attrs[EARLIER_DEFAULTS] = 1
         if version <= FORMAT_VERSION:
-            return attrs["bayesflex_kind"], from_plain(json.loads(attrs["bayesflex_settings"])), groups
+            settings = from_plain(json.loads(attrs["bayesflex_settings"]))
+            if not verified:
+                _check_unverified(version, groups)
+            return SavedFit(attrs["bayesflex_kind"], settings, groups, verified)
     except _UnknownClassError as error:
         raise InputError(
             f"{path} needs the class {str(error)[:80]!r}, which is unknown here. If it is a model of your "
             "own, import or define it before loading. Otherwise the file is damaged."
         ) from None
-    except (OSError, KeyError, ValueError, TypeError, RuntimeError, AttributeError) as error:
+    except DAMAGE as error:
         raise damaged(path) from error
     raise InputError(
         f"{path} has format version {version}, and this bayesflex reads up to {FORMAT_VERSION}. "
@@ -135,9 +147,45 @@ def read_fit(path: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Groups]
     )
 
 
+def _content(path: str | os.PathLike[str]) -> bytes:
+    try:
+        status = os.stat(path)
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(
+                f"{path} is a folder. Give one site's file, or for a fleet use bayesflex.Fleet or "
+                "`bayesflex fleet --forecast`."
+            )
+        if not stat.S_ISREG(status.st_mode):
+            raise FileNotFoundError
+        require_at_most(status.st_size, MAX_FIT_BYTES, f"bytes in {path}", "Give the path of a saved fit.")
+        return Path(path).read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"There is no file {path}. Give the path of a saved fit.") from None
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
+def _check_unverified(version: int, groups: Groups) -> None:
+    if version >= _FIRST_WITH_CHECKSUM:
+        raise ValueError("The checksum is missing.")
+    posterior, prior = groups["posterior"], groups["prior"]
+    if posterior.attrs["method"] == "nuts" and groups["sample_stats"]["diverging"].shape != tuple(
+        posterior.sizes[name] for name in ("chain", "draw")
+    ):
+        raise ValueError("The sampler's statistics are not those of the draws.")
+    for name, draws in posterior.items():
+        if draws.dims[:2] != ("chain", "draw") or not (draws.size and np.isfinite(draws).all()):
+            raise ValueError(f"The posterior lacks draws of {name}.")
+    for name, draws in prior.items():
+        # A wide prior's draws may overflow, so only NaN tells.
+        if not draws.size or np.isnan(draws).any() or draws.shape[2:] != posterior[name].shape[2:]:
+            raise ValueError(f"The prior lacks draws of {name}.")
+
+
 def damaged(path: str | os.PathLike[str]) -> InputError:
     return InputError(
-        f"{path} is not a saved bayesflex fit, or it is damaged. Give a file that a fit has saved."
+        f"{path} is not a saved bayesflex fit, or it is damaged or was changed by another program. "
+        "Give a file as a fit saved it, or fit again."
     )
 
 

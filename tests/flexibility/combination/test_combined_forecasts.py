@@ -1,4 +1,3 @@
-import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -86,11 +85,3 @@ def test_other_steps_and_long_gaps_are_combined_too(step, days):
     fit = bf.Baseline().fit(data, method="map", random_seed=0)
     assert fit.record.combiner
     assert np.isfinite(fit.forecast(horizon="2D", draws=20).demand).all()
-
-
-def test_a_file_whose_trees_are_damaged_is_refused(fit, tmp_path):
-    fit.save(tmp_path / "fit.nc")
-    with h5py.File(tmp_path / "fit.nc", "r+") as file:
-        file["forecast_combination/left_0"][0, 0] = 30_000
-    with pytest.raises(bf.InputError, match="damaged"):
-        bf.load(tmp_path / "fit.nc")

@@ -27,9 +27,21 @@ class Forest:
     left: np.ndarray
     right: np.ndarray
 
-    def __post_init__(self) -> None:
-        if max(self.left.max(), self.right.max()) >= self.left.shape[1]:
+    def check(self, features: int) -> None:
+        """Raises ValueError unless every case ends at a leaf. SciPy takes those as indices, unchecked."""
+        if len(self.left) != _TREES or any(
+            a.dtype != np.int16 for a in (self.feature, self.left, self.right)
+        ):
+            raise ValueError("These are not a forest's arrays.")
+        splits, nodes = self.left > 0, self.left.shape[1]
+        branches, feature = np.stack([self.left, self.right]), self.feature[splits]
+        onward = (np.arange(nodes) < branches) & (branches < nodes)
+        # The nodes that pad a small tree hold zeros.
+        ends = (branches == -1).all(axis=0) | ((branches == 0).all(axis=0) & (np.arange(nodes) > 0))
+        if not (nodes and np.where(splits, onward, ends).all()):
             raise ValueError("A branch leads out of its tree.")
+        if not ((feature >= 0) & (feature < features)).all():
+            raise ValueError("A split is on a feature that there is not.")
 
     @classmethod
     def grow(

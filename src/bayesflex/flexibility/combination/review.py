@@ -41,8 +41,7 @@ class Review:
         for origin in every:
             self.latest[origin : origin + steps] = found[origin][:, : QUANTILES.start]
 
-        # Of short steps, each hindcast gives only some, and the next gives others.
-        stride = -(-steps // _MOST_LEADS)
+        stride = lead_stride(steps)
         leads = np.arange(len(whole))[:, None] % stride + stride * np.arange(steps // stride)
         rows = np.array(whole, dtype=int)[:, None] + leads
         reading = standardised(structure, past["demand"].to_numpy())[rows]
@@ -65,6 +64,11 @@ class Review:
     def library(self, number: int) -> slice:
         """The cases that could be learned from when this hindcast was made."""
         return self.cases(max(0, self._finished[number] - LIBRARY), self._finished[number])
+
+
+def lead_stride(steps: int) -> int:
+    """Of short steps, each hindcast gives only some, and the next gives others."""
+    return -(-steps // _MOST_LEADS)
 
 
 def days_of(structure: ModelStructure, index: pd.DatetimeIndex) -> np.ndarray:

@@ -9,8 +9,11 @@ import xarray as xr
 from bayesflex.flexibility.combination.archive import Archive
 from bayesflex.flexibility.combination.combiner import Combiner
 from bayesflex.flexibility.combination.forest import Forest
-from bayesflex.flexibility.combination.members import FORESTS
-from bayesflex.flexibility.components.structure import ModelStructure
+from bayesflex.flexibility.combination.hindcast import QUANTILES, SCORED_LEVELS, horizon_steps
+from bayesflex.flexibility.combination.members import FORESTS, MEMBERS, forest_features
+from bayesflex.flexibility.combination.predictors import predictors
+from bayesflex.flexibility.combination.review import lead_stride
+from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.statespace.arguments import Draws
 
 _ENTRIES = {"hindcasts": ("step", "statistic"), "forecasts": ("lead", "member", "level")}
@@ -35,11 +38,17 @@ def combiner_to_dataset(combiner: Combiner, sound: pd.DataFrame) -> xr.Dataset:
     return dataset
 
 
-def dataset_to_combiner(dataset: xr.Dataset, structure: ModelStructure, draws: Draws) -> Combiner:
+def dataset_to_combiner(
+    dataset: xr.Dataset, structure: ModelStructure, draws: Draws, data: pd.DataFrame
+) -> Combiner:
+    """Raises ValueError if the arrays do not suit this structure and its `data`."""
+    _check_sizes(dataset, structure, data)
     forests = tuple(
         Forest(*(dataset[f"{field.name}_{number}"].to_numpy() for field in fields(Forest)))
         for number in range(FORESTS)
     )
+    for forest, features in zip(forests, _count_features(structure, data), strict=True):
+        forest.check(features)
     entries = {
         name: dict(zip(dataset[f"{name}_origin"].to_numpy().tolist(), dataset[name].to_numpy(), strict=True))
         for name in _ENTRIES
@@ -47,6 +56,26 @@ def dataset_to_combiner(dataset: xr.Dataset, structure: ModelStructure, draws: D
     }
     archive = Archive(int(dataset.attrs["start"]), dataset["table"].to_numpy(), **entries)
     typical_error, grown_until = (float(dataset.attrs[name]) for name in ("typical_error", "grown_until"))
+    if not (0 < typical_error < np.inf and np.isfinite(grown_until)):
+        raise ValueError("The forests' scale or date is missing.")
     return Combiner(
         structure, draws, forests, typical_error, grown_until, dataset["ranges"].to_numpy(), archive
     )
+
+
+def _check_sizes(dataset: xr.Dataset, structure: ModelStructure, data: pd.DataFrame) -> None:
+    steps, levels = horizon_steps(structure), len(SCORED_LEVELS)
+    sizes = {"column": data.shape[1], "end": 2, "step": steps, "statistic": QUANTILES.start + levels}
+    sizes |= {"lead": steps // lead_stride(steps), "member": len(MEMBERS), "level": levels}
+    for name, size in sizes.items():
+        if dataset.sizes.get(name, size) != size:
+            raise ValueError(f"The dimension {name} is not of length {size}.")
+    if dataset.sizes["row"] > metered_rows(data).stop:
+        raise ValueError("The archive is of a longer table.")
+
+
+def _count_features(structure: ModelStructure, data: pd.DataFrame) -> list[int]:
+    """For each forest, by making the features of one case."""
+    case, summaries = np.array([1]), np.zeros((2, QUANTILES.start))
+    known = predictors(structure, data.iloc[:2], summaries, case, case, summaries[1:], 1.0)
+    return [features.shape[1] for features in forest_features(known, np.array([0]))]
