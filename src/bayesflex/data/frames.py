@@ -75,7 +75,7 @@ def step_length(hours: float) -> pd.Timedelta:
     return pd.Timedelta(hours=hours).round("s")
 
 
-def in_zone(time: pd.Timestamp, zone: tzinfo | None) -> pd.Timestamp:
+def in_zone(time: pd.Timestamp, zone: tzinfo | str | None) -> pd.Timestamp:
     """A time with no zone is read on `zone`'s clock: a repeated hour's first, a skipped one's end."""
     return time.tz_convert(zone) if time.tz else time.tz_localize(zone, True, "shift_forward")
 
@@ -190,14 +190,29 @@ def _checked_numbers(column: pd.Series, index: pd.DatetimeIndex) -> np.ndarray:
 
 
 def _is_daily(index: pd.DatetimeIndex) -> bool:
-    return not (np.diff(index.tz_localize(None).as_unit("ns").asi8) % DAY.value).any() and (
-        np.diff(index.as_unit("ns").asi8).min() > DAY.value / 2
-    )
+    apart = np.diff(index.as_unit("ns").asi8).min() > DAY.value / 2
+    return apart and not (np.diff(wall_times(index).as_unit("ns").asi8) % DAY.value).any()
+
+
+def wall_times(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """What the clock shows. A day's first instant counts as midnight, also where the clock skips that."""
+    wall, before = (each.tz_localize(None) for each in (index, index - pd.Timedelta(seconds=1)))
+    return wall.where(before >= wall.normalize(), wall.normalize())
+
+
+def calendar_days(index: pd.DatetimeIndex, count: int, days: int = 1) -> pd.DatetimeIndex:
+    """`count` times from the first of `index`, so many `days` apart on the wall clock."""
+    grid = {"periods": count, "freq": pd.offsets.Day(days), "name": index.name, "unit": index.unit}
+    wall = pd.date_range(wall_times(index[:1])[0], **grid)
+    if wall.tz_localize(index.tz, "NaT", "NaT").hasnans:
+        return wall.tz_localize(index.tz, np.ones(count, dtype=bool), "shift_forward")
+    # Unlike localised times, these keep their frequency, by which a single row tells its length.
+    return pd.date_range(index[0], **grid)
 
 
 def _ticks(index: pd.DatetimeIndex) -> np.ndarray:
     """Nanoseconds on the clock that the data keeps to: the wall's for daily data, else UTC."""
-    return (index.tz_localize(None) if _is_daily(index) else index).as_unit("ns").asi8
+    return (wall_times(index) if _is_daily(index) else index).as_unit("ns").asi8
 
 
 def _full_grid(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
@@ -217,8 +232,8 @@ def _full_grid(index: pd.DatetimeIndex) -> pd.DatetimeIndex:
             f"Steps of {duration(step)} from {moment(index[0])} to {moment(index[-1])} make {count:,} rows, "
             f"past the limit of {MAX_ROWS:,}. Check the first and last times."
         )
-    frequency = step
-    if not step % DAY:
-        # pandas 2 would take a length of 24 hours for a calendar day.
-        frequency = pd.offsets.Day(step.days) if _is_daily(index) else pd.offsets.Hour(24 * step.days)
+    if not step % DAY and _is_daily(index):
+        return calendar_days(index, count, step.days)
+    # pandas 2 would take a length of 24 hours for a calendar day.
+    frequency = step if step % DAY else pd.offsets.Hour(24 * step.days)
     return pd.date_range(index[0], periods=count, freq=frequency, name=index.name, unit=index.unit)

@@ -13,6 +13,7 @@ import xarray as xr
 
 from bayesflex.control.horizon import thinned
 from bayesflex.data.frames import as_pandas, step_length
+from bayesflex.data.times.wall_clock import days_later
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 from bayesflex.fleet import simulator as sums
@@ -292,7 +293,7 @@ class Fleet(Mapping[str, Fit]):
             with sums.naming(site):
                 last = max(last, sums.known_to(self[site], readings, None)["demand"].last_valid_index())
         hours = self._survey.step_hours
-        start = last + (pd.DateOffset(days=1) if hours == 24 else step_length(hours))
+        start = days_later(last, 1) if hours == 24 else last + step_length(hours)
         for table in future.values() if isinstance(future, Mapping) else [future]:
             index = getattr(as_pandas(table), "index", None)
             if (

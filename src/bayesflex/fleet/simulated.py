@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.errors import InputError
+from bayesflex.inference.sizes import MAX_DAYS, require_at_most, require_paths
 from bayesflex.plants.signals import identification_signal, wander
 from bayesflex.plants.simulated import daily_bump
 
@@ -43,6 +44,8 @@ def simulated_sites(
     """
     if count < 1 or days < 1:
         raise InputError(f"A simulation needs at least one site and one day, not {count} and {days}.")
+    require_at_most(days, MAX_DAYS, "days")
+    require_paths(count, 24 * days, "sites")
     rng = np.random.default_rng(random_seed)
     time = pd.date_range("2025-01-06", periods=24 * days, freq="h", tz="Europe/Copenhagen", name="time")
     price = identification_signal(time, _PRICES, int(rng.integers(2**31)))

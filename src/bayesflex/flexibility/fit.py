@@ -35,6 +35,7 @@ from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
 from bayesflex.flexibility.forecasting.timeline import Horizon, updated
 from bayesflex.inference.display import draw
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
+from bayesflex.inference.sizes import require_paths
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import dataset_to_frame, frame_to_dataset, write_fit
 from bayesflex.statespace.estimates import Kind, state_moments
@@ -130,7 +131,8 @@ class Fit(FlexibilityMethods, FitChecks):
         horizon : int or length of time, optional
             How much of `future` to forecast. A site that anticipates also sees the prices after it.
         draws : int, optional
-            The number of paths. By default one for each posterior draw, and at least 1,000.
+            The number of paths. By default one for each posterior draw, and at least 1,000; but fewer
+            over a horizon so long that they would pass ten million values.
         random_seed : int, optional
             By default, forecasts from one time share their starting state and random numbers.
         announced : bool
@@ -247,6 +249,7 @@ class Fit(FlexibilityMethods, FitChecks):
         fit, model = self.record, self.record.structure.equations
         if not fit.structure.has_store:
             raise InputError("Only NonlinearFlexibility has a state of charge. Fit that model.")
+        require_paths(draws, len(fit.time))
         moments = state_moments(model, fit.series, fit.some_draws(draws), kind)
         mean, deviation = (moment[model.state_names.index(CHARGE)] for moment in moments)
         levels = np.random.default_rng(fit.seed).normal(mean, deviation).clip(0, 1)
@@ -267,6 +270,7 @@ class Fit(FlexibilityMethods, FitChecks):
         DataArray
             (sample, time). These paths see no reading, while those in `idata` are one step ahead.
         """
+        require_paths(draws, len(self.record.time))
         rng = np.random.default_rng(self.record.seed if random_seed is None else random_seed)
         return replicate(self.record.structure, self.record.sound, self.record.some_draws(draws), rng)
 

@@ -21,6 +21,7 @@ from bayesflex.inference.priors import Prior, detached, refuse_linked
 from bayesflex.inference.progress import showing_progress
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.sizes import require_paths
 from bayesflex.inference.stacks import Groups
 
 if TYPE_CHECKING:
@@ -384,6 +385,7 @@ class GreyBox:
         Trajectories
         """
         check_count(draws, "draws")
+        require_paths(draws, len(data))
         table, rng = checked_table(self._spec, data, readings=False), np.random.default_rng(random_seed)
         values = of_experiment(
             self._spec, flatten(draw_prior(prior_model(self._spec, ["any"]), draws, rng)), 0

@@ -12,6 +12,7 @@ from bayesflex.greybox.experiments import MOST_PIECES, Grid, lay_out, usual_step
 from bayesflex.greybox.specification import Specification, output_label, state_label
 from bayesflex.greybox.trajectories import Trajectories, from_paths
 from bayesflex.greybox.wording import check_names, too_fast
+from bayesflex.inference.sizes import require_paths
 from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
 from bayesflex.statespace.estimates import final_state, initial_state
 from bayesflex.statespace.simulation import draw_noise, simulate
@@ -27,6 +28,7 @@ def sample_paths(
     spec: Specification, grid: Grid, draws: Draws, rng: np.random.Generator | None, first: int = 0
 ) -> Trajectories:
     """Paths from row `first` on, given the readings before it. Without `rng` there is no noise."""
+    require_paths(count_draws(draws), len(grid.rows) - first)
     paths = _run(spec, grid, draws, rng, first)
     failed = ~np.isfinite(paths).all(axis=(0, 2))
     advice = (

@@ -18,6 +18,7 @@ from bayesflex.greybox.views import View, check_follows, join, lead_in
 from bayesflex.greybox.wording import check_count, check_names
 from bayesflex.inference.checks import check_prior_conflict
 from bayesflex.inference.result import PosteriorFit, flatten, pick
+from bayesflex.inference.sizes import require_paths
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import write_fit
 from bayesflex.statespace.arguments import select_draws
@@ -247,7 +248,8 @@ class GreyBoxPosterior(PosteriorFit):
         Trajectories
         """
         check_count(draws, "draws")
-        name, picked = self._experiment(experiment), np.arange(draws) % self._groups["prior"].sizes["draw"]
+        require_paths(draws, len(self._tables[name := self._experiment(experiment)]))
+        picked = np.arange(draws) % self._groups["prior"].sizes["draw"]
         values = select_draws(flatten(self._groups["prior"]), picked)
         values = of_experiment(self._spec, values, list(self._tables).index(name))
         spec = with_step_for_paths(self.model._spec, self._tables[name], values)

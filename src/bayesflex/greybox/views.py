@@ -12,6 +12,7 @@ from bayesflex.greybox.experiments import Grid, lay_out, steps_of, usual_step
 from bayesflex.greybox.specification import Specification
 from bayesflex.greybox.trajectories import Trajectories, from_moments
 from bayesflex.greybox.wording import check_count
+from bayesflex.inference.sizes import require_paths
 from bayesflex.statespace.arguments import Draws, batches, count_draws, select_draws
 from bayesflex.statespace.estimates import Kind, moments_ahead, recorded, state_moments
 
@@ -87,6 +88,7 @@ class View:
 def sample_mixture(moments: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """`count` values from means and deviations (2, ..., draws, time), with the draws taken evenly."""
     check_count(count, "draws")
+    require_paths(count, moments.shape[-1])
     return rng.normal(*moments[..., np.arange(count) * moments.shape[-2] // count, :])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayesflex.errors import InputError, warn
+from bayesflex.inference.sizes import MAX_CHAINS, MAX_DRAWS, require_at_most
 
 
 def checked_switch(name: str, value: Any) -> bool:
@@ -55,6 +56,9 @@ class Sampling:
             value = getattr(self, name)
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+        require_at_most(self.chains, MAX_CHAINS, "chains")
+        for name, each in (("draws", self.draws), ("tuning draws", self.tune)):
+            require_at_most(int(each or 0) * int(self.chains or 1), MAX_DRAWS, f"{name} over all chains")
         if not (isinstance(self.target_accept, float | np.floating) and 0 < self.target_accept < 1):
             raise InputError(f"target_accept must lie between 0 and 1, not {self.target_accept!r}.")
         try:

@@ -14,6 +14,7 @@ from bayesflex.inference.checks import check_approximation, check_convergence, p
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
 from bayesflex.inference.display import html_card
 from bayesflex.inference.laplace import laplace_problems
+from bayesflex.inference.sizes import MAX_DRAWS, require_at_most
 from bayesflex.inference.stacks import Groups, to_inference_data
 from bayesflex.inference.verdicts import Verdict
 from bayesflex.statespace.arguments import Draws, count_draws
@@ -147,6 +148,7 @@ def pick(draws: Draws, count: int | None) -> np.ndarray:
     total = count_draws(draws)
     if count is not None and not (isinstance(count, int | np.integer) and count >= 1):
         raise InputError(f"draws must be a whole number of at least 1, not {count!r}.")
+    require_at_most(count, MAX_DRAWS, "draws")
     return np.arange(count or total) * total // (count or total)
 
 

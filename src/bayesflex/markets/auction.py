@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.frames import in_zone
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 
@@ -69,7 +70,7 @@ def check_minutes(minutes: int) -> None:
 def numbered_auction(wanted: Wanted) -> Auction:
     """Contracts numbered in sequence through the day."""
     product, day = _product(wanted), pd.Timestamp(wanted.day)
-    ends = (each.tz_localize(wanted.tz) for each in (day, day + pd.Timedelta(days=1)))
+    ends = (in_zone(each, wanted.tz) for each in (day, day + pd.Timedelta(days=1)))
     starts = pd.date_range(*ends, freq=f"{wanted.minutes}min")[:-1].tz_convert("UTC")
     names = [f"{product}-{day:%Y%m%d}-{number:02d}" for number in range(1, len(starts) + 1)]
     return Auction(f"{product}-{day - pd.Timedelta(days=1):%Y%m%d}", pd.Series(names, starts))

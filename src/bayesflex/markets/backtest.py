@@ -12,6 +12,7 @@ from bayesflex.control.horizon import Biddable, doubts_of, thinned
 from bayesflex.data.wording import listing, moment
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.inference.sizes import MAX_DAYS, require_at_most
 from bayesflex.markets.bidding import DayAheadBid, make_bid, market_step
 from bayesflex.markets.comparison import (
     BidBacktest,
@@ -21,6 +22,7 @@ from bayesflex.markets.comparison import (
     run_references,
 )
 from bayesflex.markets.metering import FleetPlant, by_site, fleet_twin, meter
+from bayesflex.markets.price_limits import warn_if_past_limits
 from bayesflex.markets.prices import complete, price_series
 from bayesflex.markets.rules import intervals, local_time
 from bayesflex.markets.settings import BidOptions
@@ -82,12 +84,14 @@ def backtest_bids(
     doubts, prepare = doubts_of(fit), _fleet_trial if isinstance(fit, Mapping) else _site_trial
     if isinstance(fit, Mapping):
         settings = replace(settings, correct=bool(options.get("correct")))
+    require_at_most(days, MAX_DAYS, "days")
     trial = prepare(fit, plant, future, twin, days, settings)
     index, spot = trial.index, price_series(spot, "spot")
     currency = settings.currency or stated_currency(spot, imbalance)
     market = Market(spot, imbalance, settings.settlement, trial.fit.unit, currency)
     market.check(index)
     warn_of_units({"spot": spot, "imbalance": imbalance})
+    warn_if_past_limits(spot, settings.rules)
     for doubt in doubts:
         warn(doubt)
     loop = _Loop(thinned(trial.fit, settings.draws), trial.plant, trial.known, market, settings, index)

@@ -24,6 +24,7 @@ from bayesflex.markets.baseline import BuyBaseline
 from bayesflex.markets.day import ITEMS, BiddingDay, Plan
 from bayesflex.markets.exclusive import Exclusive
 from bayesflex.markets.orders import ExclusiveGroup, Order
+from bayesflex.markets.price_limits import warn_if_past_limits
 from bayesflex.markets.prices import RECENT, complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.rules import as_date, exchange_time, intervals, local_time
@@ -257,6 +258,7 @@ def bid_day_ahead(
     delivery = delivery_intervals(known, day, settings)
     spot = None if spot is None else price_series(spot, "spot")
     warn_of_units({"spot": spot, "imbalance": imbalance, "The table of scenarios": settings.scenarios})
+    warn_if_past_limits(spot, settings.rules)
     bid = make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
     doubts = [
         *doubts_of(fit),

@@ -12,6 +12,7 @@ from bayesflex.data.wording import moment
 from bayesflex.errors import InputError, warn
 from bayesflex.markets.auction import Auction, Records, Wanted, check_minutes, numbered_auction, read_auction
 from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder, Order
+from bayesflex.markets.price_limits import unit_advice
 from bayesflex.markets.prices import complete
 from bayesflex.markets.rules import MarketRules, with_limits
 from bayesflex.markets.units import megawatts
@@ -232,7 +233,7 @@ def _block_rows(order: ExclusiveGroup, rules: MarketRules) -> pd.DataFrame:
     limits = _price_ticks(order.limit_prices(rules).to_numpy(), rules)
     if limits.min() < rules.min_price:
         raise InputError(
-            f"A block's limit price falls below {rules.min_price:g}. Check the group's premiums."
+            f"The blocks differ in worth by more than limit prices can say. {unit_advice(rules)}"
         )
     blocks = [
         pd.DataFrame(

@@ -6,6 +6,7 @@ import pandas as pd
 from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError
+from bayesflex.inference.sizes import MAX_DAYS, require_at_most, require_paths
 from bayesflex.markets.prices import on_intervals, price_series
 from bayesflex.markets.rules import intervals, local_time
 
@@ -45,6 +46,8 @@ def price_scenarios(
     """
     if count < 1:
         raise InputError(f"There must be at least one price scenario, not {count}.")
+    require_paths(count, len(delivery), "price scenarios")
+    require_at_most(days, MAX_DAYS, "days")
     step = usual_step(delivery)
     past = _past_days(price_series(spot, "spot"), delivery[0], step, days)
     prices = past.to_numpy()

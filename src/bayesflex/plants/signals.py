@@ -4,10 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 from scipy import signal
 
-from bayesflex.data.frames import step_hours
+from bayesflex.data.frames import DAY, step_hours
+from bayesflex.data.limits import MAX_ROWS
+from bayesflex.data.times.wall_clock import days_later, stated_time
 from bayesflex.errors import InputError
+from bayesflex.inference.sizes import MAX_DAYS, require_at_most
 from bayesflex.plants.simulated import daily_bump
 
 Plant = Callable[[pd.Series, int], pd.Series]
@@ -127,11 +131,13 @@ def experiment(
     """
     if days < 1:
         raise InputError(f"An experiment needs at least one day, not {days}.")
-    first = pd.Timestamp(start)
-    first = first.tz_convert(tz) if first.tz else first.tz_localize(tz)
+    require_at_most(days, MAX_DAYS, "days")
+    first = stated_time(pd.Timestamp(start), tz)
+    rows = days * (DAY / pd.Timedelta(to_offset(step).nanos))
+    require_at_most(rows, MAX_ROWS, "intervals", "Give fewer days, or a longer step.")
     # One more day is announced, so that the controller looks as far ahead at the end as before.
-    index = pd.date_range(first, first + pd.DateOffset(days=days + 1), freq=step, name="time")[:-1]
-    run = index[index < first + pd.DateOffset(days=days)]
+    index = pd.date_range(first, days_later(first, days + 1), freq=step, name="time")[:-1]
+    run = index[index < days_later(first, days)]
     price = identification_signal(index, price_range, random_seed)
     data = pd.DataFrame({"demand": np.asarray(plant(price, len(run))), "price": price[run]}, index=run)
     return data.join(plant.covariates(run)) if hasattr(plant, "covariates") else data

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesflex.data.frames import in_zone
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.analysis.allowance import response_errors
@@ -150,7 +151,7 @@ def _gain(fit: Fitted, time: pd.Timestamp | None) -> np.ndarray:
 def _fitted_time(fitted: pd.DatetimeIndex, time: str | pd.Timestamp) -> pd.Timestamp:
     try:
         when = pd.Timestamp(time)
-        when = when if when.tz else when.tz_localize(fitted.tz)
+        when = when if when.tz else in_zone(when, fitted.tz)
         if fitted[0] <= when <= fitted[-1]:
             return when
     except (TypeError, ValueError):

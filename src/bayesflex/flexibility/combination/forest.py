@@ -5,6 +5,7 @@ share its leaves, so new cases count at once, with no new trees. scikit-learn gr
 to use them.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ FOLDS = 3
 NO_FOLD = -1
 _TREES, _DEEPEST, _SMALLEST_LEAF = 30, 24, 8
 _SHARE_OF_CASES, _SHARE_OF_FEATURES = 0.5, 0.4
+_CASES_AT_ONCE = 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +88,19 @@ class Forest:
 
 
 class Neighbours:
-    """Cases with these `leaves` (case, tree) and `outcomes`, of which any may be forecast from the others."""
+    """Cases with these `leaves` (case, tree) and `outcomes`, of which any may be forecast from the others.
+
+    An outcome of NaN is not known, and its case is no one's neighbour.
+    """
 
     def __init__(self, leaves: np.ndarray, outcomes: np.ndarray) -> None:
         self._trees, nodes = leaves.shape[1], int(leaves.max(initial=0)) + 1
         self._columns = leaves + nodes * np.arange(self._trees, dtype=np.int32)
         self._order = outcomes.argsort()
         self._outcomes, self._nodes = outcomes[self._order], nodes * self._trees
-        self._members = self._by_node(self._columns[self._order], np.ones(leaves.shape))
+        known = np.ones(leaves.shape) * ~np.isnan(self._outcomes)[:, None]
+        self._members = self._by_node(self._columns[self._order], known)
+        self._members.eliminate_zeros()
 
     def quantiles(
         self, asked: slice, folds: np.ndarray, weights: np.ndarray, levels: np.ndarray
@@ -105,14 +112,20 @@ class Neighbours:
         votes = voting / ((weights @ self._members)[columns] + 0.5 * weights[weights > 0].mean())
         by_node = self._by_node(columns, votes)
         by_node.eliminate_zeros()
-        alike, found = (self._members @ by_node.T).tocsc(), []
-        for first, stop in pairwise(alike.indptr):
-            cases = alike.indices[first:stop]
-            shares = (alike.data[first:stop] * weights[cases]).cumsum()
+        found = []
+        for cases, likeness in self._alike(by_node):
+            shares = (likeness * weights[cases]).cumsum()
             if not shares.any():
                 cases, shares = np.arange(len(weights)), weights.cumsum()
             found.append(cases[shares.searchsorted(levels * shares[-1])])
         return self._outcomes[np.array(found)]
+
+    def _alike(self, votes: sparse.csr_array) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each row of `votes` (case, node), the cases that share its leaves, and the votes for each."""
+        for start in range(0, votes.shape[0], _CASES_AT_ONCE):
+            alike = (self._members @ votes[start : start + _CASES_AT_ONCE].T).tocsc()
+            for first, stop in pairwise(alike.indptr):
+                yield alike.indices[first:stop], alike.data[first:stop]
 
     def _by_node(self, columns: np.ndarray, values: np.ndarray) -> sparse.csr_array:
         starts = self._trees * np.arange(len(columns) + 1, dtype=np.int32)

@@ -94,7 +94,8 @@ class Learners:
         self._seen = ~np.isnan(cases.reading)
         self._errors = np.nan_to_num(cases.reading[:, None] - cases.centre)
         outcomes, scale = self._errors / cases.unit, cases.unit[:, -1]
-        self._forests = [Neighbours(cases.leaves[:, n], outcomes[:, n]) for n in range(FORESTS)]
+        known = np.where(self._seen[:, None], outcomes, np.nan)
+        self._forests = [Neighbours(cases.leaves[:, n], known[:, n]) for n in range(FORESTS)]
         # Huber's weights, so that a holiday or an outage does not bend the line.
         self._trust = self._seen * typical_error / (scale * np.maximum(np.abs(outcomes[:, -1]), 1))
         self.forget()

@@ -1,8 +1,12 @@
 """Demand under any prices, from fixed draws, starting states and random numbers."""
 
+import math
 from collections.abc import Callable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +29,7 @@ from bayesflex.flexibility.forecasting.timeline import (
 from bayesflex.inference.display import Card, Shown
 from bayesflex.inference.options import checked_switch
 from bayesflex.inference.result import pick
+from bayesflex.inference.sizes import MAX_DRAWS, MAX_PATH_VALUES, require_at_most, require_paths
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
 from bayesflex.statespace.simulation import Paths, draw_noise, simulate
 
@@ -33,6 +38,10 @@ _DAYS = 8
 _FADING_HOURS = 6
 # Forecasts repeat the parameter draws until they have at least this many paths.
 _FEWEST_PATHS = 1000
+# By default a long forecast has only as many paths as make so many values, down to this fewest.
+_DEFAULT_VALUES, _FEWEST_LONG_PATHS = 10_000_000, 200
+# A piece of a long simulation has about so many values of each quantity, and at least a week.
+_PIECE_VALUES = 250_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -56,6 +65,7 @@ class Outcome(Shown):
     baseline: np.ndarray
     stored: np.ndarray | None
     _pull_back: Callable[[dict[str, np.ndarray]], np.ndarray] | None = field(default=None, repr=False)
+    _final_state: np.ndarray | None = field(default=None, repr=False)
 
     def gradient(self, **weights: np.ndarray) -> np.ndarray:
         """The exact gradient by price of Σ weights · paths.
@@ -113,13 +123,16 @@ class Simulator:
         self._lead_hours = structure.step_hours * (
             np.arange(len(self._rows)) + 1 + self._first - metered_rows(frame).stop
         )
-        self._inputs = {
-            name: sum(matrix @ draws[vector].T for vector, matrix in blocks.items())
-            for name, blocks in self._series.designs.items()
-        }
         price = frame["price"].to_numpy() if "price" in frame else np.zeros(len(frame))
         self._earlier, self.price = price[: self._first], price[self._first :]
         self.time = following_times(structure, frame.index[: self._first], len(self._rows))
+
+    @cached_property
+    def _inputs(self) -> dict[str, np.ndarray]:
+        return {
+            name: np.asarray(sum(matrix @ self._draws[vector].T for vector, matrix in blocks.items()))
+            for name, blocks in self._series.designs.items()
+        }
 
     @property
     def inputs(self) -> pd.DataFrame:
@@ -141,11 +154,7 @@ class Simulator:
         Outcome
             The paths.
         """
-        price = self.price if price is None else np.asarray(price, dtype=float)
-        if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
-            raise InputError(
-                f"Give at least {len(self.time)} finite prices for each scenario, one per interval."
-            )
+        price = self._checked(price)
         structure, steps, draws = self._structure, len(self.time), self._start.shape[1]
         scenarios = len(np.atleast_2d(price))
 
@@ -193,7 +202,7 @@ class Simulator:
                 }
             return self._gradient(price, paths, weights)
 
-        return Outcome(demand, modelled, baseline, stored, pull_back if gradient else None)
+        return Outcome(demand, modelled, baseline, stored, pull_back if gradient else None, paths.run.final)
 
     def run_open_ended(self) -> Outcome:
         """Simulate under `price`. Where the site looks past its end, the draws share out price scenarios.
@@ -214,6 +223,16 @@ class Simulator:
         own = draws % len(scenarios), draws
         stored = None if every.stored is None else every.stored[own]
         return Outcome(every.demand[own], every.modelled[own], every.baseline[own], stored)
+
+    def _checked(self, price: np.ndarray | None) -> np.ndarray:
+        price = self.price if price is None else np.asarray(price, dtype=float)
+        if price.ndim not in (1, 2) or price.shape[-1] < len(self.time) or not np.isfinite(price).all():
+            raise InputError(
+                f"Give at least {len(self.time)} finite prices for each scenario, one per interval."
+            )
+        values = len(np.atleast_2d(price)) * self._start.shape[1] * len(self.time)
+        require_at_most(values, MAX_PATH_VALUES, "values in the scenarios' paths", "Run fewer at a time.")
+        return price
 
     def _combine(self, fitted: Fitted, frame: pd.DataFrame) -> None:
         """Move the paths to the combined forecast under the simulator's own prices."""
@@ -270,6 +289,77 @@ class Simulator:
         return f"Simulator of {period(self.time)}, with {self._start.shape[1]:,} draws"
 
 
+class _LongSimulator(Simulator):
+    """Gives the same paths a piece of time after another, and so holds the shocks and inputs of one only."""
+
+    def __init__(self, *arguments: Any, rng: np.random.Generator | None) -> None:
+        super().__init__(*arguments)
+        self._rng = deepcopy(rng)
+
+    def run(self, price: np.ndarray | None = None, *, gradient: bool = False) -> Outcome:
+        price = self._checked(price)
+        if gradient:
+            whole = self._piece(slice(0, len(self.time)), self.price, self._start, deepcopy(self._rng))
+            return whole.run(price, gradient=True)
+        if price.ndim == 1:
+            return self._in_pieces(price, Simulator.run)
+        each = [_paths(self._in_pieces(scenario, Simulator.run)) for scenario in price]
+        return _outcome([np.stack(paths) for paths in zip(*each, strict=True)])
+
+    def run_open_ended(self) -> Outcome:
+        if self._unbounded:
+            return super().run_open_ended()
+        return self._in_pieces(self.price, Simulator.run_open_ended)
+
+    def _in_pieces(self, price: np.ndarray, run: Callable[[Simulator], Outcome]) -> Outcome:
+        structure, steps, draws = self._structure, len(self.time), self._start.shape[1]
+        # Only the last piece can look past the end of the prices.
+        last = max(0, steps - max(1, structure.response.ahead))
+        edges = [*range(0, last, _piece_length(structure, draws)), last, steps]
+        found, start, rng = (
+            np.empty((3 + structure.has_store, draws, steps)),
+            self._start,
+            deepcopy(self._rng),
+        )
+        for first, stop in pairwise(edges):
+            outcome = run(self._piece(slice(first, stop), price, start, rng))
+            found[..., first:stop] = _paths(outcome)
+            start = start if outcome._final_state is None else outcome._final_state
+        return _outcome(list(found))
+
+    def _piece(
+        self, rows: slice, price: np.ndarray, start: np.ndarray, rng: np.random.Generator | None
+    ) -> Simulator:
+        """A plain simulator of `rows`, with the next shocks of `rng`."""
+        piece = object.__new__(Simulator)
+        vars(piece).update(vars(self), _start=start, _first=self._first + rows.start, _unbounded=None)
+        piece.time, piece._rows, piece._series = self.time[rows], self._rows.iloc[rows], self._series[rows]
+        piece._earlier, piece.price = np.r_[self._earlier, price[: rows.start]], price[rows.start :]
+        piece._lead_hours = self._lead_hours[rows]
+        if isinstance(self._offset, np.ndarray):
+            piece._offset = self._offset[:, rows]
+        if rng:
+            piece._noise = draw_noise(self._structure.equations, len(piece.time), start.shape[1], rng)
+        return piece
+
+
+def _paths(outcome: Outcome) -> list[np.ndarray]:
+    return [v for v in (outcome.demand, outcome.modelled, outcome.baseline, outcome.stored) if v is not None]
+
+
+def _outcome(paths: list[np.ndarray]) -> Outcome:
+    return Outcome(paths[0], paths[1], paths[2], paths[3] if len(paths) > 3 else None)
+
+
+def _piece_length(structure: ModelStructure, draws: int) -> int:
+    return max(_PIECE_VALUES // draws, math.ceil(7 * structure.per_day))
+
+
+def _default_paths(fitted: Fitted, steps: int) -> int:
+    affordable = min(MAX_DRAWS, max(_DEFAULT_VALUES // steps, _FEWEST_LONG_PATHS))
+    return min(max(count_draws(fitted.draws), _FEWEST_PATHS), affordable)
+
+
 def simulator_of(
     fitted: Fitted,
     future: pd.DataFrame | pd.Series | None,
@@ -286,20 +376,25 @@ def simulator_of(
     noise, announced = checked_switch("noise", noise), checked_switch("announced", announced)
     timeline = join_future(structure, checked_history(structure, fitted.data, history), future, horizon)
     timeline = screened_timeline(fitted, timeline, "history" if name_faults else None)
-    picked = pick(fitted.draws, max(count_draws(fitted.draws), _FEWEST_PATHS) if draws is None else draws)
+    steps = timeline.rows.stop - timeline.rows.start
+    require_paths(draws, steps)
+    picked = pick(fitted.draws, _default_paths(fitted, steps) if draws is None else draws)
+    long = steps > 2 * _piece_length(structure, len(picked))
     first, values = timeline.rows.start, select_draws(fitted.draws, picked)
     told = announced and len(timeline.history) < first + structure.response.ahead
     known = max(timeline.frame, timeline.history, key=len) if told else timeline.history
     filtered, recalibration = fitted.filter_cache.follow(known, first)
     if not noise:
-        return Simulator(structure, timeline, values, filtered.select(picked).mean, None, None)
+        make = partial(_LongSimulator, rng=None) if long else Simulator
+        return make(structure, timeline, values, filtered.select(picked).mean, None, None)
     origin = int(timeline.frame.index[first].timestamp()) % 2**40
     rng = np.random.default_rng([fitted.seed, origin] if random_seed is None else random_seed)
     start = filtered.select(picked).sample(rng)
-    shocks = draw_noise(structure.equations, timeline.rows.stop - first, len(picked), rng)
+    shocks = None if long else draw_noise(structure.equations, steps, len(picked), rng)
+    make = partial(_LongSimulator, rng=rng) if long else Simulator
 
     def under(frame: pd.DataFrame) -> Simulator:
-        simulator = Simulator(structure, replace(timeline, frame=frame), values, start, shocks, recalibration)
+        simulator = make(structure, replace(timeline, frame=frame), values, start, shocks, recalibration)
         simulator._combine(fitted, frame)
         return simulator
 

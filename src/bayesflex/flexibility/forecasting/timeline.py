@@ -7,12 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.frames import as_pandas, in_zone, regular_frame, step_hours, step_length
+from bayesflex.data.frames import as_pandas, calendar_days, regular_frame, step_hours, step_length, wall_times
+from bayesflex.data.times.wall_clock import days_later
 from bayesflex.data.wording import duration, listing, moment, option, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.components.structure import ModelStructure, metered_rows
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.plausibility import check_readings, check_units
+from bayesflex.inference.sizes import MAX_INTERVALS, require_at_most
 
 Horizon: TypeAlias = int | str | pd.Timedelta | None
 
@@ -86,6 +88,7 @@ def join_future(
         )
     frame = joined(past, future, "future")
     steps = len(future) if horizon is None else count_steps(structure, horizon, start=future.index[0])
+    _check_length(steps)
     if steps > len(future):
         raise InputError(
             f"{source} {len(future)} of the horizon's {steps} intervals. "
@@ -117,27 +120,34 @@ def following_times(structure: ModelStructure, index: pd.DatetimeIndex, count: i
     """The `count` interval starts after `index`."""
     step = step_length(structure.step_hours)
     # Daily data keeps to the wall clock, unless it shows that it does not.
-    on_wall_clock = structure.step_hours == 24 and len(set(index[-400:].hour)) == 1
-    frequency = pd.offsets.Day() if on_wall_clock else step
-    return pd.date_range(index[-1], periods=count + 1, freq=frequency, name="time", unit=index.unit)[1:]
+    if structure.step_hours == 24 and len(set(wall_times(index[-400:]).hour)) == 1:
+        return calendar_days(index[-1:], count + 1)[1:].rename("time")
+    return pd.date_range(index[-1], periods=count + 1, freq=step, name="time", unit=index.unit)[1:]
 
 
 def count_steps(
     structure: ModelStructure, horizon: Horizon, name: str = "The horizon", start: pd.Timestamp | None = None
 ) -> int:
     """From a `start`, "1D" is a day on the wall clock, however long that is."""
-    if start is not None and structure.step_hours <= 1 and re.fullmatch(r"[1-9]\d*D", str(horizon)):
-        horizon = in_zone(start.tz_localize(None) + pd.Timedelta(horizon), start.tz) - start
+    if re.fullmatch(r"[1-9]\d*D", str(horizon)):
+        _check_length((days := int(str(horizon)[:-1])) * structure.per_day)
+        if start is not None and structure.step_hours <= 1:
+            horizon = days_later(start, days) - start
     try:
         whole = isinstance(horizon, int | np.integer)
         steps = float(horizon if whole else pd.Timedelta(horizon) / pd.Timedelta(hours=structure.step_hours))  # type: ignore[arg-type]
     except ValueError:
         steps = 0
+    _check_length(steps)
     if not (steps >= 1 and abs(steps - round(steps)) < 1e-6):
         raise InputError(
             f"{name} must be a number of intervals, or a whole length such as '24h', not {horizon!r}."
         )
     return round(steps)
+
+
+def _check_length(steps: float) -> None:
+    require_at_most(steps, MAX_INTERVALS, "intervals", "Give a shorter horizon.")
 
 
 def aligned(

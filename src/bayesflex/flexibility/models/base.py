@@ -39,6 +39,7 @@ from bayesflex.inference.priors import (
 from bayesflex.inference.progress import clear, report, showing_progress
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.sizes import require_paths
 from bayesflex.inference.stacks import Groups
 from bayesflex.inference.storage import storable
 
@@ -293,6 +294,7 @@ class DemandModel(ABC):
             (sample, time), in demand's unit.
         """
         frame, rng = self._fitted_frame(data), np.random.default_rng(random_seed)
+        require_paths(draws, len(frame))
         structure = self._structure(frame)
         return replicate(
             structure, frame, flatten(draw_prior(structure.prior_model(frame, self.priors), draws, rng)), rng

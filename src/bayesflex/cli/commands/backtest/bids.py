@@ -12,10 +12,12 @@ from bayesflex.cli.options.reading import Reading
 from bayesflex.cli.output import progress
 from bayesflex.data.frames import usual_step
 from bayesflex.data.options import Options
+from bayesflex.data.times.wall_clock import days_later
 from bayesflex.data.writer import write_table
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
+from bayesflex.inference.sizes import MAX_DAYS, require_at_most
 from bayesflex.markets import BidBacktest
 from bayesflex.markets.prices import complete
 from bayesflex.plants import Plant, SimulatedPlant, building, experiment, simulated_prices, water_towers
@@ -60,6 +62,7 @@ class Trial:
 
     def market(self, prices: dict[str, Any], days: int, seed: int) -> dict[str, pd.Series]:
         """The user's prices, checked before the slow part begins, or simulated ones."""
+        require_at_most(days, MAX_DAYS, "days")
         step = usual_step(self.data.index)
         start = self.data["demand"].last_valid_index() + step
         if prices["spot"] is None and prices["imbalance"] is None:
@@ -69,9 +72,7 @@ class Trial:
             if series is None:
                 raise InputError(f"Real prices need both --spot and --imbalance. Add --{role}.")
         for role, series in prices.items():
-            complete(
-                series, pd.date_range(start, start + pd.DateOffset(days=days), freq=step)[:-1], f"--{role}"
-            )
+            complete(series, pd.date_range(start, days_later(start, days), freq=step)[:-1], f"--{role}")
         return prices
 
     def fitted(self, seed: int) -> Fit:

@@ -10,8 +10,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.data.frames import regular_frame, usual_step
+from bayesflex.data.limits import MAX_ROWS
+from bayesflex.data.times.wall_clock import stated_time
 from bayesflex.data.wording import duration, listing, moment
 from bayesflex.errors import InputError, warn
+from bayesflex.inference.sizes import require_at_most
 
 HOUR = pd.Timedelta(hours=1)
 MARKET_STEP = pd.Timedelta(minutes=15)
@@ -143,13 +146,11 @@ def as_time(time: Any, zone: Any) -> pd.Timestamp:
         parsed = pd.Timestamp(datetime.fromisoformat(time) if isinstance(time, str) else time)
         if parsed is pd.NaT or is_number(time):
             raise ValueError
-        if zone is None:
-            return parsed
-        return parsed.tz_convert(zone) if parsed.tz else parsed.tz_localize(zone)
     except (ValueError, TypeError):
         raise InputError(
             f"start must be one ISO time, such as 2026-12-21T17:00+01:00, not {time!r:.60}."
         ) from None
+    return parsed if zone is None else stated_time(parsed, zone)
 
 
 def _timed_slots(index: pd.DatetimeIndex, step: pd.Timedelta | None) -> Slots:
@@ -158,6 +159,7 @@ def _timed_slots(index: pd.DatetimeIndex, step: pd.Timedelta | None) -> Slots:
             raise InputError("The baseline has one slot, of unknown length. Give it, as in step='1h'.")
         step = _step_of(index)
     count = (index[-1] - index[0]) // step + 1
+    require_at_most(count, MAX_ROWS, "slots", "Give a longer step.")
     return Slots(pd.date_range(index[0], periods=max(count, 1), freq=step, name="time"), step)
 
 
