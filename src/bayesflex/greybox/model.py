@@ -21,6 +21,7 @@ from bayesflex.inference.priors import Prior, detached, refuse_linked
 from bayesflex.inference.progress import showing_progress
 from bayesflex.inference.result import flatten
 from bayesflex.inference.sampling import draw_prior
+from bayesflex.inference.sizes import require_paths
 from bayesflex.inference.stacks import Groups
 
 if TYPE_CHECKING:
@@ -384,6 +385,7 @@ class GreyBox:
         Trajectories
         """
         check_count(draws, "draws")
+        require_paths(draws, len(data))
         table, rng = checked_table(self._spec, data, readings=False), np.random.default_rng(random_seed)
         values = of_experiment(
             self._spec, flatten(draw_prior(prior_model(self._spec, ["any"]), draws, rng)), 0
@@ -471,3 +473,10 @@ def restore_fit(settings: dict[str, Any], groups: Groups) -> GreyBoxFit:
     }
     rest = (settings[name] for name in ("seed", "max_step", "objective", "problems"))
     return GreyBoxFit(GreyBox._of(spec), tables, groups, *rest)
+
+
+def check_draws(fit: GreyBoxFit) -> None:
+    """Raises ValueError or KeyError if a restored fit's draws are not those of its model."""
+    for name in fit._spec.unknowns:
+        if fit._draws[name].shape[1:] != (len(fit._tables),) * (name in fit._spec.per_experiment):
+            raise ValueError(f"The draws of {name} do not match the experiments.")
