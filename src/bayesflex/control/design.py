@@ -153,7 +153,7 @@ def design_price(
     >>> len(design.price) == len(target)
     True
     """
-    seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.data, history, future)
+    seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.record, history, future)
     target = _checked(target, known, "target")
     horizon = Horizon.until(fit, target.index, known, cutoff=target.index[0])
     simulator = horizon.simulator(draws, random_seed)

@@ -229,7 +229,7 @@ def _with_future(
     """The fitted data, then the covariates over `index`, with no price or demand yet."""
     if future is None and hasattr(plant, "covariates"):
         future = plant.covariates(index)
-    known = known_data(fit.data, future=future)
+    known = known_data(fit.record, future=future)
     known = known.reindex(known.index[known.index < index[0]].append(index))
     known.loc[index, ["demand", "price"]] = np.nan
     for name in known.columns.drop(["demand", "price"]):

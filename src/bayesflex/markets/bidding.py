@@ -254,7 +254,7 @@ def bid_day_ahead(
     """
     if isinstance(fit, Mapping):
         raise InputError("A fleet bids with its own method: fleet.bid_day_ahead(...).")
-    settings, known = BidOptions.from_keywords(options), known_data(fit.data, history, future)
+    settings, known = BidOptions.from_keywords(options), known_data(fit.record, history, future)
     delivery = delivery_intervals(known, day, settings)
     spot = None if spot is None else price_series(spot, "spot")
     warn_of_units({"spot": spot, "imbalance": imbalance, "The table of scenarios": settings.scenarios})

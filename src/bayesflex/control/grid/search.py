@@ -53,7 +53,7 @@ class Search:
             raise InputError(
                 f"This needs a forecast of the site's demand. Give a fit, not {type(fit).__name__}."
             )
-        seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.data, history, future)
+        seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.record, history, future)
         wanted = on_fitted_clock(checked_series(wanted, name), known, name)
         horizon = Horizon.until(fit, wanted.index, known, cutoff=wanted.index[0])
         price = _nominal(nominal, wanted.index, seen)

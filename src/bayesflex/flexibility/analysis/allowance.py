@@ -66,14 +66,19 @@ def widened(
         # The gaps are in the posterior's density, so the prior must come out of them.
         heights = -gaps - _log_prior(np.log(places), np.log(prior["C"].values))
         modes = [*zip(np.log(places[1:] / places[0]), (heights[1:] - heights[0]) / temperature, strict=True)]
-        # Even a slight misfit shows another kind of controller, whose store the model sizes roughly.
-        error = missed**0.5
+        # Even a slight misfit shows the paper's store another kind of controller, which it sizes roughly.
+        plans = "power_up" in posterior
+        error = missed if plans else missed**0.5
         # What was never seen in use rests on the model's controller alone, and tends to come out too large.
         modes.append((error * np.log(used), 0.0))
         error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
         wide["C"] = np.exp(_blurred(draws, np.log(prior["C"].values), error, modes))
-        for name, forward, back in (("Delta", special.logit, special.expit), ("k", np.log, np.exp)):
+        for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
+            forward, back = (special.logit, special.expit) if name == "Delta" else (np.log, np.exp)
             wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), missed))
+        if plans:
+            swing = (posterior["power_up"] + posterior["power_down"]).values
+            wide["Delta"] = posterior["Delta"].values * (wide["power_up"] + wide["power_down"]) / swing
         wide["hours_to_fill"] = posterior["hours_to_fill"].values * wide["C"] / posterior["C"].values
     if "step_response" in posterior:
         lags = np.moveaxis(posterior["step_response"].values, -1, 0)

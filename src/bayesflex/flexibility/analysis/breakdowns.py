@@ -23,12 +23,14 @@ def shifting_and_shedding(fit: Fitted, reported: Draws, prob: float) -> pd.DataF
     """The power is that reached in 1% of the intervals, and the energy is what fell below the baseline."""
     structure = fit.structure
     if not structure.has_store:
-        raise InputError("Only NonlinearFlexibility tells shifting from shedding. Fit that model.")
+        raise InputError("Only a store tells shifting from shedding. Fit NonlinearFlexibility.")
     model, span, some = structure.equations, structure.scale.span, np.unique(pick(fit.draws, _DRAWS))
     draws = select_draws(fit.draws, some)
     values, demand = smoothed_values(fit, draws), model.outputs[0].value
-    (without_store,) = substitute([demand], {symbol("Delta"): ZERO})
-    both, lasting, baseline = evaluate([demand, without_store, dict(model.derived)["baseline"]], values)
+    unmoved = dict(model.derived)["baseline"]
+    # A store that plans has no Δ in its equations, and sheds nothing.
+    without_store = substitute([demand], {symbol("Delta"): ZERO})[0] if "Delta" in model.parameters else unmoved
+    both, lasting, baseline = evaluate([demand, without_store, unmoved], values)
     rows = {}
     for name, fall in (("shifted", lasting - both), ("shed", baseline - lasting)):
         rows[f"{name} power"] = span * np.quantile(fall, 0.99, axis=1)
@@ -60,7 +62,7 @@ def net_share(fit: Fitted) -> float | None:
 
 def allowance_table(fit: Fitted, reported: Draws, prob: float) -> pd.DataFrame:
     bare = replace(fit, structure=replace(fit.structure, misfit=0.0))
-    names = [name for name in ("C", "Delta", "k") if name in reported]
+    names = [name for name in ("C", "power_up", "power_down", "Delta", "k") if name in reported]
     table, sampled = (
         describe({name: draws[name] for name in names} | _own_saving(record), prob)[["lower", "upper"]]
         for record, draws in ((fit, reported), (bare, fit.draws))

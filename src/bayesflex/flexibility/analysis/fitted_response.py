@@ -17,7 +17,7 @@ from bayesflex.flexibility.components.price_component import CHARGE, GAIN, Linea
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.statespace.arguments import Draws, Layout, count_draws, select_draws
 from bayesflex.statespace.estimates import final_state, state_moments
-from bayesflex.statespace.model import WARPED
+from bayesflex.statespace.model import STEP, WARPED
 from bayesflex.statespace.symbolic.expr import evaluate
 
 _BASELINE_DRAWS = 32
@@ -43,7 +43,7 @@ class Averages:
         structure, series = fit.structure, fit.series
         model, draws = structure.equations, fit.some_draws(_BASELINE_DRAWS)
         values = smoothed_values(fit, draws)
-        (meter,) = model.outputs
+        meter = model.outputs[0]
         demand, baseline = evaluate([meter.value, dict(model.derived)["baseline"]], values)
 
         def slope(level: np.ndarray) -> np.ndarray:
@@ -64,13 +64,19 @@ class Averages:
 
 
 def smoothed_values(fit: Fitted, draws: Draws) -> dict[str, Any]:
-    """Every symbol of the equations, to broadcast over (draw, time), with the states midway in a step."""
+    """Every symbol of the equations, to broadcast over (draw, time), with no shocks.
+
+    The states are midway in a step, but for the discrete ones, whose equations are those of its start.
+    """
     model, series = fit.structure.equations, fit.series
     states = state_moments(model, series, draws, "smoothed")[0]
     midway = (states + np.concatenate([states[..., 1:], states[..., -1:]], axis=-1)) / 2
+    discrete = [state.discrete for state in model.states]
+    midway[discrete] = states[discrete]
     layout = Layout.of(model, series)
     values: dict[str, Any] = {name: draws[name][:, None] for name in model.parameters if name in draws}
     values |= {**series.constants, **series.inputs, **dict(zip(model.state_names, midway, strict=True))}
+    values |= {STEP.label: series.step} | {shock: 0.0 for state in model.states for shock in state.shocks}
     values |= zip(layout.varying, layout.varying_inputs(series, draws).transpose(0, 2, 1), strict=True)
     return values
 

@@ -14,7 +14,7 @@ from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.flexibility.components.structure import stacked, with_signals
 from bayesflex.statespace.arguments import Draws, count_draws, select_draws
 from bayesflex.statespace.estimates import initial_state
-from bayesflex.statespace.model import Output, Series, StateSpace
+from bayesflex.statespace.model import STEP, Output, Series, StateSpace
 from bayesflex.statespace.simulation import Paths, draw_noise, simulate
 from bayesflex.statespace.symbolic.expr import ZERO, symbol, symbols_in
 
@@ -99,9 +99,8 @@ class SimulatedResponse(MeanResponse):
     ) -> Paths:
         """Scaled demand and the states, which are disturbed only if `rng` is given."""
         seen = np.r_[np.full(self.response.past, earlier), price]
-        series = with_signals(
-            self._series(baseline, calendar), self.response, seen, pd.DataFrame(index=range(len(baseline)))
-        )
+        rows = pd.DataFrame(index=self._times(len(baseline), calendar))
+        series = with_signals(self._series(baseline, calendar), self.response, seen, rows)
         noise = draw_noise(self._equations, len(series), start.shape[1], rng) if rng else None
         return simulate(
             self._equations, series, draws, start, ["demand value", *self._equations.state_names], noise=noise
@@ -111,7 +110,13 @@ class SimulatedResponse(MeanResponse):
         inputs = {"baseline": self.scale.to_internal(baseline - self.mean_shift), "presence": 0 * baseline}
         designs = stacked(self.response.regressors(calendar)) if calendar else {}
         readings = {"demand": np.full(len(baseline), np.nan)}
-        return Series(self.step_hours, readings, inputs, designs, self.scale.constants())
+        constants = self.scale.constants() | self.response.constants(self.scale)
+        return Series(self.step_hours, readings, inputs, designs, constants)
+
+    def _times(self, count: int, calendar: Calendar | None) -> pd.DatetimeIndex:
+        """Times that show the calendar's clock, or that start at midnight."""
+        hours = 24 * calendar.day + calendar.hour if calendar else self.step_hours * np.arange(count)
+        return pd.Timestamp(0) + pd.to_timedelta(hours[:count], unit="h").round("s")
 
     @cached_property
     def _equations(self) -> StateSpace:
@@ -121,6 +126,7 @@ class SimulatedResponse(MeanResponse):
         parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
         used = {node.label for node in symbols_in([*parts, demand])}
         inputs = ("baseline", *self.response.signals, *used & {"presence"})
-        names = used - {*inputs, *(state.name for state in states)}
+        names = used - {*inputs, STEP.label, *(name for s in states for name in (s.name, *s.shocks))}
         meter = Output("demand", demand, ZERO, averaged=True)
-        return StateSpace(tuple(states), (meter,), tuple(sorted(names)), inputs, substeps=self.substeps)
+        model = StateSpace(tuple(states), (meter,), tuple(sorted(names)), inputs, substeps=self.substeps)
+        return model.with_sweep(self.response.sweep())

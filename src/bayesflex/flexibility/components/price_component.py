@@ -15,7 +15,7 @@ from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.inference.priors import Parameter
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.arguments import Draws
-from bayesflex.statespace.model import State, Sweep, SweepData
+from bayesflex.statespace.model import Output, State, Sweep, SweepData
 from bayesflex.statespace.symbolic.expr import Expr
 
 # The state of a component that stores energy: the share of its capacity C that is filled.
@@ -59,6 +59,14 @@ class PriceComponent:
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
         """The response's states, and demand."""
         return [], baseline
+
+    def outputs(self) -> list[Output]:
+        """What is measured besides demand."""
+        return []
+
+    def readings(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        """The readings of `outputs`."""
+        return {}
 
     def sweep(self) -> Sweep | None:
         """What computes the inputs that are no design times coefficients."""

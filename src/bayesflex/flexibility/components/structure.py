@@ -89,6 +89,8 @@ class ModelStructure:
             residual, meter = adaptive_meter(demand, self.scale)
             states.insert(0, residual)
         parts = [part for s in states for part in (s.drift, s.diffusion, s.initial, s.initial_sd)]
+        others = self.response.outputs()
+        parts += [part for output in others for part in (output.value, output.noise)]
         used = symbols_in([*parts, meter.value, meter.noise, meter.offset, meter.warp.forward])
         if self.robust:
             meter = replace(meter, jump=symbol("jump"))
@@ -96,7 +98,7 @@ class ModelStructure:
         names = {node.label for node in used} - {WARPED.label, *(n for s in states for n in (s.name, *s.shocks))}
         inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
         parameters = tuple(sorted(names - {*inputs, STEP.label}))
-        model = StateSpace(tuple(states), (meter,), parameters, inputs, (("baseline", baseline),), self.substeps)
+        model = StateSpace(tuple(states), (meter, *others), parameters, inputs, (("baseline", baseline),), self.substeps)
         return model.with_sweep(self.response.sweep())
 
     def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:
@@ -107,7 +109,7 @@ class ModelStructure:
         inputs = self.baseline.inputs(calendar) | {
             "reference": (self._reference(frame) - scale.origin) / scale.span
         }
-        readings = {"demand": scale.to_internal(frame["demand"].to_numpy())}
+        readings = {"demand": scale.to_internal(frame["demand"].to_numpy())} | self.response.readings(frame)
         if self.robust:
             inputs["jump"] = _jumps(readings["demand"])
         constants = scale.constants() | self.response.constants(scale)

@@ -155,34 +155,34 @@ class Simulator:
             The paths.
         """
         price = self._checked(price)
-        structure, steps, draws = self._structure, len(self.time), self._start.shape[1]
-        scenarios = len(np.atleast_2d(price))
+        draws = np.arange(self._start.shape[1])
+        scenarios = np.arange(len(price))[:, None] if price.ndim == 2 else np.zeros(1, dtype=int)
+        return self._run(price, *np.broadcast_arrays(scenarios, draws), gradient)
 
-        def each_scenario(array: np.ndarray, axis: int = -1) -> np.ndarray:
-            return array if scenarios == 1 else np.concatenate([array] * scenarios, axis=axis)
-
-        inputs = {name: each_scenario(np.asarray(values)) for name, values in self._inputs.items()}
-        if structure.response.coefficients:
-            for name, design in structure.response.designs(self._seen_prices(price)[0], self._rows).items():
-                signal = design @ self._draws[structure.response.signals[name]].T
-                inputs[name] = signal.transpose(1, 0, 2).reshape(steps, -1)
+    def _run(self, price: np.ndarray, scenario: np.ndarray, draw: np.ndarray, gradient: bool) -> Outcome:
+        """One path for each pair of a `scenario` and a `draw`, in their shape."""
+        structure, pairs = self._structure, (scenario.ravel(), draw.ravel())
+        series, inputs = self._series, {name: v[:, pairs[1]] for name, v in self._inputs.items()}
+        if (response := structure.response).uses_price:
+            seen = self._seen_prices(price)[0]
+            for name, design in response.designs(seen, self._rows).items():
+                inputs[name] = (design @ self._draws[response.signals[name]].T)[pairs[0], :, pairs[1]].T
+            if sweep := response.sweep_data(seen, self._rows.index):
+                series = replace(series, sweep=sweep)
+                inputs |= {name: v[pairs[0]].T for name, v in sweep.inputs.items() if v.ndim == 2}
         paths = simulate(
             structure.equations,
-            self._series,
-            {
-                name: each_scenario(v)
-                for name, v in self._draws.items()
-                if name in structure.equations.parameters
-            },
-            each_scenario(self._start),
+            series,
+            select_draws(self._draws, pairs[1]),
+            self._start[:, pairs[1]],
             ["demand", "demand value", "baseline", *[CHARGE] * structure.has_store],
-            noise=None if self._noise is None else each_scenario(self._noise),
+            noise=None if self._noise is None else self._noise[..., pairs[1]],
             inputs=inputs,
             gradient=gradient,
         )
 
         def shaped(name: str) -> np.ndarray:
-            return paths[name].T.reshape(*price.shape[:-1], draws, steps)
+            return paths[name].T.reshape(*draw.shape, -1)
 
         metered, modelled, baseline = (
             structure.scale.to_user(shaped(n)) for n in ("demand", "demand value", "baseline")
@@ -218,11 +218,13 @@ class Simulator:
         if unknown <= 0:
             return self.run()
         scenarios = continuations(np.r_[self._earlier, self.price], unknown, self._structure.step_hours)
-        every = self.run(np.hstack([np.tile(self.price, (len(scenarios), 1)), scenarios]))
+        prices = np.hstack([np.tile(self.price, (len(scenarios), 1)), scenarios])
         draws = np.arange(self._start.shape[1])
         own = draws % len(scenarios), draws
-        stored = None if every.stored is None else every.stored[own]
-        return Outcome(every.demand[own], every.modelled[own], every.baseline[own], stored)
+        if self._recalibration:
+            # It reshapes each scenario's paths as a whole.
+            return _outcome([paths[own] for paths in _paths(self.run(prices))])
+        return self._run(prices, *own, gradient=False)
 
     def _checked(self, price: np.ndarray | None) -> np.ndarray:
         price = self.price if price is None else np.asarray(price, dtype=float)
@@ -256,7 +258,7 @@ class Simulator:
 
     def _gradient(self, price: np.ndarray, paths: Paths, weights: dict[str, np.ndarray]) -> np.ndarray:
         response, span = self._structure.response, self._structure.scale.span
-        if not response.coefficients:
+        if not response.uses_price:
             return np.zeros(price.shape)
         slopes: dict[str, tuple[str, float | np.ndarray]] = {
             "demand": ("demand", span),
@@ -279,6 +281,10 @@ class Simulator:
         by_design = {
             name: by_input[name].reshape(steps, len(seen), -1).transpose(1, 0, 2) @ self._draws[vector]
             for name, vector in response.signals.items()
+        }
+        by_design |= {
+            name: by_input[name].reshape(len(by_input[name]), len(seen), -1).sum(axis=-1).T
+            for name in paths.sweep_inputs
         }
         by_seen = response.pull_back(seen, self._rows, by_design)
         gradient = np.zeros((price.shape[-1], len(seen)))

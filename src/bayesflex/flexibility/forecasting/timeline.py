@@ -37,7 +37,8 @@ def checked_history(
     """`history` in the fit's columns, behind the fitted rows that lead up to it."""
     if history is None:
         return fitted
-    history = aligned(fitted, history, "history", ["demand", *structure.columns])
+    measured = [name for name in structure.screen.measured if name in getattr(history, "columns", ())]
+    history = aligned(fitted, history, "history", ["demand", *structure.columns, *measured])
     check_readings(structure.screen, fitted, history, "history")
     if history["demand"].count() == 0 and history.index[0] > following_times(structure, fitted.index, 1)[0]:
         raise InputError("The history has no reading of demand. Give recent meter data.")
@@ -211,23 +212,23 @@ def merged(known: pd.DataFrame, newer: pd.DataFrame, role: str) -> pd.DataFrame:
     return joined(known, newer[newer.index >= known.index[0]], role)
 
 
-def known_data(fitted: pd.DataFrame, history: Any = None, future: Any = None) -> pd.DataFrame:
+def known_data(fit: Fitted, history: Any = None, future: Any = None) -> pd.DataFrame:
     """The fitted data, a later history and what is known of the future, as one table."""
+    fitted, readings = fit.data.copy(), ["demand", *fit.structure.screen.measured]
     known, history = fitted, as_pandas(history)
     if future is not None:
         future = future.to_frame("price") if isinstance(future, pd.Series) else future
-        known = joined(known, aligned(fitted, future, "future", strict=True).assign(demand=np.nan), "future")
+        known = joined(known, aligned(fitted, future, "future", strict=True).assign(**dict.fromkeys(readings, np.nan)), "future")
     if history is None:
         return known
     if isinstance(history, pd.DataFrame) and "demand" not in history:
         raise InputError("The history has no demand column. Give recent meter data.")
     history = aligned(fitted, history, "history", strict=True)
     # A history that ends inside the fitted data asks what was known back then.
-    known = joined(
-        known.assign(demand=known["demand"].where(known.index < history.index[0])), history, "history"
-    )
+    earlier = {name: known[name].where(known.index < history.index[0]) for name in readings}
+    known = joined(known.assign(**earlier), history, "history")
     # If the history does not join the fitted data, the filter starts afresh with it.
-    gaps = known.drop(columns="demand").isna().any(axis="columns") & (known.index < history.index[0])
+    gaps = known.drop(columns=readings).isna().any(axis="columns") & (known.index < history.index[0])
     return known[~gaps[::-1].cummax()[::-1]]
 
 

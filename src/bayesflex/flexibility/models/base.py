@@ -330,7 +330,9 @@ class DemandModel(ABC):
 
     def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         metered = frame.iloc[metered_rows(frame)]
-        baseline = BaselineTerms.learn(metered, checked_holidays(self.holidays), bool(self.adaptive))
+        baseline = BaselineTerms.learn(
+            metered.drop(columns=list(self._measured)), checked_holidays(self.holidays), bool(self.adaptive)
+        )
         scale, prices = DemandScale.learn(frame, self.demand_range, self.idle, self.screen), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
@@ -350,8 +352,13 @@ class DemandModel(ABC):
         return structure
 
     @property
+    def _measured(self) -> tuple[str, ...]:
+        """The columns that the model takes as readings, besides demand."""
+        return ()
+
+    @property
     def _screen(self) -> Screen:
-        return Screen(self.screen, self.exclude, self.price_range)
+        return Screen(self.screen, self.exclude, self.price_range, self._measured)
 
     def _fitted_frame(self, data: pd.DataFrame) -> pd.DataFrame:
         return self._sound(self._readings(data))
@@ -360,7 +367,7 @@ class DemandModel(ABC):
         return self._screen.fittable(readings, self._needs_price)
 
     def _readings(self, data: pd.DataFrame) -> pd.DataFrame:
-        return columns_in_use(data, self.covariates, self._needs_price)
+        return columns_in_use(data, self.covariates, self._needs_price, self._measured)
 
 
 @storable("Baseline")

@@ -13,29 +13,34 @@ from bayesflex.flexibility.components.structure import metered_rows
 _ANNOUNCED_HOURS = 48
 
 
-def columns_in_use(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool) -> pd.DataFrame:
-    """The columns in use, from the first reading to the last, and then any prices just announced."""
+def columns_in_use(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str] = ()) -> pd.DataFrame:
+    """The columns in use, from the first reading to the last, and then any prices just announced.
+
+    Those that are `measured` may have gaps.
+    """
     data = as_pandas(data)
     frame = regular_frame(
-        _chosen_columns(data, covariates, needs_price) if isinstance(data, pd.DataFrame) else data
+        _chosen_columns(data, covariates, needs_price, measured) if isinstance(data, pd.DataFrame) else data
     )
-    check_fittable(frame, needs_price)
+    check_fittable(frame.drop(columns=list(measured)), needs_price)
     frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
     metered = metered_rows(frame)
     # A column that never changes can explain nothing.
-    constant = [name for name in frame if name not in ROLES and frame[name].iloc[metered].nunique() == 1]
+    constant = [name for name in frame if name not in (*ROLES, *measured) and frame[name].iloc[metered].nunique() == 1]
     if constant and covariates:
         warn(f"The covariate {listing(constant)} never changes, so it is left out. Give more data.")
     frame = frame.drop(columns=constant)
     later = frame.iloc[metered.stop : metered.stop + round(_ANNOUNCED_HOURS / step_hours(frame.index))]
-    complete = later.drop(columns="demand").notna().all(axis=1).cummin()
+    complete = later.drop(columns=["demand", *measured]).notna().all(axis=1).cummin()
     return frame.iloc[: metered.stop + int(complete.sum())]
 
 
-def _chosen_columns(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool) -> pd.DataFrame:
+def _chosen_columns(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str]) -> pd.DataFrame:
+    if absent := [name for name in measured if name not in data]:
+        raise InputError(f"The data has no column {absent[0]!r}. Name one of its columns: {listing(data)}.")
     if covariates is None:
         wanted = list(data.select_dtypes(["number", "bool"]))
-        if texts := [n for n, c in data.items() if n not in (*wanted, *ROLES) and _holds_numbers(c)]:
+        if texts := [n for n, c in data.items() if n not in (*wanted, *ROLES, *measured) and _holds_numbers(c)]:
             warn(
                 f"The column {listing(texts)} holds numbers as text or objects, so it is no covariate. "
                 "Convert it with astype(float), or drop it."
@@ -45,7 +50,7 @@ def _chosen_columns(data: pd.DataFrame, covariates: Sequence[str] | None, needs_
         raise InputError(f"The data has no covariate column {unknown[0]!r}. Its other columns are: {others}.")
     else:
         wanted = list(covariates)
-    keep = data.columns.isin([*ROLES, *wanted]) & (needs_price | (data.columns != "price"))
+    keep = data.columns.isin([*ROLES, *wanted, *measured]) & (needs_price | (data.columns != "price"))
     return data.loc[:, keep]
 
 

@@ -27,11 +27,15 @@ _FEWEST_READINGS = 24
 @storable("screen")
 @dataclass(frozen=True)
 class Screen:
-    """The default lets everything through. Prices within `price_range`, which a user gave, are no spikes."""
+    """The default lets everything through. Prices within `price_range`, which a user gave, are no spikes.
+
+    The columns in `measured` are readings besides demand, which may have gaps.
+    """
 
     automatic: bool = False
     exclude: Periods = ()
     price_range: tuple[float, float] | None = None
+    measured: tuple[str, ...] = ()
 
     def faults(self, frame: pd.DataFrame) -> pd.Series:
         """The reason, by time, for each reading that is left out."""
@@ -62,7 +66,7 @@ class Screen:
         for name, column in zip(frame, table.T, strict=True):
             if name == "demand":
                 column[frame.index.isin(faults.index)] = np.nan
-            elif self.automatic and past >= _FEWEST_READINGS:
+            elif self.automatic and past >= _FEWEST_READINGS and name not in self.measured:
                 cut = tamed(column[:past], step_hours(frame.index))
                 if name == "price" and self.price_range:
                     stated = column[:past].clip(*self.price_range)
@@ -77,7 +81,7 @@ class Screen:
         faults = self.faults(frame)
         sound = self.sound(frame, faults)
         try:
-            check_fittable(sound, needs_price)
+            check_fittable(sound.drop(columns=list(self.measured)), needs_price)
         except InputError as error:
             mend = "Exclude less" if (faults == EXCLUDED).any() else "Fit with screen=False (--no-screen)"
             raise InputError(

@@ -160,7 +160,7 @@ def command(
         "cleared": (cleared, spot_column),
     }
     prices, currency = market.read_market(files, zone, reading, currency)
-    delivery = delivery_intervals(known_data(fit.data, history, future), day, BidOptions(tz=market_tz))
+    delivery = delivery_intervals(known_data(fit.record, history, future), day, BidOptions(tz=market_tz))
     export = export.for_day(delivery, currency)
     if export.contracts:
         options["rules"] = with_gate(export.rules, export.contracts, delivery[0].date())

@@ -11,10 +11,13 @@ from bayesflex.flexibility.components.baseline import at_most, coefficients, pos
 from bayesflex.flexibility.components.price_component import PriceComponent
 from bayesflex.flexibility.components.scale import DemandScale
 from bayesflex.flexibility.models.planning import equations
+from bayesflex.flexibility.models.planning.gauge import Gauge
 from bayesflex.flexibility.models.planning.windows import Windows, reach
+from bayesflex.inference.convergence import left_at_prior
 from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.storage import storable
-from bayesflex.statespace.model import State, Sweep, SweepData
+from bayesflex.statespace.arguments import Draws
+from bayesflex.statespace.model import Output, State, Sweep, SweepData
 from bayesflex.statespace.symbolic.expr import Expr
 
 _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
@@ -23,6 +26,7 @@ _PRESENCE = (0.6, 0.4, 0.25)
 # A store with inertia sees each price blended with those this near.
 _NEARBY_HOURS = 1
 _PROFILES = ("up_profile", "down_profile")
+_MEANINGS = {"C": "the capacity C", "power_up": "the power up", "power_down": "the power down"}
 
 
 @storable("planning response")
@@ -36,6 +40,7 @@ class PlanningComponent(PriceComponent):
     floor: float | None
     ceiling: float | None
     presence: bool
+    gauge: Gauge | None = None
 
     @property
     def uses_price(self) -> bool:
@@ -55,6 +60,12 @@ class PlanningComponent(PriceComponent):
 
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
         return equations.store(baseline, self._limits, self.net_meter)
+
+    def outputs(self) -> list[Output]:
+        return [self.gauge.output()] if self.gauge else []
+
+    def readings(self, frame: pd.DataFrame) -> dict[str, np.ndarray]:
+        return self.gauge.readings(frame) if self.gauge else {}
 
     def sweep(self) -> Sweep:
         return equations.plan(self._limits, self.presence, self.look_ahead == 0)
@@ -83,6 +94,7 @@ class PlanningComponent(PriceComponent):
         }
         if self.look_ahead != 0:
             parameters["inertia"] = Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE)
+        parameters |= self.gauge.parameters() if self.gauge else {}
         labels = list(self._waves(np.zeros(1)))
         return parameters | {name: coefficients(f"{name}_term", labels) for name in _PROFILES * self.presence}
 
@@ -141,6 +153,29 @@ class PlanningComponent(PriceComponent):
         return [
             *("C", "hours_to_fill", "power_up", "power_down", "Delta", "k", "efficiency"),
             *("standing_loss", "wear", "target_charge", "daily_reset", "departure_sd", "sigma_x"),
+        ]
+
+    def memory_hours(self, draws: Draws, scale: DemandScale) -> float:
+        hours = draws["C"] / np.minimum(draws["power_up"], draws["power_down"])
+        return 168 if np.median(hours) > 24 else 48
+
+    def notes(self, draws: Draws) -> list[str]:
+        known = {None: "day-ahead prices", 0: "the present price and the last day's"}.get(
+            self.look_ahead, f"the prices of the next {self.look_ahead or 0:g} hours"
+        )
+        notes = [
+            f"The site is modelled as a store that plans with {known}. Delta is its whole swing in power over "
+            "the range of demand, and k says how sharply it switches. It has no curves f and g."
+        ]
+        if not self.net_meter:
+            notes.append("The meter sees only the charging, so power_down is known from the pauses alone.")
+        return notes
+
+    def problems(self, posterior: Any, prior: Any) -> list[str]:
+        return [
+            f"The data says little about {_MEANINGS[name]}: its band is nearly as wide as its prior's. "
+            "More data, or a prior from the nameplate, would help."
+            for name in left_at_prior(posterior, prior, list(_MEANINGS))
         ]
 
 
