@@ -20,8 +20,8 @@ from .flexibility.models.base import Baseline as Baseline
 from .flexibility.models.custom import ResponseModel as ResponseModel
 from .flexibility.models.linear.model import LinearFlexibility as LinearFlexibility
 from .flexibility.models.nonlinear.model import NonlinearFlexibility as NonlinearFlexibility
-from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
 from .flexibility.models.nonlinear.storage_site import StorageSite as StorageSite
+from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
 from .greybox.fit import GreyBoxFit as GreyBoxFit
 from .greybox.model import GreyBox as GreyBox
 from .greybox.trajectories import Trajectories as Trajectories
@@ -32,7 +32,7 @@ from .inference.scores import compare_forecasts as compare_forecasts
 from .inference.verdicts import Diagnosis as Diagnosis
 from .loading import load as load
 from .markets import offers as offers
-from .markets.backtest import backtest_bids as backtest_bids
+from .markets.day_ahead.backtest import backtest_bids as backtest_bids
 from .markets.offers import Asset as Asset
 from .reporting.report import write_report as write_report
 

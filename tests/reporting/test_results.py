@@ -14,7 +14,7 @@ from bayesflex import markets
 from bayesflex.control import PriceDesign, grid
 from bayesflex.greybox.trajectories import from_paths
 from bayesflex.inference.verdicts import Verdict
-from bayesflex.markets.comparison import Market
+from bayesflex.markets.day_ahead.comparison import Market
 from bayesflex.reporting.check_plots import prior_plot, shortlist
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bayesflex.markets.bidding import DayAheadBid
+    from bayesflex.markets.day_ahead.bidding import DayAheadBid
     from bayesflex.markets.offers import Flexibility
 
 _OPEN_FITS = 64
@@ -226,7 +226,7 @@ class Fleet(Mapping[str, Fit]):
         DayAheadBid
             For the total.
         """
-        from bayesflex.markets.bidding import bid_day_ahead
+        from bayesflex.markets.day_ahead.bidding import bid_day_ahead
 
         if "history" in options or options.get("correct"):
             raise InputError("A fleet's bid takes neither history nor correct. Update the fits first.")

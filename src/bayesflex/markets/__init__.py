@@ -1,16 +1,16 @@
 """Bids, offers and settlement."""
 
-from bayesflex.markets.backtest import backtest_bids
-from bayesflex.markets.bidding import DayAheadBid, bid_day_ahead
-from bayesflex.markets.comparison import BidBacktest
-from bayesflex.markets.exclusive import Exclusive
-from bayesflex.markets.export import nordpool_request, order_table
-from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder
-from bayesflex.markets.rules import MarketRules
-from bayesflex.markets.scenarios import price_scenarios
-from bayesflex.markets.settings import BidOptions
+from bayesflex.markets.day_ahead.backtest import backtest_bids
+from bayesflex.markets.day_ahead.bidding import DayAheadBid, bid_day_ahead
+from bayesflex.markets.day_ahead.comparison import BidBacktest
+from bayesflex.markets.day_ahead.exclusive import Exclusive
+from bayesflex.markets.day_ahead.export import nordpool_request, order_table
+from bayesflex.markets.day_ahead.orders import CurveOrder, ExclusiveGroup, FlexiOrder
+from bayesflex.markets.day_ahead.rules import MarketRules
+from bayesflex.markets.day_ahead.scenarios import price_scenarios
+from bayesflex.markets.day_ahead.settings import BidOptions
+from bayesflex.markets.day_ahead.strategies import Flexi
 from bayesflex.markets.settlement import Settlement
-from bayesflex.markets.strategies import Flexi
 from bayesflex.markets.volume import VolumeBid, bid_volume
 
 __all__ = [

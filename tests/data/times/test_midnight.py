@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bayesflex as bf
-from bayesflex.markets.auction import Wanted, numbered_auction
+from bayesflex.markets.day_ahead.auction import Wanted, numbered_auction
 from bayesflex.markets.offers.dynamics.slots import as_time
 
 CHILE, CUBA = "America/Santiago", "America/Havana"

@@ -83,8 +83,8 @@ def command(
     from bayesflex.cli.commands.bid.results import day_ahead_result, volume_result
     from bayesflex.flexibility.forecasting.timeline import known_data
     from bayesflex.markets import BidOptions, bid_day_ahead, bid_volume
-    from bayesflex.markets.bidding import delivery_intervals
-    from bayesflex.markets.rules import with_gate
+    from bayesflex.markets.day_ahead.bidding import delivery_intervals
+    from bayesflex.markets.day_ahead.rules import with_gate
 
     market_files = (spot, imbalance, scenarios, cleared, committed, auction)
     protect_all(

@@ -13,10 +13,10 @@ from bayesflex.data.atomic import write_text
 from bayesflex.data.writer import write_table
 from bayesflex.errors import InputError
 from bayesflex.markets import MarketRules, nordpool_request
-from bayesflex.markets.auction import Auction, Wanted, numbered_auction, read_auction
-from bayesflex.markets.export import check_currency, check_limits, exchange_day, order_rows
-from bayesflex.markets.orders import Order
-from bayesflex.markets.rules import with_limits
+from bayesflex.markets.day_ahead.auction import Auction, Wanted, numbered_auction, read_auction
+from bayesflex.markets.day_ahead.export import check_currency, check_limits, exchange_day, order_rows
+from bayesflex.markets.day_ahead.orders import Order
+from bayesflex.markets.day_ahead.rules import with_limits
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from bayesflex.cli.commands.bid.export import Export
 from bayesflex.data.writer import write_table
 from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.markets import CurveOrder, DayAheadBid, ExclusiveGroup, FlexiOrder, VolumeBid
-from bayesflex.markets.orders import Order
+from bayesflex.markets.day_ahead.orders import Order
 from bayesflex.markets.prices import complete
 
 Result = tuple[str, dict[str, Any]]

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from bayesflex.errors import warn
-from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.day_ahead.rules import MarketRules
 
 
 def unit_advice(rules: MarketRules) -> str:

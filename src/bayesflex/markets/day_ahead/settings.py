@@ -9,11 +9,11 @@ import pandas as pd
 
 from bayesflex.control.tracking import CAUTION
 from bayesflex.errors import InputError
-from bayesflex.markets.day import Strategy
+from bayesflex.markets.day_ahead.day import Strategy
+from bayesflex.markets.day_ahead.rules import MarketRules
+from bayesflex.markets.day_ahead.strategies import named_strategy
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.rules import MarketRules
 from bayesflex.markets.settlement import Settlement
-from bayesflex.markets.strategies import named_strategy
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bayesflex.errors import InputError, warn
 from bayesflex.inference.display import Shown, draw
+from bayesflex.markets.day_ahead.rules import MarketRules
 from bayesflex.markets.prices import complete
-from bayesflex.markets.rules import MarketRules
 from bayesflex.markets.units import megawatts
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ from bayesflex.data.frames import step_hours
 from bayesflex.data.wording import period
 from bayesflex.errors import InputError
 from bayesflex.inference.display import Card
-from bayesflex.markets.orders.base import Order, check_volumes, on_ticks
-from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.day_ahead.orders.base import Order, check_volumes, on_ticks
+from bayesflex.markets.day_ahead.rules import MarketRules
 from bayesflex.markets.units import megawatts
 
 

@@ -10,11 +10,18 @@ import pandas as pd
 from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError, warn
-from bayesflex.markets.auction import Auction, Records, Wanted, check_minutes, numbered_auction, read_auction
-from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder, Order
-from bayesflex.markets.price_limits import unit_advice
+from bayesflex.markets.day_ahead.auction import (
+    Auction,
+    Records,
+    Wanted,
+    check_minutes,
+    numbered_auction,
+    read_auction,
+)
+from bayesflex.markets.day_ahead.orders import CurveOrder, ExclusiveGroup, FlexiOrder, Order
+from bayesflex.markets.day_ahead.price_limits import unit_advice
+from bayesflex.markets.day_ahead.rules import MarketRules, with_limits
 from bayesflex.markets.prices import complete
-from bayesflex.markets.rules import MarketRules, with_limits
 from bayesflex.markets.units import megawatts
 
 _DIGITS = 9  # enough for any tick, and few enough to drop the binary residue of multiplying by one

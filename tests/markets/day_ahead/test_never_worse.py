@@ -7,7 +7,7 @@ from stand_in_sites import DAY, StandIn, scenarios, spells
 
 import bayesflex as bf
 from bayesflex.markets import MarketRules, Settlement, bid_day_ahead, nordpool_request, order_table
-from bayesflex.markets.strain import strained
+from bayesflex.markets.day_ahead.strain import strained
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
 FLAT = pd.DataFrame({"only": 50.0}, DAY)

@@ -4,9 +4,9 @@ Volumes are mean power in the order's `unit`, and buying is positive. Prices are
 `currency`, which is empty if none was named. The site is taken to be too small to move the price.
 """
 
-from bayesflex.markets.orders.base import Order
-from bayesflex.markets.orders.curves import CurveOrder
-from bayesflex.markets.orders.flexi import FlexiOrder
-from bayesflex.markets.orders.group import ExclusiveGroup
+from bayesflex.markets.day_ahead.orders.base import Order
+from bayesflex.markets.day_ahead.orders.curves import CurveOrder
+from bayesflex.markets.day_ahead.orders.flexi import FlexiOrder
+from bayesflex.markets.day_ahead.orders.group import ExclusiveGroup
 
 __all__ = ["CurveOrder", "ExclusiveGroup", "FlexiOrder", "Order"]

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.optimize import isotonic_regression
 
 from bayesflex.errors import InputError
-from bayesflex.markets.baseline import BuyBaseline, baseline_volume
-from bayesflex.markets.day import ITEMS, BiddingDay, Plan, Strategy
-from bayesflex.markets.exclusive import Exclusive
-from bayesflex.markets.orders import CurveOrder, FlexiOrder, Order
+from bayesflex.markets.day_ahead.baseline import BuyBaseline, baseline_volume
+from bayesflex.markets.day_ahead.day import ITEMS, BiddingDay, Plan, Strategy
+from bayesflex.markets.day_ahead.exclusive import Exclusive
+from bayesflex.markets.day_ahead.orders import CurveOrder, FlexiOrder, Order
 from bayesflex.markets.risk import Risk
 
 _KAPPA_GRID = np.linspace(0, 1, 11)

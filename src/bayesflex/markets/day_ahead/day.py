@@ -12,9 +12,9 @@ from bayesflex.control.horizon import Horizon
 from bayesflex.control.predictor import Prediction, Predictor
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_length
-from bayesflex.markets.orders import Order
+from bayesflex.markets.day_ahead.orders import Order
+from bayesflex.markets.day_ahead.scenarios import CARRY_HOURS, slot_of_day
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.scenarios import CARRY_HOURS, slot_of_day
 from bayesflex.markets.units import megawatts
 
 ITEMS = ("energy", "imbalance", "store")

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from bayesflex.errors import BayesflexWarning, InputError
-from bayesflex.markets.export import nordpool_request, order_table
-from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder
-from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.day_ahead.export import nordpool_request, order_table
+from bayesflex.markets.day_ahead.orders import CurveOrder, ExclusiveGroup, FlexiOrder
+from bayesflex.markets.day_ahead.rules import MarketRules
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ids:bayesflex.BayesflexWarning")
 WHO = {"portfolio": "Pumps", "area": "DK1"}

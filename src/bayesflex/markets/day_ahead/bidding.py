@@ -20,20 +20,20 @@ from bayesflex.data.wording import duration
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.inference.display import Card, Shown, draw
-from bayesflex.markets.baseline import BuyBaseline
-from bayesflex.markets.day import ITEMS, BiddingDay, Plan
-from bayesflex.markets.exclusive import Exclusive
-from bayesflex.markets.orders import ExclusiveGroup, Order
-from bayesflex.markets.price_limits import warn_if_past_limits
+from bayesflex.markets.day_ahead.baseline import BuyBaseline
+from bayesflex.markets.day_ahead.day import ITEMS, BiddingDay, Plan
+from bayesflex.markets.day_ahead.exclusive import Exclusive
+from bayesflex.markets.day_ahead.orders import ExclusiveGroup, Order
+from bayesflex.markets.day_ahead.price_limits import warn_if_past_limits
+from bayesflex.markets.day_ahead.rules import as_date, exchange_time, intervals, local_time
+from bayesflex.markets.day_ahead.scenarios import price_scenarios
+from bayesflex.markets.day_ahead.settings import BidOptions
+from bayesflex.markets.day_ahead.strategies import named_strategy
+from bayesflex.markets.day_ahead.unused import unused_prices, unused_tables
 from bayesflex.markets.prices import RECENT, complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.rules import as_date, exchange_time, intervals, local_time
-from bayesflex.markets.scenarios import price_scenarios
-from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
-from bayesflex.markets.strategies import named_strategy
 from bayesflex.markets.units import stated_currency, warn_of_other_scale, warn_of_units
-from bayesflex.markets.unused import unused_prices, unused_tables
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesflex.data.frames import in_zone
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError, warn
-from bayesflex.markets.auction import Auction, Records, Wanted, read_auction
+from bayesflex.markets.day_ahead.auction import Auction, Records, Wanted, read_auction
 
 _LATEST_GATE = 22
 

@@ -7,8 +7,8 @@ from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
 from bayesflex.errors import InputError
 from bayesflex.inference.sizes import MAX_DAYS, require_at_most, require_paths
+from bayesflex.markets.day_ahead.rules import intervals, local_time
 from bayesflex.markets.prices import on_intervals, price_series
-from bayesflex.markets.rules import intervals, local_time
 
 _FEWEST_DAYS = 4
 _HALF_LIFE_DAYS = 7.0

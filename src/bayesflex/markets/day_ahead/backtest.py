@@ -13,19 +13,19 @@ from bayesflex.data.wording import listing, moment
 from bayesflex.errors import InputError, warn
 from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.inference.sizes import MAX_DAYS, require_at_most
-from bayesflex.markets.bidding import DayAheadBid, make_bid, market_step
-from bayesflex.markets.comparison import (
+from bayesflex.markets.day_ahead.bidding import DayAheadBid, make_bid, market_step
+from bayesflex.markets.day_ahead.comparison import (
     BidBacktest,
     Market,
     day_type_profile,
     estimated_references,
     run_references,
 )
-from bayesflex.markets.metering import FleetPlant, by_site, fleet_twin, meter
-from bayesflex.markets.price_limits import warn_if_past_limits
+from bayesflex.markets.day_ahead.metering import FleetPlant, by_site, fleet_twin, meter
+from bayesflex.markets.day_ahead.price_limits import warn_if_past_limits
+from bayesflex.markets.day_ahead.rules import intervals, local_time
+from bayesflex.markets.day_ahead.settings import BidOptions
 from bayesflex.markets.prices import complete, price_series
-from bayesflex.markets.rules import intervals, local_time
-from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
 from bayesflex.markets.units import megawatts, stated_currency, warn_of_units
 from bayesflex.plants import Plant

@@ -12,11 +12,11 @@ from bayesflex.control.translation import Translation
 from bayesflex.data.frames import step_hours, usual_step
 from bayesflex.data.wording import period
 from bayesflex.inference.display import draw, html_card
-from bayesflex.markets.metering import meter
+from bayesflex.markets.day_ahead.metering import meter
+from bayesflex.markets.day_ahead.rules import intervals
+from bayesflex.markets.day_ahead.scenarios import slot_of_day
+from bayesflex.markets.day_ahead.settings import BidOptions
 from bayesflex.markets.prices import RECENT, complete, on_intervals
-from bayesflex.markets.rules import intervals
-from bayesflex.markets.scenarios import slot_of_day
-from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices, Settlement
 from bayesflex.markets.units import megawatts
 from bayesflex.plants import Plant

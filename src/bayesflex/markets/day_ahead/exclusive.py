@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from bayesflex.errors import InputError
-from bayesflex.markets.baseline import baseline_volume
-from bayesflex.markets.day import BiddingDay, Plan, Responses, only_buying
-from bayesflex.markets.orders import ExclusiveGroup
+from bayesflex.markets.day_ahead.baseline import baseline_volume
+from bayesflex.markets.day_ahead.day import BiddingDay, Plan, Responses, only_buying
+from bayesflex.markets.day_ahead.orders import ExclusiveGroup
+from bayesflex.markets.day_ahead.strain import strained
 from bayesflex.markets.risk import Risk
-from bayesflex.markets.strain import strained
 
 _SEARCH_WEIGHTS = (0, 0.3, 0.7, 1)
 _SEARCH_DRAWS = 8

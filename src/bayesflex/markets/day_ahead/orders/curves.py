@@ -8,8 +8,8 @@ import pandas as pd
 from bayesflex.data.wording import period
 from bayesflex.errors import InputError
 from bayesflex.inference.display import Card
-from bayesflex.markets.orders.base import Order, check_volumes, on_ticks
-from bayesflex.markets.rules import MarketRules
+from bayesflex.markets.day_ahead.orders.base import Order, check_volumes, on_ticks
+from bayesflex.markets.day_ahead.rules import MarketRules
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from bayesflex.inference.result import by_sample_and_time
-from bayesflex.markets.day import BiddingDay, Plan, only_buying
-from bayesflex.markets.orders import CurveOrder
+from bayesflex.markets.day_ahead.day import BiddingDay, Plan, only_buying
+from bayesflex.markets.day_ahead.orders import CurveOrder
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.volume import bid_volume
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesflex.markets.day import BiddingDay, Responses
+from bayesflex.markets.day_ahead.day import BiddingDay, Responses
 
 _SIMPSON = np.array([1, 4, 1]) / 6
 

@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from bayesflex.errors import BayesflexWarning, InputError
-from bayesflex.markets.orders import CurveOrder, ExclusiveGroup, FlexiOrder
+from bayesflex.markets.day_ahead.orders import CurveOrder, ExclusiveGroup, FlexiOrder
+from bayesflex.markets.day_ahead.rules import MarketRules
 from bayesflex.markets.prices import complete, on_intervals
-from bayesflex.markets.rules import MarketRules
 from bayesflex.markets.settlement import Settlement
 
 HOURS = pd.date_range("2025-01-06", periods=4, freq="h", tz="Europe/Copenhagen")

@@ -5,10 +5,10 @@ import pandas as pd
 from bayesflex.control.horizon import Horizon
 from bayesflex.data.frames import usual_step
 from bayesflex.data.wording import moment
-from bayesflex.markets.day import BiddingDay
+from bayesflex.markets.day_ahead.day import BiddingDay
+from bayesflex.markets.day_ahead.rules import intervals, local_time
+from bayesflex.markets.day_ahead.settings import BidOptions
 from bayesflex.markets.prices import RECENT, on_intervals
-from bayesflex.markets.rules import intervals, local_time
-from bayesflex.markets.settings import BidOptions
 from bayesflex.markets.settlement import Prices
 
 

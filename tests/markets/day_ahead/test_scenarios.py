@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from bayesflex.errors import InputError
-from bayesflex.markets.scenarios import price_scenarios
+from bayesflex.markets.day_ahead.scenarios import price_scenarios
 from bayesflex.plants import simulated_prices
 
 INDEX = pd.date_range("2025-02-01", "2025-11-01", freq="h", tz="Europe/Copenhagen")

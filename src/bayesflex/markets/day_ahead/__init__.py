@@ -1,0 +1,1 @@
+"""Orders for the day-ahead auction: choosing, exporting and backtesting them."""
