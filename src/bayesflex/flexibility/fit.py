@@ -248,7 +248,9 @@ class Fit(FlexibilityMethods, FitChecks):
         """
         fit, model = self.record, self.record.structure.equations
         if not fit.structure.has_store:
-            raise InputError("Only a store has a state of charge. Fit PlanningFlexibility or NonlinearFlexibility.")
+            raise InputError(
+                "Only a store has a state of charge. Fit PlanningFlexibility or NonlinearFlexibility."
+            )
         require_paths(draws, len(fit.time))
         moments = state_moments(model, fit.series, fit.some_draws(draws), kind)
         mean, deviation = (moment[model.state_names.index(CHARGE)] for moment in moments)

@@ -178,7 +178,9 @@ class Series:
         step = self.step[rows] if isinstance(self.step, np.ndarray) else self.step
         designs = {name: _cut(blocks, rows) for name, blocks in self.designs.items()}
         sweep = None if self.sweep is None else self.sweep[rows]
-        return Series(step, _cut(self.readings, rows), _cut(self.inputs, rows), designs, self.constants, sweep)
+        return Series(
+            step, _cut(self.readings, rows), _cut(self.inputs, rows), designs, self.constants, sweep
+        )
 
     def with_design(self, name: str, coefficients: str, matrix: np.ndarray) -> "Series":
         return replace(self, designs={**self.designs, name: {coefficients: matrix}})

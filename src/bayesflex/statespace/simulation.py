@@ -69,8 +69,12 @@ def simulate(
     inputs = {name: values for name, values in (inputs or {}).items() if name not in to_sweep}
     own = [name for name in model.inputs if name in series.designs and name not in inputs]
     layout = Layout(model, (*inputs, *own, *model.swept), np.ndim(series.step) == 0)
-    varying = np.zeros((len(layout.varying) + (0 if noise is None else len(noise)), len(series), start.shape[1]))
-    given, designed, computed, shocks = np.split(varying, np.cumsum([len(inputs), len(own), len(model.swept)]))
+    varying = np.zeros(
+        (len(layout.varying) + (0 if noise is None else len(noise)), len(series), start.shape[1])
+    )
+    given, designed, computed, shocks = np.split(
+        varying, np.cumsum([len(inputs), len(own), len(model.swept)])
+    )
     for values, replacement in zip(given, inputs.values(), strict=True):
         values[:] = replacement
     add_products(designed, own, series.designs, draws)

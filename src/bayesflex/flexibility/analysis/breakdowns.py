@@ -29,7 +29,9 @@ def shifting_and_shedding(fit: Fitted, reported: Draws, prob: float) -> pd.DataF
     values, demand = smoothed_values(fit, draws), model.outputs[0].value
     unmoved = dict(model.derived)["baseline"]
     # A store that plans has no Δ in its equations, and sheds nothing.
-    without_store = substitute([demand], {symbol("Delta"): ZERO})[0] if "Delta" in model.parameters else unmoved
+    without_store = (
+        substitute([demand], {symbol("Delta"): ZERO})[0] if "Delta" in model.parameters else unmoved
+    )
     both, lasting, baseline = evaluate([demand, without_store, unmoved], values)
     rows = {}
     for name, fall in (("shifted", lasting - both), ("shed", baseline - lasting)):

@@ -95,10 +95,15 @@ class ModelStructure:
         if self.robust:
             meter = replace(meter, jump=symbol("jump"))
             used.append(symbol("jump"))
-        names = {node.label for node in used} - {WARPED.label, *(n for s in states for n in (s.name, *s.shocks))}
+        names = {node.label for node in used} - {
+            WARPED.label,
+            *(n for s in states for n in (s.name, *s.shocks)),
+        }
         inputs = tuple(sorted(name for name in names if name in _INPUTS or name.endswith(" weight")))
         parameters = tuple(sorted(names - {*inputs, STEP.label}))
-        model = StateSpace(tuple(states), (meter, *others), parameters, inputs, (("baseline", baseline),), self.substeps)
+        model = StateSpace(
+            tuple(states), (meter, *others), parameters, inputs, (("baseline", baseline),), self.substeps
+        )
         return model.with_sweep(self.response.sweep())
 
     def series(self, frame: pd.DataFrame, rows: slice = slice(None), *, signal: bool = True) -> Series:

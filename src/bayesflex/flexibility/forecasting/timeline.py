@@ -218,7 +218,11 @@ def known_data(fit: Fitted, history: Any = None, future: Any = None) -> pd.DataF
     known, history = fitted, as_pandas(history)
     if future is not None:
         future = future.to_frame("price") if isinstance(future, pd.Series) else future
-        known = joined(known, aligned(fitted, future, "future", strict=True).assign(**dict.fromkeys(readings, np.nan)), "future")
+        known = joined(
+            known,
+            aligned(fitted, future, "future", strict=True).assign(**dict.fromkeys(readings, np.nan)),
+            "future",
+        )
     if history is None:
         return known
     if isinstance(history, pd.DataFrame) and "demand" not in history:

@@ -13,7 +13,9 @@ from bayesflex.flexibility.components.structure import metered_rows
 _ANNOUNCED_HOURS = 48
 
 
-def columns_in_use(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str] = ()) -> pd.DataFrame:
+def columns_in_use(
+    data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str] = ()
+) -> pd.DataFrame:
     """The columns in use, from the first reading to the last, and then any prices just announced.
 
     Those that are `measured` may have gaps.
@@ -26,7 +28,9 @@ def columns_in_use(data: pd.DataFrame, covariates: Sequence[str] | None, needs_p
     frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
     metered = metered_rows(frame)
     # A column that never changes can explain nothing.
-    constant = [name for name in frame if name not in (*ROLES, *measured) and frame[name].iloc[metered].nunique() == 1]
+    constant = [
+        name for name in frame if name not in (*ROLES, *measured) and frame[name].iloc[metered].nunique() == 1
+    ]
     if constant and covariates:
         warn(f"The covariate {listing(constant)} never changes, so it is left out. Give more data.")
     frame = frame.drop(columns=constant)
@@ -35,12 +39,16 @@ def columns_in_use(data: pd.DataFrame, covariates: Sequence[str] | None, needs_p
     return frame.iloc[: metered.stop + int(complete.sum())]
 
 
-def _chosen_columns(data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str]) -> pd.DataFrame:
+def _chosen_columns(
+    data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str]
+) -> pd.DataFrame:
     if absent := [name for name in measured if name not in data]:
         raise InputError(f"The data has no column {absent[0]!r}. Name one of its columns: {listing(data)}.")
     if covariates is None:
         wanted = list(data.select_dtypes(["number", "bool"]))
-        if texts := [n for n, c in data.items() if n not in (*wanted, *ROLES, *measured) and _holds_numbers(c)]:
+        if texts := [
+            n for n, c in data.items() if n not in (*wanted, *ROLES, *measured) and _holds_numbers(c)
+        ]:
             warn(
                 f"The column {listing(texts)} holds numbers as text or objects, so it is no covariate. "
                 "Convert it with astype(float), or drop it."

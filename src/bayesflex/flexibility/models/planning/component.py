@@ -117,7 +117,8 @@ class PlanningComponent(PriceComponent):
     def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData:
         windows = Windows.of(times, self.look_ahead, self.step_hours)
         inputs = {
-            name: np.take_along_axis(price[..., None, :], positions, axis=-1).mean(axis=-1) / self.price_spread
+            name: np.take_along_axis(price[..., None, :], positions, axis=-1).mean(axis=-1)
+            / self.price_spread
             for name, positions in self._positions(price, windows).items()
         }
         inputs |= {"fresh": 1.0 * windows.fresh, "ends day": 1.0 * windows.ends_day}
@@ -135,7 +136,8 @@ class PlanningComponent(PriceComponent):
             positions["nearby price"] = windows.neighbours(max(1, round(_NEARBY_HOURS / self.step_hours)))
         positions |= {name: ranked[..., [rank]] for rank, name in enumerate(equations.QUANTILES)}
         return {
-            name: np.broadcast_to(each, (*ranked.shape[:-1], each.shape[-1])) for name, each in positions.items()
+            name: np.broadcast_to(each, (*ranked.shape[:-1], each.shape[-1]))
+            for name, each in positions.items()
         }
 
     def pull_back(self, price: np.ndarray, frame: pd.DataFrame, weights: dict[str, np.ndarray]) -> np.ndarray:

@@ -47,9 +47,15 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
     values = _values(softness)
 
     def intakes(price: Expr) -> list[Expr]:
-        buy, sell = (threshold * (1 / softness) for threshold in (price + _friction(price), price - _friction(price)))
+        buy, sell = (
+            threshold * (1 / softness) for threshold in (price + _friction(price), price - _friction(price))
+        )
         scaled = [value * (1 / softness) for value in values]
-        return [-most_out, *(most_in * _switch(v - buy) - most_out * _switch(sell - v) for v in scaled), most_in]
+        return [
+            -most_out,
+            *(most_in * _switch(v - buy) - most_out * _switch(sell - v) for v in scaled),
+            most_in,
+        ]
 
     carry = [symbol(f"later {node}") for node in range(VALUES + 2)]
     bound = maximum(symbol("fresh"), symbol("ends day") * symbol("daily_reset"))
@@ -59,7 +65,14 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
     actual = intakes(symbol("present price")) if real_time else expected
     planned, levels = ([a - b for a, b in zip(later, each, strict=True)] for each in (expected, actual))
     earlier = _discounted([_clipped(level * (1 / _KEPT), 0, 1) for level in planned], values)
-    inputs = ("price", "present price" if real_time else "nearby price", *QUANTILES, "fresh", "ends day", *PRESENCE * presence)
+    inputs = (
+        "price",
+        "present price" if real_time else "nearby price",
+        *QUANTILES,
+        "fresh",
+        "ends day",
+        *PRESENCE * presence,
+    )
     outputs = zip([*LEVELS, *INTAKES], [*levels, *actual], strict=True)
     return Sweep(tuple(outputs), tuple(zip(carry, earlier, strict=True)), inputs)
 
@@ -122,8 +135,12 @@ def _values(softness: Expr) -> list[Expr]:
     prices = [symbol(name) for name in QUANTILES]
     cheap, dear = prices[: VALUES // 2], prices[VALUES // 2 :]
     middle = (cheap[-1] + dear[0]) / 2
-    values = [minimum(p + _friction(p), middle) for p in cheap] + [maximum(p - _friction(p), middle) for p in dear]
-    return [value + float(side) * softness for value, side in zip(values, np.linspace(-1, 1, VALUES), strict=True)]
+    values = [minimum(p + _friction(p), middle) for p in cheap] + [
+        maximum(p - _friction(p), middle) for p in dear
+    ]
+    return [
+        value + float(side) * softness for value, side in zip(values, np.linspace(-1, 1, VALUES), strict=True)
+    ]
 
 
 def _discounted(levels: list[Expr], values: list[Expr]) -> list[Expr]:

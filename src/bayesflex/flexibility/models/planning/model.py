@@ -65,7 +65,11 @@ class PlanningFlexibility(DemandModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         hours = self.look_ahead
-        if isinstance(hours, Real) and not isinstance(hours, bool) and 1 <= float(hours) <= _LONGEST_LOOK_AHEAD:
+        if (
+            isinstance(hours, Real)
+            and not isinstance(hours, bool)
+            and 1 <= float(hours) <= _LONGEST_LOOK_AHEAD
+        ):
             object.__setattr__(self, "look_ahead", float(hours))
         elif not (hours is None or (isinstance(hours, str) and hours == "day-ahead")):
             raise InputError(
@@ -76,7 +80,9 @@ class PlanningFlexibility(DemandModel):
             raise InputError(f"meter must be 'net' or 'charging', not {self.meter!r}.")
         object.__setattr__(self, "presence", checked_switch("presence", self.presence))
         column = self.state_of_charge
-        if column is not None and (not isinstance(column, str) or column in (*ROLES, *(self.covariates or ()))):
+        if column is not None and (
+            not isinstance(column, str) or column in (*ROLES, *(self.covariates or ()))
+        ):
             raise InputError(
                 f"state_of_charge must name a column that has no other role, not {column!r}. "
                 "Give the name of the column with the measured charge."
@@ -89,7 +95,9 @@ class PlanningFlexibility(DemandModel):
     def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         structure = super()._structure(frame)
         # A store's cycle can make all of a day's shape, and then a free profile would take half of it.
-        return replace(structure, baseline=replace(structure.baseline, learned_size=not structure.baseline.given))
+        return replace(
+            structure, baseline=replace(structure.baseline, learned_size=not structure.baseline.given)
+        )
 
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PlanningComponent:
         assert structure.price_range

@@ -85,7 +85,9 @@ class Windows:
         ends = np.cumsum([len(span) for span in self.spans])
         back = np.arange(len(self.plan)) - np.flatnonzero(self.fresh)[self.plan]
         last, first = ends[self.plan, None] - 1, np.r_[0, ends][self.plan, None]
-        return np.concatenate(self.spans)[(last - back[:, None] + np.arange(-count, count + 1)).clip(first, last)]
+        return np.concatenate(self.spans)[
+            (last - back[:, None] + np.arange(-count, count + 1)).clip(first, last)
+        ]
 
     def quantiles(self, price: np.ndarray, count: int) -> np.ndarray:
         """(..., plan, count): the positions of evenly ranked prices, from each plan's cheapest to its dearest."""
