@@ -61,7 +61,7 @@ class Layout:
         designed = len(self.varying) - len(self.model.swept)
         add_products(inputs[:designed], self.varying[:designed], series.designs, draws)
         if self.model.sweep:
-            self.swept(series, draws, {}, gradient=False).outputs(inputs[designed:])
+            self.swept(series, draws, {}, gradient=False).write(inputs[designed:])
         return inputs
 
     def swept(self, series: Series, draws: Draws, inputs: Mapping[str, np.ndarray], gradient: bool) -> Swept:

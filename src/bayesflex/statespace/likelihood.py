@@ -26,6 +26,7 @@ def likelihood_kernel(layout: Layout, lanes: int, precision: Precision = DOUBLE)
         start=initial_gaussian(layout.model).flat(),
         following=step.after.flat(),
         summed=True,
+        by_row=bool(layout.model.sweep),
     )
     return Kernel(loop, lanes, gradient=True, precision=precision)
 
@@ -84,15 +85,13 @@ class Term:
         """Return the values, and add the gradients to `gradients`."""
         fixed, designed = np.repeat(self.fixed, points.shape[1], axis=1), len(self.rows.designs)
         fixed[self.free] = points[self.places]
-        shared, varying = self.rows.arguments(points, len(self.layout.varying), precision)
+        kernel = likelihood_kernel(self.layout, lanes, precision)
+        shared, varying = self.rows.arguments(points, kernel, precision)
         if self.sweep:
-            names = tuple(self.sweep.designs)
-            kernel = sweep_kernel(self.layout.model, names, lanes, True, precision)
-            swept = Swept(
-                kernel(fixed, *self.sweep_rows.arguments(points, len(names), precision)), self.sweep.serves
-            )
-            swept.outputs(varying[designed:])
-        run = likelihood_kernel(self.layout, lanes, precision)(fixed, shared, varying)
+            sweep = sweep_kernel(self.layout.model, tuple(self.sweep.designs), lanes, True, precision)
+            swept = Swept(sweep(fixed, *self.sweep_rows.arguments(points, sweep, precision)), self.sweep.serves)
+            swept.write(varying[designed:])
+        run = kernel(fixed, shared, varying)
         fixed_bar, varying_bar = run.pull_back()
         self.rows.add_gradients(varying_bar[:designed], gradients, precision)
         if self.sweep:
@@ -114,13 +113,13 @@ class Rows:
         self.places = [np.r_[tuple(slices[coefficients] for coefficients in blocks)] for blocks in designs]
         self._cast: dict[Precision, list[np.ndarray]] = {}
 
-    def arguments(self, points: np.ndarray, inputs: int, precision: Precision) -> tuple[np.ndarray, ...]:
-        """The shared columns, and room for so many varying inputs, with the designs' filled in."""
+    def arguments(self, points: np.ndarray, kernel: Kernel, precision: Precision) -> tuple[np.ndarray, ...]:
+        """The shared columns, and room for the kernel's varying inputs, with the designs' filled in."""
         if precision not in self._cast:
             data = [self.shared, *self.designs]
             self._cast[precision] = [np.ascontiguousarray(array, precision.dtype) for array in data]
         shared, *designs = self._cast[precision]
-        varying: np.ndarray = np.empty((inputs, len(shared), points.shape[1]), precision.dtype)
+        varying = kernel.empty(len(kernel.loop.varying), len(shared), points.shape[1])
         for values, design, places in zip(varying, designs, self.places, strict=False):
             np.matmul(design, points[places].astype(precision.dtype), out=values)
         return shared, varying

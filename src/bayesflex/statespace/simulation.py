@@ -79,7 +79,7 @@ def simulate(
         values[:] = replacement
     add_products(designed, own, series.designs, draws)
     if swept := model.sweep and layout.swept(series, draws, to_sweep, gradient):
-        swept.outputs(computed)
+        swept.write(computed)
     if noise is not None:
         shocks[:] = noise
     kernel = _simulation_kernel(layout, tuple(record), noise is not None, gradient)

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,7 @@ def sweep_kernel(
         carry=[node for node, _ in model.sweep.carry],
         start=[ZERO] * len(model.sweep.carry),
         following=[following for _, following in model.sweep.carry],
+        by_row=True,
     )
     return Kernel(loop, lanes, gradient=gradient, precision=precision)
 
@@ -43,15 +45,27 @@ class Swept:
     run: Run
     serves: np.ndarray
 
-    def outputs(self, out: np.ndarray | None = None) -> np.ndarray:
-        """(output, the model's rows, runs)."""
-        return np.take(self.run.outputs, self.serves, axis=1, out=out, mode="clip")
+    def write(self, out: np.ndarray) -> None:
+        """Fill `out` (output, the model's rows, runs)."""
+        for rows, own in self._stretches:
+            out[:, rows] = self.run.outputs[:, own]
 
     def pull_back(self, bars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From the gradient by `outputs` to those by the sweep's fixed and varying arguments."""
-        source = np.zeros(self.run.outputs.shape[1], dtype=np.intp)
-        source[self.serves] = np.arange(len(self.serves))
-        seeds, unused = np.take(bars, source, axis=1, mode="clip"), np.ones(len(source), dtype=bool)
+        """From the gradient by the outputs to those by the sweep's fixed and varying arguments."""
+        seeds = self.run.kernel.empty(*self.run.outputs.shape)
+        unused = np.ones(seeds.shape[1], dtype=bool)
         unused[self.serves] = False
         seeds[:, unused] = 0
+        for rows, own in self._stretches:
+            seeds[:, own] = bars[:, rows]
         return self.run.pull_back(seeds)
+
+    @cached_property
+    def _stretches(self) -> list[tuple[slice, slice]]:
+        """The model's rows that each unbroken run of the sweep's rows serves. Slices copy fastest."""
+        ends = [0, *(np.flatnonzero(np.diff(self.serves) != -1) + 1).tolist(), len(self.serves)]
+        serves = self.serves.tolist()
+        return [
+            (slice(first, stop), slice(serves[first], serves[stop - 1] - 1 if serves[stop - 1] else None, -1))
+            for first, stop in pairwise(ends)
+        ]

@@ -1,6 +1,5 @@
 """Calling a compiled recurrence on NumPy arrays."""
 
-import contextlib
 import weakref
 from collections import deque
 from dataclasses import dataclass
@@ -28,8 +27,7 @@ class Kernel:
         self.loop, self.lanes, self.dtype = loop, lanes, precision.dtype
         source, self.tape_width = write_source(loop, lanes, gradient, precision)
         self.code = MachineCode(source, cached)
-        # A long tape is costly to get from the operating system, so a finished run hands its own on.
-        self._spare_tapes: deque[np.ndarray] = deque(maxlen=1)
+        self._tape, self._rows = _Recycled(self.dtype), _Recycled(self.dtype)
         self._functions = {name: self.code.function(name) for name in ("forward", "backward")[: 1 + gradient]}
 
     def __call__(self, fixed: np.ndarray, shared: np.ndarray, varying: np.ndarray) -> "Run":
@@ -47,27 +45,27 @@ class Kernel:
             "fixed": fixed,
             "shared": np.ascontiguousarray(shared, dtype=self.dtype),
             "varying": varying,
-            "outputs": np.empty(
-                (len(loop.outputs), width) if loop.summed else (len(loop.outputs), steps, width), self.dtype
-            ),
+            "outputs": np.empty((len(loop.outputs), width), self.dtype)
+            if loop.summed
+            else self.empty(len(loop.outputs), steps, width),
             "final": np.empty((len(loop.carry), width), self.dtype),
             "tape": self._tape(self.tape_width * steps * width),
         }
         self.execute("forward", arrays)
-        run = Run(self, arrays, arrays["outputs"][..., :runs], arrays["final"][:, :runs])
-        weakref.finalize(run, self._spare_tapes.append, arrays["tape"])
-        return run
+        return Run(self, arrays, arrays["outputs"][..., :runs], arrays["final"][:, :runs])
 
-    def _tape(self, size: int) -> np.ndarray:
-        with contextlib.suppress(IndexError):
-            if size <= len(spare := self._spare_tapes.pop()) <= 2 * size + 16:
-                return spare
-        return _aligned(size, self.dtype)
+    def empty(self, count: int, steps: int, runs: int) -> np.ndarray:
+        """An array of this shape, laid out as the kernel reads it."""
+        if self.loop.by_row and count:
+            return self._rows(steps * count * runs).reshape(steps, count, runs).swapaxes(0, 1)
+        return np.empty((count, steps, runs), self.dtype)
 
     def pad(self, array: np.ndarray) -> np.ndarray:
         """Repeat the last run until the runs fill whole vectors."""
         if missing := -array.shape[-1] % self.lanes:
             array = np.concatenate([array, np.repeat(array[..., -1:], missing, axis=-1)], axis=-1)
+        if self.loop.by_row and array.ndim == 3:
+            return np.ascontiguousarray(array.swapaxes(0, 1), dtype=self.dtype).swapaxes(0, 1)
         return np.ascontiguousarray(array, dtype=self.dtype)
 
     def execute(self, function: str, arrays: dict[str, np.ndarray]) -> None:
@@ -90,7 +88,8 @@ class Run:
         A summed recurrence takes no seeds.
         """
         arrays = self.arrays | {
-            f"{name}_bar": np.empty_like(self.arrays[name]) for name in ("fixed", "varying")
+            "fixed_bar": np.empty_like(self.arrays["fixed"]),
+            "varying_bar": self.kernel.empty(*self.arrays["varying"].shape),
         }
         if not self.kernel.loop.summed:
             if seeds is None or seeds.shape != self.outputs.shape:
@@ -101,7 +100,21 @@ class Run:
         return arrays["fixed_bar"][:, :runs], arrays["varying_bar"][..., :runs]
 
 
-def _aligned(size: int, dtype: type) -> np.ndarray:
-    """An empty array that starts on a cache line."""
-    spare: np.ndarray = np.empty(size + 16, dtype)
-    return spare[-spare.ctypes.data % 64 // spare.itemsize :]
+class _Recycled:
+    """Empty arrays that start on a cache line. Fresh memory is costly, so one that is let go serves again."""
+
+    def __init__(self, dtype: type) -> None:
+        self._dtype = dtype
+        self._spare: deque[np.ndarray] = deque(maxlen=2)
+
+    def __call__(self, size: int) -> np.ndarray:
+        try:
+            memory = self._spare.pop()
+        except IndexError:
+            memory = None
+        if memory is None or not size + 16 <= len(memory) <= 2 * size + 32:
+            memory = np.empty(size + 16, self._dtype)
+        # Every view keeps this array alive, since it is the last of their bases.
+        lease: np.ndarray = np.frombuffer(memory.data, self._dtype)
+        weakref.finalize(lease, self._spare.append, memory)
+        return lease[-lease.ctypes.data % 64 // lease.itemsize :][:size]

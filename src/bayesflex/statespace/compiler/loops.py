@@ -153,18 +153,20 @@ class _Function(Assembler):
         ]
         return self
 
-    def _cell(self, array: str, index: int, by_time: bool) -> str:
+    def _cell(self, array: str, index: int, count: int, by_time: bool) -> str:
         stride, position = ("%plane", "%cell") if by_time else ("%runs", "%run")
+        if by_time and self.loop.by_row:
+            stride, position = "%runs", self.emit(f"add i64 %run, {self.emit(f'mul i64 %row, {count}')}")
         return self.address(self.address(array, self.emit(f"mul i64 {stride}, {index}")), position)
 
     def _read(self, symbols: Sequence[Expr], array: str, by_time: bool) -> None:
         for index, node in enumerate(symbols):
-            self.names[node] = self._load(self._cell(array, index, by_time), by_time)
+            self.names[node] = self._load(self._cell(array, index, len(symbols), by_time), by_time)
 
     def _write(self, values: Sequence[Expr], array: str, by_time: bool) -> None:
         for index, node in enumerate(values):
             self.compute([node], self.names)
-            self._store(self.names[node], self._cell(array, index, by_time), by_time)
+            self._store(self.names[node], self._cell(array, index, len(values), by_time), by_time)
 
     def _load(self, cell: str, by_time: bool) -> str:
         return self.load(cell)

@@ -25,7 +25,8 @@ class Recurrence:
     """carry₀ = start(fixed); then (carry, outputs) = step(carry, fixed, shared, varying) at each time.
 
     Many independent runs go side by side. `fixed` symbols differ by run, `shared` ones by time,
-    and `varying` ones by both. If `summed`, outputs are added up over time.
+    and `varying` ones by both. If `summed`, outputs are added up over time. With `by_row`, the
+    varying symbols or the outputs of one time lie together in memory, which is faster where they are dozens.
     """
 
     outputs: Sequence[Expr]
@@ -36,6 +37,7 @@ class Recurrence:
     start: Sequence[Expr] = ()
     following: Sequence[Expr] = ()
     summed: bool = False
+    by_row: bool = False
 
 
 def invariants(loop: Recurrence, outputs: Sequence[Expr]) -> list[Expr]:
