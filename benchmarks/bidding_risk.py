@@ -39,9 +39,7 @@ def first_bid(fit, day, spot):
 def fresh_costs(bid, truth):
     """The bid's costs (scenario, draw) on `truth`'s scenarios and posterior draws."""
     order = bid.order
-    spot, held = truth.scenarios.mean(axis=0), truth.constant_signal[None]
-    signals = [bid._plan.reference(spot, profile) for profile in order.profiles.to_numpy().T]
-    signals = np.vstack([held if signal is None else signal for signal in signals])
+    spot, signals = truth.scenarios.mean(axis=0), bid._plan.signals
     responses = truth._responses(np.tile(spot, (len(signals), 1)), signals, truth.predictor(signals))
     won = responses.taken(order.accepted(truth.scenarios))
     return truth.costs(order.bought(truth.scenarios), won.demand).sum(axis=0) + won.spillover.sum(axis=1)

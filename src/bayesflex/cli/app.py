@@ -5,12 +5,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from bayesflex import __version__
 from bayesflex.cli import commands
+from bayesflex.cli.output import NOTICES, show_once
 from bayesflex.cli.streams import spell_out_what_cannot_be_encoded
 from bayesflex.data.paths import in_words
 from bayesflex.errors import InputError
@@ -42,13 +43,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    shown: set[str] = set()
-
-    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in shown:
-            shown.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
-
+    NOTICES.clear()
     spell_out_what_cannot_be_encoded()
     with warnings.catch_warnings():
         # PyMC 5 imports ArviZ, whose daily notice is for those who program against it.

@@ -35,6 +35,7 @@ HorizonText = Annotated[
 ]
 
 _REMEMBERED = "reading_options"
+FLEET_READING = Path(".fleet", "reading.json")
 _NAMES = ("demand", "price", "baseline", "select", "time")
 _OF_THE_METER = ("demand_unit", "cumulative", "stamps", "net")
 _OF_THE_FORMAT = ("file_tz", "dayfirst", "encoding", "interpolate", "hold_price", "price_unit")
@@ -75,7 +76,11 @@ def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFr
     }
     hints = json.loads(fit.posterior.attrs.get(_REMEMBERED, "{}"))
     hints["covariates"] = [name for name in data if name not in ("demand", "price", "baseline")]
-    hints = {name: value for name, value in hints.items() if name not in reading.options}
+    hints = {
+        name: value
+        for name, value in _for_signals(hints, fit, files, reading).items()
+        if name not in reading.options
+    }
     hints, elsewhere = _with_stamps(hints, lambda name: not _is_file(name) or _is_among(name, files))
     absent: dict[str, Any] = {}
     while True:
@@ -102,6 +107,17 @@ def read_like(fit: "Fit", files: Sequence[Path], reading: Reading) -> "pd.DataFr
             "At the fit, --stamps price=end or demand=end holds for later files of any name."
         )
     return frame if data.index.tz else frame.tz_localize(None)
+
+
+def fleet_reading(folder: Path, reading: Reading) -> dict[str, Any]:
+    """The reading options that the fleet was fitted with, under any that are given now."""
+    try:
+        earlier = dict(json.loads((folder / FLEET_READING).read_text(encoding="utf-8")))
+    except (OSError, ValueError, TypeError):
+        earlier = {}
+    if used := [f"{name}={value}" for name, value in earlier.items() if name not in reading.options]:
+        progress(f"Reading as at the fit, with {', '.join(used)}")
+    return earlier | dict(reading.options)
 
 
 def read_outlook(
@@ -140,6 +156,25 @@ def read_outlook(
         first, last = (pd.Timestamp(time).date() for time in (history.index[0], future.index[-1]))
         raise InputError(f"--start must lie within the history and the future, from {first} to {last}.")
     return future[future.index >= start], history[history.index < start]
+
+
+def _for_signals(
+    hints: dict[str, Any], fit: "Fit", files: Sequence[Path], reading: Reading
+) -> dict[str, Any]:
+    """A price signal comes in a form of its own, whatever the fitted prices came in."""
+    from bayesflex.data.files.own import signal_form
+
+    forms, unit = set(map(signal_form, files)), fit.data.attrs.get("units", {}).get("price")
+    if forms == {""}:
+        return hints
+    others = {name: value for name, value in hints.items() if name != "price"} if "" in forms else {}
+    if "event" in forms and not (unit or "price_unit" in reading.options):
+        warn(
+            "An OpenADR event's prices are per kWh, and the fit's have no unit. Name it with --price-unit.",
+            "units",
+        )
+    converted = {"price_unit": unit} if unit and "event" in forms else {}
+    return _with_stamps(others, lambda name: name != "price")[0] | converted
 
 
 def _with_stamps(options: Mapping[str, Any], keep: Callable[[str], bool]) -> tuple[dict[str, Any], list[str]]:

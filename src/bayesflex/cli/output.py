@@ -9,20 +9,30 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, Notice, notice_of
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the random numbers.")]
 PICTURES = (".png", ".svg", ".pdf")
 TABLES = (".csv", ".tsv", ".xlsx", ".parquet")
+# The warnings that the running command has shown.
+NOTICES: list[Notice] = []
 
 
 def progress(message: str) -> None:
     print(message, file=sys.stderr)
 
 
+def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+    if (notice := notice_of(message)) not in NOTICES:
+        NOTICES.append(notice)
+        print(f"{'note' if notice.severity == 'note' else 'warning'}: {notice}", file=sys.stderr)
+
+
 def emit(text: str, result: dict[str, Any], as_json: bool) -> None:
-    """Print `result` as strict JSON if asked, else `text`."""
+    """Print `result` as strict JSON if asked, else `text`. JSON's reader may never see stderr."""
+    notices = [{"code": each.code, "severity": each.severity, "message": each} for each in NOTICES]
+    result = result | {"notices": notices}
     print(json.dumps(_plain(result), indent=2, allow_nan=False) if as_json else text)
 
 

@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, on_fitted_clock
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, known_about, on_fitted_clock
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import CAUTION, Tracking
 from bayesflex.data.wording import period
 from bayesflex.errors import InputError
-from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.inference.result import by_sample_and_time, tails
 
@@ -153,7 +152,7 @@ def design_price(
     >>> len(design.price) == len(target)
     True
     """
-    seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.record, history, future)
+    seen, known = SeenPrices.of(fit).within(bounds), known_about(fit, history, future)
     target = _checked(target, known, "target")
     horizon = Horizon.until(fit, target.index, known, cutoff=target.index[0])
     simulator = horizon.simulator(draws, random_seed)

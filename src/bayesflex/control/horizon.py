@@ -11,7 +11,7 @@ from bayesflex.data.wording import moment, spans
 from bayesflex.errors import InputError
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.simulator import Simulator
-from bayesflex.flexibility.forecasting.timeline import aligned, joined
+from bayesflex.flexibility.forecasting.timeline import aligned, joined, known_data
 
 
 class Biddable(Protocol):
@@ -98,7 +98,7 @@ class Horizon:
         index = pd.date_range(last + step, stretch[-1], freq=step, name="time")
         if len(index) < len(stretch) or (index[-len(stretch) :] != stretch).any():
             raise InputError("The intervals to plan must follow each other on the fitted data's own grid.")
-        frame = known.reindex(index).drop(columns="demand")
+        frame = known.reindex(index).drop(columns=["demand", *measured_by(fit)])
         frame.loc[stretch, "price"] = SeenPrices.of(fit).mean
         for name, column in frame.items():
             if column.isna().any():
@@ -133,6 +133,16 @@ class Horizon:
         return np.concatenate(
             [np.broadcast_to(announced, (*prices.shape[:-1], len(announced))), prices], axis=-1
         )
+
+
+def known_about(fit: Biddable, history: Any = None, future: Any = None) -> pd.DataFrame:
+    """The fitted data, a later history and what is known of the future, as one table."""
+    return known_data(fit.data, history, future, measured_by(fit))
+
+
+def measured_by(fit: Biddable) -> tuple[str, ...]:
+    """The columns that are readings besides demand, such as a state of charge."""
+    return fit.record.structure.screen.measured if isinstance(fit, Fit) else ()
 
 
 def sound_data(fit: Biddable) -> pd.DataFrame:

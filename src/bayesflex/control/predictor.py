@@ -21,6 +21,10 @@ class Prediction:
     stored: np.ndarray
     baseline: np.ndarray
 
+    def used(self, hours: float) -> np.ndarray:
+        """(signal,): the expected use from grid and store together, as power summed over intervals."""
+        return (self.demand.sum(axis=-1) - self.stored / hours).mean(axis=1)
+
 
 @dataclass(frozen=True)
 class Predictor:

@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 from bayesflex.errors import InputError
 from bayesflex.fleet.population import Population
 from bayesflex.flexibility.fit import FITTED_UNTIL, Fit
+from bayesflex.flexibility.forecasting.updating import with_prices
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.inference.laplace import laplace_problems
 from bayesflex.loading import load
@@ -80,14 +81,18 @@ def perform(job: Job) -> Result:
             return Result(error=describe_error(error), cpu_seconds=time.process_time() - started)
 
 
-def take_in(saved: bytes, name: str, readings: pd.DataFrame, refit: bool) -> Fit:
+def take_in(
+    saved: bytes, name: str, readings: pd.DataFrame, refit: bool, prices: pd.Series | None, exclude: Any
+) -> Fit:
     with TemporaryDirectory() as folder:
         (path := Path(folder) / name).write_bytes(saved)
         try:
             fit = load(path)
         except InputError as error:
             raise InputError(str(error).replace(str(path), name)) from error
-    updated = fit.update(readings)
+    if prices is not None:
+        readings = with_prices(readings, prices[prices.index > fit.record.time[-1]])
+    updated = fit.update(readings, exclude=exclude)
     # Readings that a fit already holds call for no other, so a run can be repeated.
     if not refit or updated.data.equals(fit.record.as_fitted.data):
         return updated

@@ -338,5 +338,5 @@ def _saved_in(folder: Folder) -> dict[str, Path]:
     for doubt, sites in doubts.items():
         if sites:
             message = f"{len(sites)} site(s) in {folder.path} {doubt}: {listing(sites, 5)}."
-            warn(message)
+            warn(message, "fleet" if doubt.startswith("failed") else "standing-doubts")
     return files

@@ -200,6 +200,8 @@ def update_fleet(
     out: str | os.PathLike[str],
     *,
     refit: bool = False,
+    prices: pd.Series | None = None,
+    exclude: Any = None,
     shared: Any = (),
     site_column: str | None = None,
     sites: Sequence[str] | None = None,
@@ -220,6 +222,10 @@ def update_fleet(
         The folder that the fleet was fitted into.
     refit : bool
         Then fit each site again on all its data, from its last posterior, as `Fit.refit` does.
+    prices : pandas.Series, optional
+        The signal that all sites were sent, for the new intervals whose readings state no price.
+    exclude : time, date or period, or a list of them, optional
+        Withdraw the sites' readings of these periods, as `Fit.update` does.
     shared, site_column, sites, reading, workers, scheduler, progress
         As for `fit_fleet`.
 
@@ -234,7 +240,7 @@ def update_fleet(
         if not file.is_file():
             raise InputError("This site has no fit to update. Fit it first.")
         fingerprint = folder.records[site].fingerprint if folder.is_intact(site) else ""
-        return partial(take_in, file.read_bytes(), file.name, data, refit), fingerprint
+        return partial(take_in, file.read_bytes(), file.name, data, refit, prices, exclude), fingerprint
 
     refit = checked_switch("refit", refit)
     if not (fitted := Folder(out).fits()):

@@ -12,7 +12,7 @@ import pandas as pd
 
 from bayesflex.data.frames import as_pandas
 from bayesflex.data.wording import listing
-from bayesflex.errors import BayesflexWarning, InputError
+from bayesflex.errors import BayesflexWarning, InputError, reworded
 from bayesflex.fleet.coupling import PathCopula, SharedErrors
 from bayesflex.fleet.survey import Survey
 from bayesflex.flexibility.fit import Fit
@@ -247,7 +247,9 @@ def _warnings_naming(site: str) -> Iterator[None]:
         warnings.simplefilter("always", BayesflexWarning)
         yield
     for each in caught:
-        warnings.warn(f"{each.message} (Site {listing([site])}.)", each.category, stacklevel=4)
+        warnings.warn(
+            reworded(each.message, f"{each.message} (Site {listing([site])}.)"), each.category, stacklevel=4
+        )
 
 
 @contextmanager
@@ -261,7 +263,7 @@ def gathered_warnings() -> Iterator[None]:
         kinds.setdefault(" ".join(str(each.message).split()[:3]), []).append(each)
     for first, *others in kinds.values():
         more = f" (And {len(others)} more like it.)" if others else ""
-        warnings.warn(f"{first.message}{more}", first.category, stacklevel=4)
+        warnings.warn(reworded(first.message, f"{first.message}{more}"), first.category, stacklevel=4)
 
 
 def _rearranged(paths: np.ndarray, order: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesflex.data.frames import step_length
 from bayesflex.data.wording import listing
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, reworded
 from bayesflex.flexibility.diagnostics.drift import predictive_errors
 from bayesflex.flexibility.fit import Fit
 
@@ -96,7 +96,7 @@ def _by_kind(doubts: Mapping[str, list[str]]) -> tuple[str, ...]:
     for sites in kinds.values():
         (site, text), *others = sites.items()
         alike = f" (Likewise {listing(dict(others), 5)}.)" if others else ""
-        found.append(f"Site {site!r}: {text}{alike}")
+        found.append(reworded(text, f"Site {site!r}: {text}{alike}"))
     return tuple(found)
 
 

@@ -32,7 +32,8 @@ from bayesflex.flexibility.fitted import Fitted
 from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of
 from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
-from bayesflex.flexibility.forecasting.timeline import Horizon, updated
+from bayesflex.flexibility.forecasting.timeline import Horizon
+from bayesflex.flexibility.forecasting.updating import WITHDRAWN, updated
 from bayesflex.inference.display import draw
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.sizes import require_paths
@@ -314,16 +315,19 @@ class Fit(FlexibilityMethods, FitChecks):
             raise InputError(f"Of a fit's plots, {unknown_name(kind, 'kind', plots)}")
         return draw(*plots[kind](), **options)
 
-    def update(self, readings: pd.DataFrame) -> "Fit":
+    def update(self, readings: pd.DataFrame | None = None, *, exclude: Any = None) -> "Fit":
         """A fit that has taken in new readings, with no refit. It warns of faults and of `drift`.
 
         The parameters' draws stay as they are. Forecasts and bids start after the last new reading.
 
         Parameters
         ----------
-        readings : DataFrame
+        readings : DataFrame, optional
             Demand, and the price and covariates of every interval since the last reading. Values for
             times already known replace the old ones, and later rows may announce prices.
+        exclude : time, date or period, or a list of them, optional
+            Withdraw the readings of these periods, given as for a model's `exclude`. The same values stay
+            out if they are sent again, while corrected ones are taken in.
 
         Returns
         -------
@@ -331,8 +335,8 @@ class Fit(FlexibilityMethods, FitChecks):
             A new fit. This one stays as it is.
         """
         record = self.record
-        posterior = self.posterior.assign_attrs({FITTED_UNTIL: record.last_fitted.isoformat()})
-        data = updated(record.structure, record.data, readings)
+        data, withdrawn = updated(record, readings, exclude, self.posterior.attrs.get(WITHDRAWN))
+        posterior = self.posterior.assign_attrs({FITTED_UNTIL: record.last_fitted.isoformat()} | withdrawn)
         record.screened(data, "update")
         groups = self._groups | {"posterior": posterior}
         newer = Fit(
@@ -369,7 +373,9 @@ class Fit(FlexibilityMethods, FitChecks):
         record = self.record
         options = {"method": self._refit_method, "random_seed": record.seed} | options
         typical = {name: values.mean(axis=0) for name, values in record.draws.items()}
-        return self.model._fit(record.data if data is None else data, options, (record.structure, typical))
+        newer = self.model._fit(record.data if data is None else data, options, (record.structure, typical))
+        newer.posterior.attrs.update({k: v for k, v in self.posterior.attrs.items() if k == WITHDRAWN})
+        return newer
 
     def with_covariate_errors(self, errors: Mapping[str, float | pd.DataFrame]) -> "Fit":
         """The same fit, whose forecasts, bids and offers allow for the coming covariates being wrong.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflex.errors import InputError, warn
+from bayesflex.errors import InputError, Notice, warn
 from bayesflex.inference.checks import check_approximation, check_convergence, prior_against_posterior
 from bayesflex.inference.convergence import convergence_table, sampling_problems, scalars
 from bayesflex.inference.display import html_card
@@ -85,7 +85,8 @@ class PosteriorFit(ABC):
     @cached_property
     def warnings(self) -> list[str]:
         """Reasons to doubt this fit, in plain words. `fit` also raises each as a `BayesflexWarning`."""
-        return [*self._sampling_problems(), *self._model_problems()]
+        sampling = [Notice(text, "sampling") for text in self._sampling_problems()]
+        return [*sampling, *(Notice(text, "model") for text in self._model_problems())]
 
     def _repr_html_(self) -> str:
         table = self.summary().dropna(axis=1, how="all").rename(columns={"lower": "5%", "upper": "95%"})

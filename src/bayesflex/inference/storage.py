@@ -193,7 +193,7 @@ def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:
     """A table on a DatetimeIndex. netCDF has no time zones, so times are UTC and the zone goes by name."""
     zone = frame.index.tz
     attrs = {
-        "time_zone": _zone_name(zone),
+        "time_zone": zone_name(zone),
         "time_resolution": frame.index.unit,
         "units_by_column": json.dumps(frame.attrs.get("units", {})),
     }
@@ -216,7 +216,7 @@ def naive_utc(index: pd.DatetimeIndex) -> np.ndarray:
     return (index if index.tz is None else index.tz_convert(None)).as_unit("ns").to_numpy()
 
 
-def _zone_name(zone: Any) -> str:
+def zone_name(zone: Any) -> str:
     if zone is None:
         return ""
     if name := getattr(zone, "key", None) or getattr(zone, "zone", None):

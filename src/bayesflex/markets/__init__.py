@@ -5,23 +5,32 @@ from bayesflex.markets.day_ahead.bidding import DayAheadBid, bid_day_ahead
 from bayesflex.markets.day_ahead.comparison import BidBacktest
 from bayesflex.markets.day_ahead.exclusive import Exclusive
 from bayesflex.markets.day_ahead.export import nordpool_request, order_table
+from bayesflex.markets.day_ahead.guards import GuardFailed, Guards
 from bayesflex.markets.day_ahead.orders import CurveOrder, ExclusiveGroup, FlexiOrder
 from bayesflex.markets.day_ahead.rules import MarketRules
 from bayesflex.markets.day_ahead.scenarios import price_scenarios
 from bayesflex.markets.day_ahead.settings import BidOptions
 from bayesflex.markets.day_ahead.strategies import Flexi
 from bayesflex.markets.settlement import Settlement
+from bayesflex.markets.trading.ledger import Ledger
+from bayesflex.markets.trading.openadr import openadr_event
+from bayesflex.markets.trading.record import BidRecord
+from bayesflex.markets.trading.revising import replan
 from bayesflex.markets.volume import VolumeBid, bid_volume
 
 __all__ = [
     "BidBacktest",
     "BidOptions",
+    "BidRecord",
     "CurveOrder",
     "DayAheadBid",
     "Exclusive",
     "ExclusiveGroup",
     "Flexi",
     "FlexiOrder",
+    "GuardFailed",
+    "Guards",
+    "Ledger",
     "MarketRules",
     "Settlement",
     "VolumeBid",
@@ -29,6 +38,8 @@ __all__ = [
     "bid_day_ahead",
     "bid_volume",
     "nordpool_request",
+    "openadr_event",
     "order_table",
     "price_scenarios",
+    "replan",
 ]

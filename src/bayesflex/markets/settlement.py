@@ -100,6 +100,10 @@ class Settlement:
         spread = (np.maximum(short_price, spot) - np.minimum(long_price, spot)).dropna()
         return float(spread.mean() + self.fee) if len(spread) else None
 
+    def _guessed_deviation_cost(self, spot: np.ndarray) -> float:
+        """`deviation_cost` where there are no imbalance prices: a quarter of the spot price, plus the fee."""
+        return float(np.abs(spot).mean()) / 4 + self.fee
+
     def _prices(self, spot: pd.Series, imbalance: Prices) -> tuple[pd.Series, pd.Series]:
         if isinstance(imbalance, pd.Series):
             up = down = imbalance

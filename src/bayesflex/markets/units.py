@@ -38,14 +38,17 @@ def currency_clash(prices: Mapping[str, Any]) -> str:
 def warn_of_units(prices: Mapping[str, Any]) -> None:
     """Labels outlive arithmetic on a Series, so they are reason to warn, but not to convert or refuse."""
     if clash := currency_clash(prices):
-        warn(f"{clash} Convert one, if you have not.")
+        warn(f"{clash} Convert one, if you have not.", "units")
     for name, values in prices.items():
         numbers = pd.DataFrame(values).select_dtypes("number").abs() if hasattr(values, "attrs") else None
         energy = stated_unit(values)[1]
         if numbers is not None and 0 < numbers.max(axis=None) < _LEAST_PER_MWH:
-            warn(f"{name} never passes {_LEAST_PER_MWH}, like a price per kWh. Give it per MWh.")
+            warn(f"{name} never passes {_LEAST_PER_MWH}, like a price per kWh. Give it per MWh.", "units")
         elif energy.lower() in ("wh", "kwh"):
-            warn(f"{name} was read per {energy}, but is taken as per MWh. Convert it, if you have not.")
+            warn(
+                f"{name} was read per {energy}, but is taken as per MWh. Convert it, if you have not.",
+                "units",
+            )
 
 
 def warn_of_other_scale(cleared: pd.Series, scenarios: np.ndarray) -> None:
@@ -53,7 +56,8 @@ def warn_of_other_scale(cleared: pd.Series, scenarios: np.ndarray) -> None:
     if usual and not usual / _OTHER_SCALE < ours < usual * _OTHER_SCALE:
         warn(
             f"The cleared prices reach {ours:.3g}, and those that the order was chosen on about {usual:.3g}. "
-            "Check that both are per MWh."
+            "Check that both are per MWh.",
+            "units",
         )
 
 

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 from bayesflex.control.horizon import doubts_of
 from bayesflex.data.frames import step_hours
 from bayesflex.data.wording import period
-from bayesflex.errors import InputError, warn
+from bayesflex.errors import InputError, remind_of, warn
 from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.units import megawatts
@@ -174,8 +174,7 @@ def bid_volume(
     )
     series = pd.Series(volume, index, name="volume"), pd.Series(mean, index, name="mean")
     doubts = doubts_of(forecast)
-    for doubt in doubts:
-        warn(doubt)
+    remind_of(doubts)
     return VolumeBid(*series, costs, risk_weight, cvar_level, unit, doubts)
 
 

@@ -93,7 +93,7 @@ def write_report(
         "bid": volumes,
         "day_ahead": order,
     }
-    write_text(path, _template().render(context))
+    write_text(path, template("report.html").render(context))
     return diagnosis
 
 
@@ -175,7 +175,7 @@ def _embedded(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
 
 
-def _template() -> jinja2.Template:
+def template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"),
         autoescape=True,
@@ -190,4 +190,4 @@ def _template() -> jinja2.Template:
         "forecast_plots": forecast_plots,
         "response_plots": response_plots,
     }
-    return environment.get_template("report.html")
+    return environment.get_template(name)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesflex.cli.fitted import read_like, remember_reading
+from bayesflex.cli.fitted import FLEET_READING, fleet_reading, read_like, remember_reading
 from bayesflex.cli.options.modelling import Modelling, with_modelling
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.output import JsonFlag, Seed, check_folder, emit, progress, protect
@@ -84,16 +84,13 @@ def command(
     check_folder(out)
     if future:
         protect(out / "forecast.csv", [source, *future, *(shared or ())])
-    remembered = out / ".fleet" / "reading.json"
     common: dict[str, Any] = {"shared": shared or (), "site_column": site_column, "sites": sites or None}
     common |= {"workers": workers, "scheduler": scheduler, "progress": progress}
     with warnings.catch_warnings():
         # Failed sites end in this command's own line of error.
         warnings.filterwarnings("ignore", r"\d+ site\(s\) failed")
         if update:
-            run = fleet.update_fleet(
-                source, out, refit=refit, reading=_as_fitted(remembered, reading), **common
-            )
+            run = fleet.update_fleet(source, out, refit=refit, reading=fleet_reading(out, reading), **common)
         else:
             run = fleet.fit_fleet(
                 source,
@@ -109,22 +106,11 @@ def command(
             )
     if run.done and not update:
         kept = {name: value for name, value in reading.options.items() if name not in ("start", "end")}
-        write_text(remembered, json.dumps(kept))
+        write_text(out / FLEET_READING, json.dumps(kept))
     files = [out / "summary.csv"]
     if future and (run.done or run.kept):
         files.append(_forecast(run, future, seed))
     _report(run, files, as_json)
-
-
-def _as_fitted(remembered: Path, reading: Reading) -> dict[str, Any]:
-    """The reading options of the fit, under any that are given now."""
-    try:
-        earlier = dict(json.loads(remembered.read_text(encoding="utf-8")))
-    except (OSError, ValueError, TypeError):
-        earlier = {}
-    if used := [f"{name}={value}" for name, value in earlier.items() if name not in reading.options]:
-        progress(f"Reading as at the fit, with {', '.join(used)}")
-    return earlier | dict(reading.options)
 
 
 def _population(path: Path | None, out: Path) -> "Population | None":

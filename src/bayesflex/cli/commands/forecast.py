@@ -64,7 +64,7 @@ def command(
     future, history = read_outlook(fit, future_files, history_files, reading)
     forecast = fit.forecast(future, history, horizon=parse_horizon(horizon), draws=draws, random_seed=seed)
     for doubt in fit._sampling_problems():
-        warn(doubt)
+        warn(doubt, "sampling")
     table = forecast.to_frame(sorted(set(levels))) if levels else forecast.to_frame()
     if out:
         write_table(table, out)

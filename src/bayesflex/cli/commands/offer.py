@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bayesflex.cli.doubts import Outcome, noting_warnings
-from bayesflex.cli.output import Seed, check_folder, progress, protect
+from bayesflex.cli.output import Seed, check_folder, check_suffix, progress, protect
 from bayesflex.data.atomic import write_text
 from bayesflex.errors import InputError, warn
 
@@ -38,6 +38,9 @@ def command(
         bool | None, typer.Option("--joint/--per-slot", help="Apply it to all slots at once, or to each.")
     ] = None,
     plot: Annotated[bool, typer.Option("--plot", help="Also write the flexplot.")] = False,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep the offer here (JSON), for `bayesflex settle`.")
+    ] = None,
     seed: Seed = 0,
 ) -> Outcome:
     """Size a flexibility offer that will be delivered, and write it as CSV and for NODES.
@@ -46,10 +49,12 @@ def command(
     baseline (a list, or a file), and a table [offer] with step = "1h".
     """
     from bayesflex.markets.offers import read_offer_file
+    from bayesflex.markets.trading.offer_record import check_recordable, save_offer
 
     if plot and out is None:
         raise InputError("--plot needs somewhere to write. Give a folder with --out.")
     check_folder(out)
+    check_suffix(record, (".json",))
     described = read_offer_file(file).changed(
         baseline=baseline, start=start, slots=slots, tz=tz, reliability=reliability, joint=joint
     )
@@ -57,9 +62,17 @@ def command(
         protect(target, [path for source in described.baselines.values() for path in source.paths])
     flexibility = described.flexibility(random_seed=seed, progress=progress)
     offer = flexibility.offer(**described.terms)
+    if record:
+        check_recordable(offer)
     written = _write(out, described, flexibility, offer, plot) if out else []
+    if record:
+        save_offer(offer, record)
+        written.append(record)
     if described.nodes and not out:
-        warn("The table [nodes] is not used without --out, so the offer is not checked against it.")
+        warn(
+            "The table [nodes] is not used without --out, so the offer is not checked against it.",
+            "unused-input",
+        )
     certain = "sample" not in flexibility.baseline.dims
     lines = [str(offer), "", offer.summary().round(3).to_string()]
     if certain:
@@ -97,5 +110,5 @@ def _write(
             flexplot(flexibility, offer, unit=unit).savefig(scratch / "flexplot.png", dpi=120)
         written = [(scratch / name).replace(out / name) for name in _FILES if (scratch / name).exists()]
     if stale := [name for name in _FILES if (out / name).exists() and out / name not in written]:
-        warn(f"{', '.join(stale)} in {out} belong to an earlier offer.")
+        warn(f"{', '.join(stale)} in {out} belong to an earlier offer.", "offer")
     return written

@@ -8,7 +8,7 @@ import typer
 
 from bayesflex.cli.doubts import warn_of_unused
 from bayesflex.cli.options.reading import Reading
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, reworded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -114,7 +114,7 @@ def read_market(
     files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading, currency: str | None
 ) -> tuple[dict[str, "pd.Series | None"], str]:
     """Prices per MWh by role, from each role's file and column, and their one currency if it is named."""
-    from bayesflex.markets.units import currency_clash, stated_currency, stated_unit
+    from bayesflex.markets.units import currency_clash, stated_currency
 
     prices: dict[str, pd.Series | None] = dict.fromkeys(files)
     for role, (path, column) in files.items():
@@ -126,14 +126,20 @@ def read_market(
             frame = _read_likely(path, likely, flag, zone, reading)
         else:
             frame = _read_price(path, column, flag, zone, reading)
-        stated, energy = stated_unit(frame["price"])
+        stated = stated_currency(frame["price"])
         if currency and stated not in (currency, *_UNCLEAR_CURRENCIES):
             raise InputError(f"{path} is in {stated}, but --currency says {currency}. Choose with {flag}.")
-        prices[role] = price = frame["price"] * _PER_MWH.get(energy.lower(), 1.0)
+        prices[role] = price = per_mwh(frame["price"])
         price.attrs = {"units": {"price": f"{currency or stated}/MWh"}}
     if clash := currency_clash(prices):
         raise InputError(f"{clash} Choose with --spot-column or --imbalance-column.")
     return prices, currency or stated_currency(*prices.values())
+
+
+def per_mwh(price: "pd.Series") -> "pd.Series":
+    from bayesflex.markets.units import stated_unit
+
+    return price * _PER_MWH.get(stated_unit(price)[1].lower(), 1.0)
 
 
 def _read_likely(path: Path, column: str, flag: str, zone: Any, reading: Reading) -> "pd.DataFrame":
@@ -154,7 +160,8 @@ def _read_price(path: Path, column: str | None, flag: str, zone: Any, reading: R
     except InputError as error:
         raise InputError(str(error).replace(_PRICE_OPTION, flag)) from error
     for doubt in doubts:
-        warnings.warn(str(doubt.message).replace(_PRICE_OPTION, flag), doubt.category, stacklevel=2)
+        text = reworded(doubt.message, str(doubt.message).replace(_PRICE_OPTION, flag))
+        warnings.warn(text, doubt.category, stacklevel=2)
     if "price" not in frame:
         raise InputError(f"No price was found in {path}. Name its column with {flag}.")
     return frame

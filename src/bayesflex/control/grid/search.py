@@ -9,11 +9,10 @@ import pandas as pd
 import xarray as xr
 from scipy.optimize import minimize
 
-from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, on_fitted_clock
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, known_about, on_fitted_clock
 from bayesflex.errors import InputError
 from bayesflex.flexibility.analysis.methods import check_number
 from bayesflex.flexibility.analysis.penalties import checked_series
-from bayesflex.flexibility.forecasting.timeline import known_data
 from bayesflex.inference.result import by_sample_and_time
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ class Search:
             raise InputError(
                 f"This needs a forecast of the site's demand. Give a fit, not {type(fit).__name__}."
             )
-        seen, known = SeenPrices.of(fit).within(bounds), known_data(fit.record, history, future)
+        seen, known = SeenPrices.of(fit).within(bounds), known_about(fit, history, future)
         wanted = on_fitted_clock(checked_series(wanted, name), known, name)
         horizon = Horizon.until(fit, wanted.index, known, cutoff=wanted.index[0])
         price = _nominal(nominal, wanted.index, seen)

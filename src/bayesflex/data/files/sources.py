@@ -18,6 +18,8 @@ from bayesflex.data.files.encodings import decode
 from bayesflex.data.files.entsoe import read_entsoe
 from bayesflex.data.files.layout import distinct_headers, one_row_per_interval
 from bayesflex.data.files.nem12 import is_nem12, read_nem12
+from bayesflex.data.files.openadr import is_openadr, read_openadr
+from bayesflex.data.files.own import without_results
 from bayesflex.data.files.records import read_records
 from bayesflex.data.files.text import read_text
 from bayesflex.data.files.workbook import read_workbook
@@ -55,7 +57,7 @@ def load_sheets(source: Any, number: int, options: Options) -> list[Sheet]:
     for sheet in sheets:
         if not len(sheet.lines):
             raise InputError(f"{sheet.name} has no rows of data.")
-    return [one_row_per_interval(sheet) for sheet in sheets]
+    return [one_row_per_interval(without_results(sheet, options)) for sheet in sheets]
 
 
 def _from_file(source: Any, number: int, options: Options) -> list[Sheet]:
@@ -101,6 +103,8 @@ def _from_content(name: str, content: bytes, options: Options) -> Sheet:
         return _from_parquet(name, content)
     limits.require_size(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_ROWS, f"lines in {name}")
     text, encoding = decode(name, content, options.encoding)
+    if is_openadr(text):
+        return read_openadr(name, text, options.price_unit)
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
         return read_records(name, text)
     if re.match(r"\s*<", text):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.wording import moment
+from bayesflex.errors import Notice
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.statespace.estimates import one_step_errors
@@ -106,7 +107,9 @@ def measure_drift(fit: Fitted) -> Drift:
 
 def drift_problems(drift: Drift) -> list[str]:
     advice = "Check the meter and the units, and fit again on recent data."
-    return [" ".join(["The site has drifted from its fit.", *drift.reasons, advice])] * drift.needs_refit
+    return [
+        Notice(" ".join(["The site has drifted from its fit.", *drift.reasons, advice]), "drift")
+    ] * drift.needs_refit
 
 
 def _error_findings(recent: pd.Series, fitted: pd.Series, rows: pd.DataFrame) -> list[str]:

@@ -46,7 +46,7 @@ def checked_history(
         history = joined(fitted[fitted.index < history.index[0]], history, "history")
     elif history["demand"].count():
         history = history.loc[history["demand"].first_valid_index() :]
-    _check_complete(history.iloc[metered_rows(history)], structure.columns, "history")
+    check_complete(history.iloc[metered_rows(history)], structure.columns, "history")
     return history
 
 
@@ -96,7 +96,7 @@ def join_future(
             f"Give a future up to {moment(following_times(structure, past.index, steps)[-1])}, or shorten it."
         )
     rows = slice(len(past), len(past) + steps)
-    _check_complete(frame.iloc[start : rows.stop], structure.columns, "future")
+    check_complete(frame.iloc[start : rows.stop], structure.columns, "future")
     # Prices past the horizon still matter to a site that anticipates.
     beyond = _known_prices(frame, rows.stop)
     return Timeline(
@@ -212,9 +212,11 @@ def merged(known: pd.DataFrame, newer: pd.DataFrame, role: str) -> pd.DataFrame:
     return joined(known, newer[newer.index >= known.index[0]], role)
 
 
-def known_data(fit: Fitted, history: Any = None, future: Any = None) -> pd.DataFrame:
+def known_data(
+    fitted: pd.DataFrame, history: Any = None, future: Any = None, measured: tuple[str, ...] = ()
+) -> pd.DataFrame:
     """The fitted data, a later history and what is known of the future, as one table."""
-    fitted, readings = fit.data.copy(), ["demand", *fit.structure.screen.measured]
+    fitted, readings = fitted.copy(), ["demand", *measured]
     known, history = fitted, as_pandas(history)
     if future is not None:
         future = future.to_frame("price") if isinstance(future, pd.Series) else future
@@ -236,24 +238,7 @@ def known_data(fit: Fitted, history: Any = None, future: Any = None) -> pd.DataF
     return known[~gaps[::-1].cummax()[::-1]]
 
 
-def updated(structure: ModelStructure, fitted: pd.DataFrame, readings: pd.DataFrame) -> pd.DataFrame:
-    """The fitted data with new readings, and the prices that they announce as far as those are whole."""
-    if isinstance(readings := as_pandas(readings), pd.DataFrame) and "demand" not in readings:
-        raise InputError("The update has no demand column. Give the new meter readings, with their prices.")
-    data = merged(fitted, readings, "update")
-    if not data.index.isin(readings.index).any():
-        raise InputError(
-            f"The update ends before the fitted data starts, at {moment(data.index[0])}. Give newer readings."
-        )
-    check_readings(structure.screen, fitted, data, "update")
-    metered = data.iloc[metered_rows(data)]
-    mend = "The state needs it for every interval, also where demand is missing. Add it, or fit again."
-    _check_complete(metered, structure.columns, "update", mend)
-    whole = data.iloc[len(metered) :][structure.columns].notna().all(axis=1).cummin()
-    return data.iloc[: len(metered) + int(whole.sum())]
-
-
-def _check_complete(
+def check_complete(
     frame: pd.DataFrame, columns: list[str], role: str, mend: str = "Fill it in, or cut it short."
 ) -> None:
     for name in columns:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesflex.data.frames import check_fittable, step_hours
 from bayesflex.data.wording import spans
-from bayesflex.errors import InputError
+from bayesflex.errors import InputError, Notice
 from bayesflex.flexibility.screening.periods import Periods, within
 from bayesflex.flexibility.screening.spikes import demand_spikes, tamed
 from bayesflex.flexibility.screening.stretches import dropouts, shutdowns, stuck_runs
@@ -111,7 +111,8 @@ def fault_problems(faults: pd.Series, index: pd.DatetimeIndex, role: str) -> lis
     count = (
         "1 reading looks faulty and is" if len(found) == 1 else f"{len(found):,} readings look faulty and are"
     )
-    return [
+    text = (
         f"In the {role}, {count} left out: {'; '.join(parts)}. If that demand was real and may come again, "
         "fit with screen=False (--no-screen)."
-    ] * bool(parts)
+    )
+    return [Notice(text, "faulty-readings")] if parts else []

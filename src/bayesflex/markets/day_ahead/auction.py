@@ -44,6 +44,22 @@ class Auction:
     price_limits: tuple[float | None, float | None] = (None, None)
     volume_limits: tuple[float, float] = (-np.inf, np.inf)
     gate: pd.Timestamp | None = None
+    portfolio: str = ""
+    state: str = ""
+    permission: str = ""
+    order_types: tuple[str, ...] | None = None
+
+    def require_open(self) -> None:
+        if self.state.lower() not in ("", "open"):
+            raise InputError(
+                f"Auction {self.id} is {self.state!r}, and takes orders only while it is 'Open'. Fetch its "
+                "record again, or check the day."
+            )
+        if self.permission.upper() not in ("", "WRITE"):
+            raise InputError(
+                f"The portfolio {self.portfolio!r} has the permission {self.permission!r} in auction "
+                f"{self.id}, and an order needs 'WRITE'. Choose another portfolio, or ask the exchange."
+            )
 
 
 @dataclass(frozen=True)
@@ -87,6 +103,14 @@ def read_auction(records: Records, wanted: Wanted) -> Auction:
         low, high = (area.get(f"curve{end}VolumeLimit") for end in ("Min", "Max"))
         volume_limits = min(float(low or 0), 0) or -np.inf, float(high or np.inf)
         closes = pd.to_datetime(gate, utc=True) if gate else None
+        words = portfolio.get("name"), record.get("state"), portfolio.get("permission")
+        owner, state, permission = ("" if word is None else str(word) for word in words)
+        listed = record.get("availableOrderTypes")
+        kinds = (
+            None
+            if listed is None
+            else tuple(str(k.get("name") if isinstance(k, Mapping) else k) for k in listed)
+        )
     except InputError:
         raise
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -95,8 +119,13 @@ def read_auction(records: Records, wanted: Wanted) -> Auction:
             f"contracts with id, deliveryStart and deliveryEnd ({type(error).__name__}: {error})."
         ) from error
     if wanted.product and not name.startswith(wanted.product):
-        warn(f"The product {wanted.product} is not used, since the record is of auction {name}.")
-    return Auction(name, contracts, currency, price_limits, volume_limits, closes)
+        warn(
+            f"The product {wanted.product} is not used, since the record is of auction {name}.",
+            "unused-input",
+        )
+    return Auction(
+        name, contracts, currency, price_limits, volume_limits, closes, owner, state, permission, kinds
+    )
 
 
 def _product(wanted: Wanted) -> str:
@@ -120,7 +149,10 @@ def _product(wanted: Wanted) -> str:
             f"Set minutes= (--minutes) to {_MINUTES[parts[2]]}."
         )
     if parts and region and parts[1] in _AREAS and parts[1] != region:
-        warn(f"{wanted.area} is not known to trade in {wanted.product}, but in {region}_QH_DA_1. Check it.")
+        warn(
+            f"{wanted.area} is not known to trade in {wanted.product}, but in {region}_QH_DA_1. Check it.",
+            "order-ids",
+        )
     return wanted.product
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.control.correction import Learner
-from bayesflex.control.horizon import Biddable, doubts_of, thinned
-from bayesflex.data.wording import listing, moment
-from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.control.horizon import Biddable, doubts_of, known_about, measured_by, thinned
+from bayesflex.data.frames import step_hours
+from bayesflex.data.wording import duration, listing, moment
+from bayesflex.errors import InputError, remind_of, warn
 from bayesflex.inference.sizes import MAX_DAYS, require_at_most
 from bayesflex.markets.day_ahead.bidding import DayAheadBid, make_bid, market_step
 from bayesflex.markets.day_ahead.comparison import (
@@ -23,6 +23,7 @@ from bayesflex.markets.day_ahead.comparison import (
 )
 from bayesflex.markets.day_ahead.metering import FleetPlant, by_site, fleet_twin, meter
 from bayesflex.markets.day_ahead.price_limits import warn_if_past_limits
+from bayesflex.markets.day_ahead.replanning import check_trading_cost, revise, worth_trading
 from bayesflex.markets.day_ahead.rules import intervals, local_time
 from bayesflex.markets.day_ahead.settings import BidOptions
 from bayesflex.markets.prices import complete, price_series
@@ -30,7 +31,7 @@ from bayesflex.markets.settlement import Prices
 from bayesflex.markets.units import megawatts, stated_currency, warn_of_units
 from bayesflex.plants import Plant
 
-_CLEARING_TAKES = pd.Timedelta(hours=1)
+_CLEARING_TAKES = _INTRADAY_LEAD = pd.Timedelta(hours=1)
 
 
 def backtest_bids(
@@ -43,13 +44,15 @@ def backtest_bids(
     future: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
     twin: Callable[[], Plant | Mapping[str, Plant]] | None = None,
     round_volumes: bool = False,
+    replan: str | pd.Timedelta | None = None,
+    intraday_cost: float | None = None,
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> BidBacktest:
     """Bid at the gate on what is then known, clear, design the price, run the plant and settle, day by day.
 
     The backtest starts where the fitted data ends. Each day's signal is announced an hour after the gate
-    has closed, and never revised. The posterior stays as it is; only the state follows the readings.
+    has closed. The posterior stays as it is; only the state follows the readings.
 
     Parameters
     ----------
@@ -70,6 +73,11 @@ def backtest_bids(
         and the potential. By default ``plant.twin``. With neither, the model estimates those two.
     round_volumes : bool
         Round the orders to the exchange's ticks.
+    replan : length of time, optional
+        Revise the announced signal this often, such as "3h", from the newest readings. By default never.
+    intraday_cost : float, optional
+        With `replan`, also trade the volumes that are worth it, from an hour ahead. They are bought at this
+        much per MWh above spot, and sold at as much below. The ledger's ``bought`` then includes ``traded``.
     progress : callable, optional
         Is given a line of text for each day.
     **options
@@ -92,9 +100,10 @@ def backtest_bids(
     market.check(index)
     warn_of_units({"spot": spot, "imbalance": imbalance})
     warn_if_past_limits(spot, settings.rules)
-    for doubt in doubts:
-        warn(doubt)
-    loop = _Loop(thinned(trial.fit, settings.draws), trial.plant, trial.known, market, settings, index)
+    remind_of(doubts)
+    every = _replanning_steps(replan, intraday_cost, index)
+    few = thinned(trial.fit, settings.draws)
+    loop = _Loop(few, trial.plant, trial.known, market, settings, index, every, intraday_cost)
     twins = (trial.twin(), trial.twin()) if trial.twin else None
 
     clock = settings.on_market_clock(index)
@@ -105,7 +114,10 @@ def backtest_bids(
     loop.run_until(index[-1] + market_step(index))
 
     result = loop.known.loc[index]
-    ledger = market.ledger(loop.bought, result["demand"], result["price"])
+    ledger = market.ledger(loop.bought + loop.traded, result["demand"], result["price"])
+    if intraday_cost is not None:
+        spread = intraday_cost * loop.traded.abs() * step_hours(index) * megawatts(market.unit)
+        ledger = ledger.assign(cost=ledger["cost"] + spread, fees=ledger["fees"] + spread, traded=loop.traded)
     if twins:
         references = run_references(twins, ledger, market, trial.fit)
     else:
@@ -160,7 +172,8 @@ def _fleet_trial(fleet: Any, plants: Any, future: Any, twin: Any, days: int, opt
 def _warn_if_unused(future: Any, fits: list[Biddable]) -> None:
     if future is not None and all(set(fit.data) <= {"demand", "price"} for fit in fits):
         warn(
-            "The future is not used: the backtest sets the prices, and there are no covariates. Leave it out."
+            "The future is not used: the backtest sets the prices, and there are no covariates. Drop it.",
+            "unused-input",
         )
 
 
@@ -174,27 +187,28 @@ class _Loop:
     market: Market
     options: BidOptions
     index: pd.DatetimeIndex
+    replan_steps: int | None
+    intraday_cost: float | None
 
     def __post_init__(self) -> None:
-        self.bought = pd.Series(np.nan, self.index)
+        self.bought, self.traded = pd.Series(np.nan, self.index), pd.Series(0.0, self.index)
         self._learner = Learner(self.fit)
         self._done = 0
-        self._announced = np.empty(0)
+        self._announced, self._guess = np.empty(0), np.empty(0)
 
     def trade(self, delivery: pd.DatetimeIndex, round_volumes: bool) -> None:
         options, market = self.options, self.market
         self.run_until(min(options.rules.gate_closure(delivery[0]) + _CLEARING_TAKES, delivery[0]))
-        bid = make_bid(
-            self.fit, self.known, delivery, market.spot, market.imbalance, self.bought, options, self._learner
+        position = self.bought + self.traded
+        self._bid = bid = make_bid(
+            self.fit, self.known, delivery, market.spot, market.imbalance, position, options, self._learner
         )
         spot = complete(market.spot, bid.order.index, "spot")
         bought = self._on_ticks(bid, spot) if round_volumes else bid.order.clear(spot)
         prices = bid._prices(spot, bought)
         self.bought[bought.index] = bought
         self.known.loc[bought.index, "price"] = prices[: len(bought)]
-        # After the last day the plant is shown a guess, or it would empty its store to cut the bill.
-        is_last = bought.index[-1] == self.index[-1]
-        self._announced = np.r_[self._announced, prices if is_last else prices[: len(bought)]]
+        self._announced, self._guess = np.r_[self._announced, prices[: len(bought)]], prices[len(bought) :]
 
     def _on_ticks(self, bid: DayAheadBid, spot: pd.Series) -> pd.Series:
         """A site that is too small for the exchange is an error, but a day on which it is idle is not."""
@@ -205,12 +219,60 @@ class _Loop:
         return bid.order.rounded(self.options.rules).clear(spot)
 
     def run_until(self, stop: pd.Timestamp) -> None:
-        steps = int((self.index < stop).sum()) - self._done
-        if steps > 0:
-            times = pd.date_range(self.index[self._done], periods=len(self._announced), freq=self.index.freq)
-            demand = meter(self.plant, pd.Series(self._announced, times, name="price", copy=True), steps)
-            self.known.loc[demand.index, "demand"] = demand
-            self._done, self._announced = self._done + steps, self._announced[steps:]
+        every, last = self.replan_steps, int((self.index < stop).sum())
+        while self._done < last:
+            if every and self._done % every == 0:
+                self._replan(every)
+            self._run(min(last - self._done, every - self._done % every if every else last))
+
+    def _run(self, steps: int) -> None:
+        # After the last day the plant is shown a guess, or it would empty its store to cut the bill.
+        shown = np.r_[self._announced, self._guess] if self.bought.notna().all() else self._announced
+        times = pd.date_range(self.index[self._done], periods=len(shown), freq=self.index.freq)
+        demand = meter(self.plant, pd.Series(shown, times, name="price", copy=True), steps)
+        self.known.loc[demand.index, "demand"] = demand
+        self._done, self._announced = self._done + steps, self._announced[steps:]
+
+    def _replan(self, every: int) -> None:
+        bid, options = self._bid, self.options
+        position = (self.bought + self.traded).iloc[self._done :].dropna()
+        revision = revise(
+            self.fit,
+            self.known,
+            position,
+            np.r_[self._announced, self._guess],
+            bid._day.translation.seen,
+            caution=options.caution,
+            draws=options.draws,
+            random_seed=options.random_seed,
+        )
+        self.known.loc[position.index, "price"] = self._announced = revision.prices[: len(position)]
+        if self.intraday_cost is not None:
+            demand = revision.predictor(revision.prices[None]).demand[0][:, -len(position) :]
+            costs, unit = (bid.deviation_cost, self.intraday_cost), self.fit.unit
+            trades = worth_trading(demand, position, unit, *costs, step_hours(self.index))["trade_mw"]
+            # Later intervals can wait for the next plan, which will know more.
+            trades = trades[trades.index >= position.index[0] + _INTRADAY_LEAD].iloc[:every]
+            self.traded[trades.index] += trades / megawatts(unit)
+
+
+def _replanning_steps(replan: Any, intraday_cost: float | None, index: pd.DatetimeIndex) -> int | None:
+    if intraday_cost is not None:
+        check_trading_cost(intraday_cost)
+        if replan is None:
+            raise InputError("Intraday trades come from re-planning. Say how often with replan= (--replan).")
+    if replan is None:
+        return None
+    step = market_step(index)
+    try:
+        steps = pd.Timedelta(replan) / step
+    except (TypeError, ValueError):
+        steps = 0
+    if not (steps >= 1 and steps % 1 == 0):
+        raise InputError(
+            f"replan must be a length such as '3h', in steps of {duration(step)}, not {replan!r}."
+        )
+    return int(steps)
 
 
 def _intervals(data: pd.DataFrame, days: int, options: BidOptions) -> pd.DatetimeIndex:
@@ -229,14 +291,16 @@ def _with_future(
     """The fitted data, then the covariates over `index`, with no price or demand yet."""
     if future is None and hasattr(plant, "covariates"):
         future = plant.covariates(index)
-    known = known_data(fit.record, future=future)
+    known = known_about(fit, future=future)
     known = known.reindex(known.index[known.index < index[0]].append(index))
-    known.loc[index, ["demand", "price"]] = np.nan
-    for name in known.columns.drop(["demand", "price"]):
+    unknown = ["demand", "price", *measured_by(fit)]
+    known.loc[index, unknown] = np.nan
+    for name in known.columns.drop(unknown):
         if known.loc[index, name].isna().any() and (future is None or name not in future):
             warn(
                 f"The backtest was given no future {name}, so it repeats the last two fitted weeks' daily "
-                "profile. Pass a forecast in future= to do better."
+                "profile. Pass a forecast in future= to do better.",
+                "data",
             )
             recent = known.loc[index[0] - pd.Timedelta(days=14) :, name]
             known[name] = known[name].fillna(day_type_profile(recent)[index])

@@ -17,7 +17,7 @@ class BuyBaseline:
 
     def plan(self, day: BiddingDay, risk: Risk) -> Plan:
         order = CurveOrder.fixed(baseline_volume(day, risk), day.unit)
-        return Plan(order, day.costs(order.bought(day.scenarios), day.baseline), None)
+        return Plan(order, day.costs(order.bought(day.scenarios), day.baseline), day.constant_signal[None])
 
 
 def baseline_volume(day: BiddingDay, risk: Risk) -> pd.Series:

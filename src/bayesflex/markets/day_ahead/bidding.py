@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import UTC, date, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,25 +11,35 @@ import pandas as pd
 
 from bayesflex.control.correction import Learner
 from bayesflex.control.design import PriceDesign, checked_design, mean_and_band
-from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, doubts_of
+from bayesflex.control.horizon import Biddable, Horizon, SeenPrices, doubts_of, known_about
 from bayesflex.control.predictor import Predictor
-from bayesflex.control.tracking import Tracking
 from bayesflex.control.translation import Translation
 from bayesflex.data.frames import in_zone, step_hours, usual_step
 from bayesflex.data.wording import duration
-from bayesflex.errors import InputError, warn
-from bayesflex.flexibility.forecasting.timeline import known_data
+from bayesflex.errors import InputError, Notice, remind_of, warn
 from bayesflex.inference.display import Card, Shown, draw
 from bayesflex.markets.day_ahead.baseline import BuyBaseline
 from bayesflex.markets.day_ahead.day import ITEMS, BiddingDay, Plan
 from bayesflex.markets.day_ahead.exclusive import Exclusive
-from bayesflex.markets.day_ahead.orders import ExclusiveGroup, Order
+from bayesflex.markets.day_ahead.guards import (
+    Check,
+    Guards,
+    failures,
+    imbalance_check,
+    judged,
+    market_checks,
+    reading_checks,
+    require_passed,
+    volume_checks,
+)
+from bayesflex.markets.day_ahead.orders import Order
 from bayesflex.markets.day_ahead.price_limits import warn_if_past_limits
-from bayesflex.markets.day_ahead.rules import as_date, exchange_time, intervals, local_time
+from bayesflex.markets.day_ahead.rules import as_date, as_time, exchange_time, intervals, local_time
 from bayesflex.markets.day_ahead.scenarios import price_scenarios
 from bayesflex.markets.day_ahead.settings import BidOptions
+from bayesflex.markets.day_ahead.steering import Steering
 from bayesflex.markets.day_ahead.strategies import named_strategy
-from bayesflex.markets.day_ahead.unused import unused_prices, unused_tables
+from bayesflex.markets.day_ahead.unused import unused_prices, unused_readings, unused_tables
 from bayesflex.markets.prices import RECENT, complete, on_intervals, price_series
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.settlement import Prices
@@ -37,8 +47,6 @@ from bayesflex.markets.units import stated_currency, warn_of_other_scale, warn_o
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_DEVIATION_SHARE_OF_SPOT = 0.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,13 +62,18 @@ class DayAheadBid(Shown):
     options : BidOptions
         The choices that it was made with.
     warnings : list of str
-        Reasons to doubt the bid: the fit's own, inputs that went unused, and a baseline that is cheaper.
+        Reasons to doubt the bid: the fit's own, failed guards, inputs that went unused, and a baseline that
+        is cheaper. Each has a ``code`` and a ``severity``.
+    checks : pandas.DataFrame
+        By guard: its ``value`` (NaN if there was too little to judge by), its ``limit``, whether it
+        ``passed``, and if not the ``finding``.
     """
 
     options: BidOptions
     _day: BiddingDay = field(repr=False)
     _plan: Plan = field(repr=False)
     warnings: list[str] = field(default_factory=list)
+    checks: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def order(self) -> Order:
@@ -155,20 +168,13 @@ class DayAheadBid(Shown):
     def _prices(self, spot: pd.Series, bought: pd.Series) -> np.ndarray:
         """The day's signal, followed by the guess at the next day's."""
         day = self._day
-        reference = self._plan.reference(spot.to_numpy(), bought.to_numpy()) if self._plan.reference else None
-        if reference is None:
-            return day.constant_signal
-        blocks = self.order.profiles.to_numpy().T if isinstance(self.order, ExclusiveGroup) else None
-        tracking = Tracking(day.predictor, day.translation.seen, self.options.caution, blocks is not None)
-        target = np.r_[day.committed, bought]
-        # A block is the answer to its own signal, so only other volumes need a search.
-        is_block = blocks is not None and np.isclose(blocks, bought).all(axis=1).any()
-        prices = reference[0] if is_block else tracking.best_prices(target, reference)
-        if not self.options.slack:
-            return prices
-        # Many signals deliver about equally well. Under the one most like the cleared prices, the site
-        # settles the close calls, which no model foresees, in the market's favour.
-        return tracking.nearest(day.signals(spot.to_numpy()), prices, target, self.options.slack)
+        return self._steering.prices(
+            day.predictor, self.order, spot.to_numpy(), bought.to_numpy(), day.committed
+        )
+
+    @property
+    def _steering(self) -> Steering:
+        return Steering(self._day.signals, self._plan.signals, self.options.caution, self.options.slack)
 
     @cached_property
     def _baseline(self) -> Plan:
@@ -179,9 +185,21 @@ class DayAheadBid(Shown):
         ours, baseline = (plan.objective(_risk(self.options)) for plan in (self._plan, self._baseline))
         if ours <= baseline or np.isclose(ours, baseline):
             return []
-        return [
+        text = (
             f"By its own objective this order costs {ours:,.2f}, and the baseline only {baseline:,.2f}. "
             "Use the default strategy, which never does worse."
+        )
+        return [Notice(text, "order")]
+
+    def _order_checks(self) -> list[Check]:
+        """The imbalance is that at the expected prices."""
+        day, spot = self._day, self.scenarios.mean(axis="columns")
+        readings, bought = day.horizon.history["demand"], self.order.clear(spot)
+        demand = day.predictor(self._prices(spot, bought)[None]).demand[0][:, day.horizon.open]
+        volumes = pd.DataFrame(self.order.bought(day.scenarios).T, day.index)
+        return [
+            imbalance_check(demand, bought, readings, day.unit),
+            *volume_checks(volumes, readings, day.unit),
         ]
 
     def _measures(self, plan: Plan) -> dict[str, float]:
@@ -211,12 +229,15 @@ def bid_day_ahead(
     history: pd.DataFrame | None = None,
     future: pd.DataFrame | pd.Series | None = None,
     committed: pd.Series | None = None,
+    guards: Guards | None = None,
+    strict: bool = False,
+    now: str | datetime | None = None,
     **options: Any,
 ) -> DayAheadBid:
     """Bid a site's flexibility into the day-ahead auction, on what is known at gate closure.
 
     Readings and imbalance prices from gate closure on, and spot prices from the delivery day on, are
-    ignored even if given. An input of which nothing is used brings a warning, as do the fit's doubts.
+    ignored even if given. A failed guard brings a warning, as does an input of which nothing is used.
 
     Parameters
     ----------
@@ -236,6 +257,12 @@ def bid_day_ahead(
     committed : pandas.Series, optional
         The power already bought for the time before the delivery day. A site that anticipates moves its
         demand there too, and the bid then counts that as imbalance.
+    guards : Guards, optional
+        The limits on the inputs' ages, on drift and on the order.
+    strict : bool
+        Raise `GuardFailed` where a guard would warn.
+    now : str or datetime, optional
+        The time to check against the gate. By default the clock's for a strict bid, and else none.
     **options
         See `BidOptions`.
 
@@ -254,21 +281,41 @@ def bid_day_ahead(
     """
     if isinstance(fit, Mapping):
         raise InputError("A fleet bids with its own method: fleet.bid_day_ahead(...).")
-    settings, known = BidOptions.from_keywords(options), known_data(fit.record, history, future)
+    settings, known = BidOptions.from_keywords(options), known_about(fit, history, future)
     delivery = delivery_intervals(known, day, settings)
     spot = None if spot is None else price_series(spot, "spot")
     warn_of_units({"spot": spot, "imbalance": imbalance, "The table of scenarios": settings.scenarios})
     warn_if_past_limits(spot, settings.rules)
-    bid = make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
-    doubts = [
-        *doubts_of(fit),
-        *unused_prices(bid._day, settings, spot, imbalance),
-        *unused_tables(bid._day, history, future, committed),
-        *bid._losses(),
+    gate, guards = settings.rules.gate_closure(delivery[0]), guards or Guards()
+    now = datetime.now(UTC) if strict and now is None else now
+    checks = [
+        *reading_checks(fit, known, gate),
+        *market_checks(spot, delivery, gate, None if now is None else as_time(now, gate.tz)),
     ]
+    doubts: list[str] = [Notice(text, "unused-input") for text in unused_readings(known, future, gate)]
+    # Stale inputs may also keep the bid from being made, so they are named first.
+    _tell(doubts, judged(checks, guards), strict)
+    bid = make_bid(fit, known, delivery, spot, imbalance, committed, settings, Learner(fit))
+    of_order = bid._order_checks()
+    table = judged([*checks, *of_order], guards)
+    if strict:
+        require_passed(table)
+    unused = unused_prices(bid._day, settings, spot, imbalance) + unused_tables(
+        bid._day, history, future, committed
+    )
+    later = [*(Notice(text, "unused-input") for text in unused), *bid._losses()]
+    _tell(later, judged(of_order, guards), strict)
+    remind_of(standing := doubts_of(fit))
+    return replace(bid, warnings=[*standing, *failures(table), *doubts, *later], checks=table)
+
+
+def _tell(doubts: Sequence[str], checks: pd.DataFrame, strict: bool) -> None:
     for doubt in doubts:
         warn(doubt)
-    return replace(bid, warnings=doubts)
+    if strict:
+        require_passed(checks)
+    for failure in failures(checks):
+        warn(failure)
 
 
 def delivery_intervals(known: pd.DataFrame, day: str | date | None, options: BidOptions) -> pd.DatetimeIndex:
@@ -360,4 +407,4 @@ def _deviation_cost(
     cost, settlement = options.deviation_cost, options.settlement
     if cost is None and imbalance is not None:
         cost = settlement.deviation_cost(spot, on_intervals(imbalance, spot.index, "imbalance"))
-    return _DEVIATION_SHARE_OF_SPOT * float(np.abs(level).mean()) + settlement.fee if cost is None else cost
+    return settlement._guessed_deviation_cost(level) if cost is None else cost

@@ -1,6 +1,5 @@
 """One delivery day as it looks at gate closure, and what a strategy makes of it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -11,9 +10,8 @@ import pandas as pd
 from bayesflex.control.horizon import Horizon
 from bayesflex.control.predictor import Prediction, Predictor
 from bayesflex.control.translation import Translation
-from bayesflex.data.frames import step_length
 from bayesflex.markets.day_ahead.orders import Order
-from bayesflex.markets.day_ahead.scenarios import CARRY_HOURS, slot_of_day
+from bayesflex.markets.day_ahead.steering import Signals
 from bayesflex.markets.risk import Risk
 from bayesflex.markets.units import megawatts
 
@@ -112,14 +110,11 @@ class BiddingDay:
 
     @property
     def constant_signal(self) -> np.ndarray:
-        return np.full(len(self.index) + len(self._next_day), self.translation.seen.mean)
+        return self.signals.constant(len(self.index))
 
-    def signals(self, prices: np.ndarray) -> np.ndarray:
-        """The signals for spot prices (..., time), then for a guess at the next day's, with no step."""
-        hours = self.translation.hours * np.arange(1, len(self._next_day) + 1)
-        surprise = prices[..., -1:] - self._next_day[0]
-        next_day = self._next_day + surprise * np.exp(-hours / CARRY_HOURS)
-        return self.translation(np.concatenate([prices, next_day], axis=-1))
+    @cached_property
+    def signals(self) -> Signals:
+        return Signals.expecting(self.translation, pd.Series(self.scenarios.mean(axis=0), self.index))
 
     def respond(self, prices: np.ndarray) -> Responses:
         """Simulate the signals for spot prices (scenario, time)."""
@@ -151,22 +146,11 @@ class BiddingDay:
     def _unmoved(self) -> Prediction:
         return self.predictor(self.constant_signal[None])
 
-    @cached_property
-    def _next_day(self) -> np.ndarray:
-        """The 24 hours after the day are expected to repeat it."""
-        step = step_length(self.translation.hours)
-        expected = pd.Series(self.scenarios.mean(axis=0)).groupby(slot_of_day(self.index, step)).mean()
-        later = pd.date_range(self.index[-1] + step, periods=pd.Timedelta(days=1) // step, freq=step)
-        return expected.reindex(slot_of_day(later, step), fill_value=expected.mean()).to_numpy()
-
     def _responses(self, prices: np.ndarray, signals: np.ndarray, outcome: Prediction) -> Responses:
         spillover = self._spillover(outcome) - self._spillover(self._unmoved)
-        shed = self._used(self._unmoved) - self._used(outcome)
+        shed = self._unmoved.used(self.translation.hours) - outcome.used(self.translation.hours)
         demand = outcome.demand[..., self.horizon.open]
         return Responses(prices, signals, demand, spillover, shed, np.zeros(len(signals)))
-
-    def _used(self, prediction: Prediction) -> np.ndarray:
-        return (prediction.demand.sum(axis=-1) - prediction.stored / self.translation.hours).mean(axis=1)
 
     def _spillover(self, prediction: Prediction) -> np.ndarray:
         before = prediction.demand[..., : self.horizon.open.start]
@@ -182,13 +166,13 @@ class BiddingDay:
 class Plan:
     """An order, its costs (item, scenario, draw), and how to deliver it.
 
-    `reference` maps the cleared prices and volumes to rows of signals, and the design starts from the best
-    of them. Where it is None, or gives None, the price is held constant.
+    `signals` (block, time) are those that the order's volumes are the answers to. Without them, a signal
+    must be searched for.
     """
 
     order: Order
     costs: np.ndarray
-    reference: Callable[[np.ndarray, np.ndarray], np.ndarray | None] | None
+    signals: np.ndarray | None
 
     @property
     def total(self) -> np.ndarray:

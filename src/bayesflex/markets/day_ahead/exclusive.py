@@ -118,14 +118,7 @@ class _Group:
     def plan(self) -> Plan:
         won = self.responses.taken(self.winners)
         costs = self.day.costs(self.volumes[self.winners], won.demand) + won.spillover.transpose(1, 0, 2)
-        return Plan(self.order, costs, self._reference)
-
-    def _reference(self, spot: np.ndarray, bought: np.ndarray) -> np.ndarray | None:
-        distance = np.abs(self.volumes - bought).sum(axis=1)
-        block = np.lexsort((-self.order.premium.to_numpy(), distance))[0]
-        signal = self.responses.signals[[block]]
-        is_baseline = distance[block] == 0 and (signal == self.day.constant_signal).all()
-        return None if is_baseline else signal
+        return Plan(self.order, costs, self.responses.signals)
 
 
 def _hedged(group: _Group) -> _Group:

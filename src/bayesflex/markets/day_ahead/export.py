@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.frames import usual_step
-from bayesflex.data.wording import moment
+from bayesflex.data.wording import listing, moment
 from bayesflex.errors import InputError, warn
 from bayesflex.markets.day_ahead.auction import (
     Auction,
@@ -53,7 +53,9 @@ def order_table(
 
 def order_rows(order: Order, minutes: int | None, rules: MarketRules, rounded: bool) -> pd.DataFrame:
     """`order_table`, for limits whose currency has been checked."""
-    order = _resampled(order, minutes) if minutes else order
+    if minutes:
+        check_minutes(minutes)
+        order = resampled(order, minutes)
     order = order.rounded(rules) if rounded else order
     step = usual_step(order.index)
     if isinstance(order, ExclusiveGroup):
@@ -88,7 +90,8 @@ def nordpool_request(
     order : CurveOrder or ExclusiveGroup
         As from `DayAheadBid.order`.
     portfolio, area : str
-        Your portfolio's name at the exchange, and its bidding area, such as "DK1".
+        Your portfolio's name at the exchange, and its bidding area, such as "DK1". With `auction`, the
+        portfolio's id will do.
     minutes : {15, 30, 60}
         The length of a contract.
     product : str, optional
@@ -115,6 +118,7 @@ def nordpool_request(
     day = exchange_day(order.index, rules)
     wanted = Wanted(portfolio, area, day, rules.tz, minutes, product, order.currency)
     record = numbered_auction(wanted) if auction is None else read_auction(auction, wanted)
+    record.require_open()
     check_currency(order.currency, record, rules)
     auction_id, contracts = record.id, record.contracts
     table = order_rows(order, minutes, with_limits(rules, record), rounded=True)
@@ -126,11 +130,23 @@ def nordpool_request(
             f"the exchange's days: bid with the time zone {rules.tz}, and check the date."
         )
     table = table.rename(columns={"volume_mw": "volume"})
-    head = {"auctionId": auction_id, "portfolio": portfolio, "areaCode": area, "comment": comment}
+    head = {
+        "auctionId": auction_id,
+        "portfolio": record.portfolio or portfolio,
+        "areaCode": area,
+        "comment": comment,
+    }
+    kind = "block" if isinstance(order, ExclusiveGroup) else "curve"
+    if record.order_types is not None and not any(kind in each.lower() for each in record.order_types):
+        warn(
+            f"Auction {auction_id} lists no {kind} orders, only {listing(record.order_types) or 'none'}, so "
+            "it may refuse this one. Choose another strategy."
+        )
     if auction is None:
         warn(
             f"The ids, such as {contracts.iloc[0]}, are a guess made by rule. Before sending, give the "
-            "exchange's auction record with auction= (--auction)."
+            "exchange's auction record with auction= (--auction).",
+            "order-ids",
         )
     if isinstance(order, ExclusiveGroup):
         blocks = [rows for _, rows in table.groupby("name", sort=False) if rows["volume"].any()]
@@ -167,7 +183,8 @@ def check_currency(currency: str, auction: Auction, rules: MarketRules) -> None:
     if not currency and auction.currency not in ("", "EUR"):
         warn(
             f"The prices name no currency, and the exchange will read them in the portfolio's "
-            f"{auction.currency}. If that is right, say so with currency= (--currency)."
+            f"{auction.currency}. If that is right, say so with currency= (--currency).",
+            "units",
         )
 
 
@@ -181,7 +198,7 @@ def check_limits(currency: str, rules: MarketRules, strict: bool) -> None:
         )
         if strict:
             raise InputError(problem)
-        warn(problem)
+        warn(problem, "units")
 
 
 def _block(rows: pd.DataFrame, auction_id: str) -> dict[str, Any]:
@@ -196,8 +213,7 @@ def _block(rows: pd.DataFrame, auction_id: str) -> dict[str, Any]:
     }
 
 
-def _resampled(order: Order, minutes: int) -> Order:
-    check_minutes(minutes)
+def resampled(order: Order, minutes: int) -> Order:
     old, new = usual_step(order.index), pd.Timedelta(minutes=minutes)
     periods, rest = divmod(len(order.index) * old, new)
     if rest or order.index[0].minute % minutes:

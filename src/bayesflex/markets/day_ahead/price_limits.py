@@ -17,5 +17,6 @@ def warn_if_past_limits(spot: pd.Series | None, rules: MarketRules) -> None:
     """The limits change over the years, so only the median tells."""
     if spot is not None and (median := pd.to_numeric(spot, errors="coerce").median()) > rules.max_price:
         warn(
-            f"Half of the spot prices are {median:,.0f} or more, as if in another unit. {unit_advice(rules)}"
+            f"Half of the spot prices are {median:,.0f} or more, as if in another unit. {unit_advice(rules)}",
+            "units",
         )

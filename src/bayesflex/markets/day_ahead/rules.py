@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -131,7 +132,10 @@ def with_gate(rules: MarketRules, auction: Auction, day: date) -> MarketRules:
     closes = auction.gate.tz_convert(rules.tz)
     hour = (closes.tz_localize(None) - pd.Timestamp(day)) / pd.Timedelta(hours=1) + 24
     if not 0 <= hour <= _LATEST_GATE:
-        warn(f"Auction {auction.id} closes at {moment(closes)}, which is no gate for {day} and is not used.")
+        warn(
+            f"Auction {auction.id} closes at {moment(closes)}, which is no gate for {day} and is not used.",
+            "unused-input",
+        )
         return rules
     _warn_if_overruled(rules, "gate_hour", hour, auction)
     return replace(rules, gate_hour=hour)
@@ -139,7 +143,10 @@ def with_gate(rules: MarketRules, auction: Auction, day: date) -> MarketRules:
 
 def _warn_if_overruled(rules: MarketRules, name: str, value: float, auction: Auction) -> None:
     if getattr(rules, name) not in (value, getattr(MarketRules, name)):
-        warn(f"{name}={getattr(rules, name):g} is not used, since auction {auction.id} says {value:g}.")
+        warn(
+            f"{name}={getattr(rules, name):g} is not used, since auction {auction.id} says {value:g}.",
+            "unused-input",
+        )
 
 
 def as_date(day: str | date) -> date:
@@ -149,6 +156,15 @@ def as_date(day: str | date) -> date:
         return date(chosen.year, chosen.month, chosen.day)
     except (ValueError, TypeError) as error:
         raise InputError(f"The delivery day must be a date such as 2025-03-30, not {day!r}.") from error
+
+
+def as_time(time: str | datetime, zone: Any) -> pd.Timestamp:
+    """On the clock of `zone`, which is also that of a time with none."""
+    try:
+        chosen = pd.Timestamp(time if isinstance(time, datetime) else datetime.fromisoformat(time))
+    except (ValueError, TypeError) as error:
+        raise InputError(f"The time must be like 2025-03-30T11:45, not {time!r}.") from error
+    return in_zone(chosen, zone) if zone else chosen.tz_localize(None)
 
 
 def exchange_time(rules: MarketRules, day: pd.Timestamp, days: int = 0, hours: float = 0) -> pd.Timestamp:

@@ -16,7 +16,6 @@ from bayesflex.markets.risk import Risk
 
 _KAPPA_GRID = np.linspace(0, 1, 11)
 _CURVE_POINTS = 25
-_STRENGTHS = np.array([[1], [0.5], [0.25], [0.1]])
 _CURVE_STEEPNESS = np.linspace(0, 1, 6)
 
 
@@ -147,14 +146,7 @@ def _cheapest(orders: list[FlexiOrder] | list[CurveOrder], day: BiddingDay, risk
         return float(risk.objective((costs.sum(axis=0) + shed[:, None]).ravel()))
 
     best = min(orders, key=objective)
-
-    def reference(spot: np.ndarray, bought: np.ndarray) -> np.ndarray:
-        """The cleared prices, and the mirror image of what was bought, each at several strengths."""
-        shift = day.need - bought
-        shapes = spot - spot.mean(), (shift - shift.mean()) * spot.std() / (shift.std() or 1)
-        return day.signals(spot.mean() + np.vstack([_STRENGTHS * shape for shape in shapes]))
-
-    return Plan(best, _delivered(best, day)[0], reference)
+    return Plan(best, _delivered(best, day)[0], None)
 
 
 def _delivered(order: Order, day: BiddingDay) -> tuple[np.ndarray, np.ndarray]:

@@ -63,6 +63,19 @@ def unused_tables(
     return found
 
 
+def unused_readings(known: pd.DataFrame, future: object, gate: pd.Timestamp) -> list[str]:
+    if not isinstance(future, pd.DataFrame) or "demand" not in future:
+        return []
+    times = future["demand"].dropna().index
+    newer = times[(times > known["demand"].last_valid_index()) & (times + usual_step(known.index) <= gate)]
+    if newer.empty:
+        return []
+    return [
+        f"The future holds {len(newer):,} newer reading(s), up to {moment(newer.max())}, which are not used. "
+        "Take them in with update (`bayesflex update`), or give them as history= (--history)."
+    ]
+
+
 def _informs(future: pd.DataFrame | pd.Series, horizon: Horizon, history: pd.DataFrame | None) -> bool:
     table = future.to_frame("price") if isinstance(future, pd.Series) else future.rename(columns=str)
     # A history may lack prices and covariates, which the future then supplies.

@@ -50,6 +50,13 @@ def command(
     currency: market.Currency = None,
     rules: market.Rules = None,
     rounding: market.Rounding = False,
+    replan: Annotated[
+        str | None, typer.Option(metavar="LENGTH", help="Revise the signal this often, such as 3h.")
+    ] = None,
+    intraday_cost: Annotated[
+        float | None,
+        typer.Option(min=0, help="With --replan: trade intraday, at this much per MWh from spot."),
+    ] = None,
     seed: Seed = 0,
     as_json: JsonFlag = False,
 ) -> None:
@@ -84,6 +91,8 @@ def command(
             currency=currency,
             rule=rules,
             round=rounding,
+            replan=replan,
+            intraday_cost=intraday_cost,
         )
         schedule: dict[str, Any] = {"horizon": horizon, "every": every, "refit": refit}
         return backtest_forecasts(
@@ -112,6 +121,8 @@ def command(
         future=read_like(fit, [future], reading) if future else None,
         twin=trial.twin,
         round_volumes=rounding,
+        replan=replan,
+        intraday_cost=intraday_cost,
         progress=progress,
         random_seed=seed,
         currency=currency or None,

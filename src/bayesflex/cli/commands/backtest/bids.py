@@ -127,5 +127,6 @@ def _catch_up(plant: SimulatedPlant, fit: Fit) -> None:
     if (replayed - data["demand"]).abs().mean() > _TOLERATED_MISMATCH * data["demand"].abs().mean():
         warn(
             "Under the fitted prices this plant does not draw what the fitted site did, so the bids will be "
-            "for another site. Check --plant, and --seed, which sets a building's weather."
+            "for another site. Check --plant, and --seed, which sets a building's weather.",
+            "other-site",
         )

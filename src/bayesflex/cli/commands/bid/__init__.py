@@ -1,5 +1,6 @@
 """`bayesflex bid`: how much to buy under given prices, or a day-ahead order that uses the flexibility."""
 
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,7 +8,6 @@ import typer
 
 from bayesflex.cli.doubts import Outcome, noting_warnings, warn_of_unused
 from bayesflex.cli.fitted import (
-    FitFile,
     FutureFiles,
     HistoryFiles,
     HorizonText,
@@ -16,8 +16,9 @@ from bayesflex.cli.fitted import (
     read_outlook,
 )
 from bayesflex.cli.options import markets as market
+from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading, with_reading
-from bayesflex.cli.output import TABLES, Seed, check_suffix, progress, protect_all
+from bayesflex.cli.output import TABLES, Seed, check_suffix, protect_all
 from bayesflex.errors import InputError
 
 
@@ -32,7 +33,7 @@ def _name(text: str) -> typer.models.OptionInfo:
 @with_reading
 @noting_warnings
 def command(
-    fit_file: FitFile,
+    fit_file: trading.SiteFile,
     reading: Reading,
     future_files: FutureFiles = None,
     history_files: HistoryFiles = None,
@@ -51,7 +52,9 @@ def command(
     strategy: market.StrategyName = None,
     kappas: market.Kappas = None,
     blocks: market.Blocks = market.BLOCKS,
-    day: Annotated[str | None, typer.Option(metavar="DATE", help="By default the next whole day.")] = None,
+    day: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Or tomorrow. By default the next whole day.")
+    ] = None,
     market_tz: market.MarketZone = None,
     bounds: market.Bounds = None,
     scheme: market.Scheme = "single",
@@ -71,20 +74,27 @@ def command(
     area: Annotated[str, _name("For --nordpool: the bidding area, such as DK1.")] = "",
     product: Annotated[str | None, _name("For --nordpool: the prefix of the ids.")] = None,
     auction: Annotated[Path | None, _file("For --nordpool: the auction's record, or list (JSON).")] = None,
+    records: trading.OptionalRecords = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Bid anew for a day that has a record.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="If a guard fails: no order, status 3.")] = False,
+    fallback: Annotated[
+        bool, typer.Option("--fallback", help="With --strict: write a plain order instead, status 4.")
+    ] = False,
+    limits: trading.Limits = None,
+    now: trading.Now = None,
     seed: Seed = 0,
 ) -> Outcome:
     """Bid for a site's demand.
 
     With FUTURE prices alone: the volume to buy in each interval, given the costs of being short or long.
     With --spot or --scenarios: a day-ahead order that moves demand to cheap hours. FUTURE then holds the
-    prices already announced to the site, and the covariates.
+    prices already announced to the site, and the covariates. --records keeps the order for `signal` and
+    `settle`, and supplies the day before's prices and volumes.
     """
+    from bayesflex.cli.commands.bid.day_ahead import DayAhead
     from bayesflex.cli.commands.bid.export import Export
-    from bayesflex.cli.commands.bid.results import day_ahead_result, volume_result
-    from bayesflex.flexibility.forecasting.timeline import known_data
-    from bayesflex.markets import BidOptions, bid_day_ahead, bid_volume
-    from bayesflex.markets.day_ahead.bidding import delivery_intervals
-    from bayesflex.markets.day_ahead.rules import with_gate
+    from bayesflex.cli.commands.bid.results import volume_result
+    from bayesflex.markets import bid_volume
 
     market_files = (spot, imbalance, scenarios, cleared, committed, auction)
     protect_all(
@@ -106,6 +116,9 @@ def command(
             "bounds": bounds,
             "frontier": frontier,
             "cleared": cleared,
+            "records": records,
+            "strict": strict,
+            "limit": limits or None,
         }
         _refuse(
             "needs --spot or --scenarios",
@@ -115,6 +128,12 @@ def command(
             committed=committed,
             **day_ahead,
         )
+    if records:
+        _refuse("is not for a recorded bid: run `bayesflex signal`", cleared=cleared, committed=committed)
+    else:
+        _refuse("needs --records", replace=replace)
+    if not strict:
+        _refuse("needs --strict", fallback=fallback)
     if not cleared:
         _refuse("needs --cleared, the auction's prices", signal=signal)
     if not nordpool:
@@ -140,9 +159,9 @@ def command(
             "without --imbalance", imbalance_column=imbalance_column, settlement=scheme != "single"
         )
 
-    fit = load_fit(fit_file)
-    future, history = read_outlook(fit, future_files, history_files, reading)
     if not (spot or scenarios):
+        fit = load_fit(fit_file)
+        future, history = read_outlook(fit, future_files, history_files, reading)
         warn_of_unused("without --spot or --scenarios", blocks=blocks != market.BLOCKS, fee=fee != market.FEE)
         if not (minutes or rounding or nordpool):
             warn_of_unused("without --minutes, --round or --nordpool", rule=rules)
@@ -153,34 +172,17 @@ def command(
         export = export.for_day(volume.volume.index, currency or "")
         return *volume_result(volume, forecast, (short, long), currency or "", export), volume.warnings
 
-    zone = fit.data.index.tz
-    files = {
+    options |= {"tz": market_tz, "bounds": bounds, "currency": currency, "random_seed": seed, **risk}
+    prices = {
         "spot": (spot, spot_column),
         "imbalance": (imbalance, imbalance_column),
         "cleared": (cleared, spot_column),
     }
-    prices, currency = market.read_market(files, zone, reading, currency)
-    delivery = delivery_intervals(known_data(fit.record, history, future), day, BidOptions(tz=market_tz))
-    export = export.for_day(delivery, currency)
-    if export.contracts:
-        options["rules"] = with_gate(export.rules, export.contracts, delivery[0].date())
-    options |= {"tz": market_tz, "bounds": bounds, "currency": currency or None, "random_seed": seed, **risk}
-    options["scenarios"] = market.read_plain(scenarios, zone, reading) if scenarios else None
-    if committed:
-        options["committed"] = market.read_plain(
-            committed, zone, reading, demand="target", covariates=[], power_unit=fit.unit
-        )["demand"]
-    progress("Choosing the order")
-    bid = bid_day_ahead(
-        fit,
-        spot=prices["spot"],
-        imbalance=prices["imbalance"],
-        day=day,
-        history=history,
-        future=future,
-        **options,
-    )
-    return *day_ahead_result(bid, export, frontier, prices["cleared"], signal), bid.warnings
+    guards = trading.guards_of(limits)
+    inputs = DayAhead(fit_file, future_files, history_files, prices, scenarios, committed, reading)
+    with trading.locked(records) if records else nullcontext():
+        run = inputs.run(export, options, day, records, guards, strict, now)
+        return run.recorded(replace) or inputs.bid(run, fallback, frontier, signal)
 
 
 def _refuse(reason: str, **given: object) -> None:

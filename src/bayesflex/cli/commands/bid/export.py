@@ -10,11 +10,18 @@ import pandas as pd
 
 from bayesflex.cli.output import PICTURES, TABLES, check_suffix
 from bayesflex.data.atomic import write_text
+from bayesflex.data.frames import usual_step
 from bayesflex.data.writer import write_table
 from bayesflex.errors import InputError
 from bayesflex.markets import MarketRules, nordpool_request
 from bayesflex.markets.day_ahead.auction import Auction, Wanted, numbered_auction, read_auction
-from bayesflex.markets.day_ahead.export import check_currency, check_limits, exchange_day, order_rows
+from bayesflex.markets.day_ahead.export import (
+    check_currency,
+    check_limits,
+    exchange_day,
+    order_rows,
+    resampled,
+)
 from bayesflex.markets.day_ahead.orders import Order
 from bayesflex.markets.day_ahead.rules import with_limits
 
@@ -48,6 +55,7 @@ class Export:
             self.portfolio, self.area, day, self.rules.tz, self.minutes or 15, self.product, currency
         )
         contracts = read_auction(self._record(), wanted) if self.auction else numbered_auction(wanted)
+        contracts.require_open()
         check_currency(currency, contracts, self.rules)
         return replace(self, rules=with_limits(self.rules, contracts), contracts=contracts)
 
@@ -56,15 +64,25 @@ class Export:
             check_limits(order.currency, self.rules, strict=self.rounding)
         return order_rows(order, self.minutes, self.rules, rounded=self.rounding or bool(self.nordpool))
 
+    def check(self, order: Order) -> None:
+        """Raise whatever writing the order would."""
+        self.table(order)
+        if self.nordpool:
+            self._request(order)
+
+    def as_sent(self, order: Order) -> Order:
+        """With the volumes that the files hold, on the order's own intervals."""
+        own = usual_step(order.index) // pd.Timedelta(minutes=1)
+        minutes = max(own, self.minutes or (15 if self.nordpool else own))
+        sent = resampled(order, minutes) if minutes > own else order
+        sent = sent.rounded(self.rules) if self.rounding or self.nordpool else sent
+        return resampled(sent, own) if minutes > own else sent
+
     def write(self, order: Order, table: pd.DataFrame, draw: Callable[[Any], dict[str, Any]]) -> list[Path]:
         """`draw` takes the module of plots, which is slow to import, and returns figures by suffix."""
         written = []
         if self.nordpool:
-            who: dict[str, Any] = {"portfolio": self.portfolio, "area": self.area, "product": self.product}
-            body = nordpool_request(
-                order, minutes=self.minutes or 15, auction=self._record(), rules=self.rules, **who
-            )
-            write_text(self.nordpool, json.dumps(body, indent=1, allow_nan=False) + "\n")
+            write_text(self.nordpool, json.dumps(self._request(order), indent=1, allow_nan=False) + "\n")
             written.append(self.nordpool)
         if self.out:
             write_table(table, self.out)
@@ -76,6 +94,12 @@ class Export:
                 written.append(self.plot.with_stem(self.plot.stem + suffix))
                 style.save_figure(figure, written[-1])
         return written
+
+    def _request(self, order: Order) -> dict[str, Any]:
+        who: dict[str, Any] = {"portfolio": self.portfolio, "area": self.area, "product": self.product}
+        return nordpool_request(
+            order, minutes=self.minutes or 15, auction=self._record(), rules=self.rules, **who
+        )
 
     def _record(self) -> Any:
         try:

@@ -53,7 +53,7 @@ def day_ahead_result(
         bid.options.on_market_clock(bid.order.index[0]).date(),
     )
     frontier = bid.frontier() if show_frontier else None
-    order = bid.order.rounded(export.rules) if export.rounding or export.nordpool else bid.order
+    order = export.as_sent(bid.order)
     design = None
     if cleared is not None:
         design = bid.signal(cleared, order.clear(complete(cleared, order.index, "--cleared")))
@@ -66,7 +66,7 @@ def day_ahead_result(
     written = export.write(bid.order, table, draw)
     (currency, remarks), saving = _named(order.currency, export), bid.saving()
     lines = [
-        f"For {day}: {_described(order)}.",
+        f"For {day}: {described(order)}.",
         f"The model's costs in {currency}, with imbalance at {bid.deviation_cost:.2f} and stored energy at "
         f"{bid.energy_value:.2f} per MWh",
         _money(costs),
@@ -78,6 +78,7 @@ def day_ahead_result(
         "currency": currency,
         "costs": costs.to_dict("index"),
         "saving": saving.to_dict(),
+        "checks": bid.checks.to_dict("index"),
         "order": table.to_dict("records"),
         "files": written,
     }
@@ -100,7 +101,7 @@ def day_ahead_result(
     return "\n".join([*lines, *(f"Wrote {path}" for path in written)]), result
 
 
-def _described(order: Order) -> str:
+def described(order: Order) -> str:
     if isinstance(order, ExclusiveGroup):
         count = order.profiles.shape[1]
         return f"an exclusive group of {count} profile{'s' * (count > 1)}"

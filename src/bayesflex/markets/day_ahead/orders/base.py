@@ -115,6 +115,7 @@ def on_ticks(volumes: pd.DataFrame, unit: str, rules: MarketRules) -> pd.DataFra
     if change > _TOLERATED_ROUNDING:
         warn(
             f"Rounding to steps of {rules.volume_tick:g} MW moves the volumes by {change:.0%}, which will be "
-            "imbalance. The site is small for this market: consider a larger portfolio."
+            "imbalance. The site is small for this market: consider a larger portfolio.",
+            "order-rounding",
         )
     return rounded

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from bayesflex.control.horizon import doubts_of
-from bayesflex.errors import InputError, warn
+from bayesflex.errors import InputError, remind_of, reworded
 from bayesflex.markets.offers.dynamics.dispatch import Group
 from bayesflex.markets.offers.dynamics.paths import planned
 from bayesflex.markets.offers.dynamics.physics import Unit
@@ -56,12 +56,11 @@ def assess(
     else:
         line = window.series(submitted, "The submitted baseline")
     doubts = tuple(
-        f"Asset {name!r}: {doubt}" if len(members) > 1 else doubt
+        reworded(doubt, f"Asset {name!r}: {doubt}") if len(members) > 1 else doubt
         for name, member in members.items()
         for doubt in doubts_of(getattr(member, "fit", sources[name]))
     )
-    for doubt in doubts:
-        warn(doubt)
+    remind_of(doubts)
     return Flexibility(window, Group(units, line, doubts))
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from bayesflex.data.wording import duration, moment
@@ -71,6 +72,9 @@ class Nodes:
     def orders(self, offer: Offer) -> list[dict[str, Any]]:
         """One sell order for each slot and direction that reaches `min_mw`.
 
+        Where the buyer chooses freely within limits on runs and rests, neighbouring slots of one size and
+        price are one order, which carries those limits.
+
         Parameters
         ----------
         offer : Offer
@@ -85,23 +89,31 @@ class Nodes:
         if "price" not in table:
             raise InputError("NODES orders need a price. Give the offer one, per MWh.")
         self._check_product(offer)
-        for start, row in table.iterrows():
-            for direction, regulation in _REGULATION.items():
-                if self.market and direction == "increase":
-                    continue
-                quantity = round(math.floor(abs(row[direction]) / self.tick_mw + 1e-6) * self.tick_mw, 9)
-                if quantity > 0 and quantity >= self.min_mw:
-                    orders.append(self._order(offer, start, regulation, quantity, float(row["price"])))
-                elif row[direction]:
-                    dropped += 1
+        for direction, regulation in _REGULATION.items():
+            if self.market and direction == "increase":
+                continue
+            quantity = (np.floor(table[direction].abs() / self.tick_mw + 1e-6) * self.tick_mw).round(9)
+            large = (quantity > 0) & (quantity >= self.min_mw)
+            dropped += int((~large & (table[direction] != 0)).sum())
+            slots = pd.DataFrame({"quantity": quantity, "price": table["price"]})
+            # The limits on running bind within an order, so slots that are alike go into one.
+            joined = offer._rules and offer._rules.limit_running
+            starts = (slots != slots.shift()).any(axis="columns") | (not joined)
+            for _, alike in slots[large].groupby(starts.cumsum()):
+                orders.append(self._order(offer, alike, regulation) | _limits(offer, alike, direction))
         if dropped:
             warn(f"{dropped} order(s) under the least size, {max(self.min_mw, self.tick_mw):g} MW, left out.")
-        if offer._rules and (table.columns.str.endswith("_quota").any() or offer._rules.limit_running):
-            warn(
-                "NODES orders cannot carry an energy quota or a run time, so buyers can take more than "
-                "the asset can deliver. Withdraw orders as trades come in, or offer a block."
-            )
-        return orders
+        if offer._rules and len(orders) > 1:
+            found = {
+                "cannot carry an energy quota that several share": table.columns.str.endswith("_quota").any(),
+                "limit runs and rests only each within itself": offer._rules.limit_running,
+            }
+            if gaps := " and ".join(gap for gap, applies in found.items() if applies):
+                warn(
+                    f"These {len(orders)} NODES orders {gaps}, so buyers can take more than the asset can "
+                    "deliver. Withdraw orders as trades come in, or offer a block."
+                )
+        return sorted(orders, key=lambda order: order["periodFrom"])
 
     def baselines(self, offer: Offer) -> list[dict[str, Any]]:
         """The submitted baseline, one row for each slot.
@@ -155,9 +167,8 @@ class Nodes:
         if offer.increase.any():
             warn(f"{self.market} buys only less consumption, so the increases are left out.")
 
-    def _order(
-        self, offer: Offer, start: pd.Timestamp, regulation: str, quantity: float, price: float
-    ) -> dict[str, Any]:
+    def _order(self, offer: Offer, slots: pd.DataFrame, regulation: str) -> dict[str, Any]:
+        start, (quantity, price) = slots.index[0], slots.iloc[0].tolist()
         return {
             "ownerOrganizationId": self.organization_id,
             "marketId": self.market_id,
@@ -170,7 +181,8 @@ class Nodes:
             "unitPrice": price,
             "priceType": "Limit",
             "fillType": "Normal",
-            **_period(offer, start),
+            **_period(offer, start, len(slots)),
+            "blockSizeInSeconds": round(offer._slots.step.total_seconds()),
             "validTo": _utc(start - pd.Timedelta(minutes=self.lead_minutes)),
         }
 
@@ -183,8 +195,21 @@ def _in_megawatts(offer: Offer) -> pd.DataFrame:
     return table
 
 
-def _period(offer: Offer, start: pd.Timestamp) -> dict[str, str]:
-    return {"periodFrom": _utc(start), "periodTo": _utc(start + offer._slots.step)}
+def _limits(offer: Offer, slots: pd.DataFrame, direction: str) -> dict[str, int]:
+    """The asset's limits, in whole slots and on the safe side."""
+    rules, hours, limits = offer._rules, offer._slots.hours, {}
+    if rules and rules.max_run_time < np.inf:
+        limits["maxAdjacentBlocks"] = math.floor(rules.max_run_time / hours + 1e-9)
+    if rules and rules.rest_time > 0:
+        limits["minAdjacentRestBlocks"] = math.ceil(rules.rest_time / hours - 1e-9)
+    if len(slots) > 1 and f"{direction}_quota" in offer._table:
+        quota = offer._table[f"{direction}_quota"][slots.index].abs().min() * megawatts(offer._terms.unit)
+        limits["maxBlocks"] = int(min(len(slots), quota / (slots["quantity"].iloc[0] * hours) + 1e-6))
+    return limits
+
+
+def _period(offer: Offer, start: pd.Timestamp, slots: int = 1) -> dict[str, str]:
+    return {"periodFrom": _utc(start), "periodTo": _utc(start + slots * offer._slots.step)}
 
 
 def _utc(time: pd.Timestamp) -> str:

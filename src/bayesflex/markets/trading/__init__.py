@@ -1,0 +1,1 @@
+"""The trading day, step by step: the record of a bid, its result, its signal and its settlement."""
