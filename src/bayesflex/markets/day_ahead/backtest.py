@@ -193,7 +193,7 @@ class _Loop:
     def __post_init__(self) -> None:
         self.bought, self.traded = pd.Series(np.nan, self.index), pd.Series(0.0, self.index)
         self._learner = Learner(self.fit)
-        self._done = 0
+        self._done, self._planned = 0, pd.Series(np.nan, self.index)
         self._announced, self._guess = np.empty(0), np.empty(0)
 
     def trade(self, delivery: pd.DatetimeIndex, round_volumes: bool) -> None:
@@ -207,7 +207,7 @@ class _Loop:
         bought = self._on_ticks(bid, spot) if round_volumes else bid.order.clear(spot)
         prices = bid._prices(spot, bought)
         self.bought[bought.index] = bought
-        self.known.loc[bought.index, "price"] = prices[: len(bought)]
+        self.known.loc[bought.index, "price"] = self._planned[bought.index] = prices[: len(bought)]
         self._announced, self._guess = np.r_[self._announced, prices[: len(bought)]], prices[len(bought) :]
 
     def _on_ticks(self, bid: DayAheadBid, spot: pd.Series) -> pd.Series:
@@ -240,9 +240,8 @@ class _Loop:
             self.fit,
             self.known,
             position,
-            np.r_[self._announced, self._guess],
-            bid._day.translation.seen,
-            caution=options.caution,
+            np.r_[self._planned[position.index], self._guess],
+            bid._steering,
             draws=options.draws,
             random_seed=options.random_seed,
         )

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bayesflex.control.horizon import Biddable, Horizon, SeenPrices
+from bayesflex.control.horizon import Biddable, Horizon
 from bayesflex.control.predictor import Predictor
 from bayesflex.control.tracking import Tracking
 from bayesflex.errors import InputError
+from bayesflex.markets.day_ahead.steering import Steering
 from bayesflex.markets.units import megawatts
 
 
@@ -24,25 +25,30 @@ def revise(
     fit: Biddable,
     known: pd.DataFrame,
     target: pd.Series,
-    signal: np.ndarray,
-    seen: SeenPrices,
+    planned: np.ndarray,
+    steering: Steering,
     *,
-    caution: float,
     draws: int,
     random_seed: int,
 ) -> Revision:
-    """Move `signal` so that demand follows `target`, from the readings before it starts."""
+    """The signal under which demand follows `target`, given the readings before it starts.
+
+    `known` has the signal as it stands, and `planned` is the day-ahead one, with its guess at what follows.
+    Every revision sets out from that one, so that many small moves cannot add up to an implausible signal.
+    """
     horizon = Horizon.until(fit, target.index, known, cutoff=target.index[0])
-    frame = horizon.frame.copy()
-    frame.loc[horizon.stretch, "price"] = signal[: len(target)]
+    frame = horizon.frame.assign(price=known["price"])
     horizon = replace(horizon, frame=frame)
     # The site has been acting on the signal as it stands, which tells what is in its store.
     history = pd.concat([horizon.history, frame])
     simulator = fit.simulator(frame, history=history, draws=draws, random_seed=random_seed)
     predictor = Predictor(horizon, simulator, None)
     wanted = target.set_axis(horizon.stretch).reindex(frame.index).to_numpy()
+    tracking = Tracking(predictor, steering.signals.translation.seen, steering.caution, median=True)
+    prices = tracking.best_prices(wanted, planned[None])
+    # The day-ahead signal leans towards the market's prices, which is worth as much imbalance as it was then.
     return Revision(
-        predictor, Tracking(predictor, seen, caution, median=True).best_prices(wanted, signal[None])
+        predictor, tracking.nearest(planned, prices, wanted, steering.slack) if steering.slack else prices
     )
 
 

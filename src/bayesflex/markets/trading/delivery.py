@@ -47,7 +47,7 @@ class Site:
 
 
 def warn_if_other_site(recorded: pd.Series, demand: pd.Series) -> None:
-    both = pd.concat([recorded, on_intervals(demand, recorded.index, "The meter")], axis="columns").dropna()
+    both = recorded.to_frame("then").assign(now=on_intervals(demand, recorded.index, "The meter")).dropna()
     if len(both) and np.isclose(*both.to_numpy().T).mean() < 0.5:
         warn(
             f"Most of the readings from {moment(both.index[0])} to {moment(both.index[-1])} differ "
@@ -60,7 +60,7 @@ def outlook(predictor: Predictor, prices: np.ndarray, target: pd.Series, random_
     """By time: the ``price``, and demand's ``mean``, 90% band and quantiles, the latter by their levels."""
     design = checked_design(predictor, prices, target, random_seed + 1)
     quantiles = pd.DataFrame(np.quantile(design.demand, _LEVELS, axis=0).T, design.price.index, _LEVELS)
-    return pd.concat([design.to_frame().drop(columns="target"), quantiles], axis=1).set_axis(target.index)
+    return design.to_frame().drop(columns="target").join(quantiles).set_axis(target.index)
 
 
 def quantiles_in(table: pd.DataFrame) -> np.ndarray:

@@ -73,7 +73,8 @@ class BidRecord(Shown):
     _planned: Order
     _steering: Steering | None
     _readings: pd.Series
-    # By time, once cleared: spot, bought, traded and traded_price. Then the signal's outlook and `unsteered`.
+    # By time, once cleared: spot, bought, traded and traded_price. Once steered: the signal's outlook, its
+    # first form `planned`, and `unsteered`.
     _table: pd.DataFrame | None = None
     # The signal that is expected to follow the day.
     _guess: np.ndarray | None = None
@@ -186,11 +187,12 @@ class BidRecord(Shown):
         steering = self._steering or _plain_steering(SeenPrices.of(site.fit).within(terms.bounds), spot)
         prices = steering.prices(predictor, self._planned, spot.to_numpy(), position.to_numpy(), held)
         expected = outlook(predictor, prices, position, terms.random_seed)
+        expected["planned"] = expected["price"]
         expected["unsteered"] = unsteered_shape(predictor, prices, steering.signals.translation.seen.mean)
         miss = imbalance_check(quantiles_in(expected), position, horizon.history["demand"], self.order.unit)
         for failure in failures(judged([miss], self._guards)):
             warn(failure)
-        table = pd.concat([self._cleared, expected], axis="columns")
+        table = self._cleared.join(expected)
         return replace(self, _table=table, _steering=steering, _guess=prices[len(position) :])
 
     def trade(self, volume: pd.Series, price: pd.Series) -> "BidRecord":

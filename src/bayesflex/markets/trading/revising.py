@@ -66,16 +66,9 @@ def replan(
     inputs = digest([plain_table(readings[readings.index < now]), plain_table(ahead[["target"]])])
     if all(each._terms.revised_on == inputs for each in records):
         return list(records)
-    revision = revise(
-        site.fit,
-        known,
-        ahead["target"],
-        np.r_[ahead["price"], last._guess],
-        steering.signals.translation.seen,
-        caution=steering.caution,
-        draws=terms.draws,
-        random_seed=terms.random_seed,
-    )
+    planned = pd.concat([each._steered["planned"] for each in records])[ahead.index]
+    sampling = {"draws": terms.draws, "random_seed": terms.random_seed}
+    revision = revise(site.fit, known, ahead["target"], np.r_[planned, last._guess], steering, **sampling)
     expected = outlook(revision.predictor, revision.prices, ahead["target"], terms.random_seed)
     tables = [each._steered.copy() for each in records]
     for table in tables:
