@@ -20,8 +20,9 @@ from .flexibility.models.base import Baseline as Baseline
 from .flexibility.models.custom import ResponseModel as ResponseModel
 from .flexibility.models.linear.model import LinearFlexibility as LinearFlexibility
 from .flexibility.models.nonlinear.model import NonlinearFlexibility as NonlinearFlexibility
-from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
 from .flexibility.models.nonlinear.storage_site import StorageSite as StorageSite
+from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
+from .flexibility.selection.auto import fit_site as fit_site
 from .greybox.fit import GreyBoxFit as GreyBoxFit
 from .greybox.model import GreyBox as GreyBox
 from .greybox.trajectories import Trajectories as Trajectories

@@ -10,7 +10,7 @@ from bayesflex.greybox.model import check_draws, restore_fit
 from bayesflex.inference.storage import DAMAGE, damaged, read_fit
 
 # Importing these registers the built-in classes that a file may name.
-_MODEL_MODULES = ("custom", "linear.model", "nonlinear.model")
+_MODEL_MODULES = ("custom", "linear.model", "nonlinear.model", "planning.model")
 _KINDS: dict[str, Any] = {"demand": Fit._restore, "greybox": restore_fit}
 
 

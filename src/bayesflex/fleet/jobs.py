@@ -106,6 +106,7 @@ def describe_error(error: BaseException) -> str:
 def _row(fit: Fit, doubts: tuple[str, ...]) -> dict[str, Any]:
     readings = fit.data["demand"].dropna()
     row = {
+        "model": type(fit.model).__name__,
         "method": fit.method,
         "needs_nuts": bool(laplace_problems(fit.posterior.attrs)),
         "unconverged": fit.method == "nuts" and bool(fit._sampling_problems()),

@@ -27,6 +27,7 @@ from bayesflex.fleet.sources import Sources
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.models.base import DemandModel
 from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
+from bayesflex.flexibility.selection.auto import BestModel
 from bayesflex.inference.display import MOST_ROWS, draw, html_card
 from bayesflex.inference.options import Sampling, checked_switch
 from bayesflex.inference.storage import to_plain
@@ -101,7 +102,7 @@ class FleetRun:
 def fit_fleet(
     source: Any,
     out: str | os.PathLike[str],
-    model: DemandModel | None = None,
+    model: DemandModel | str | None = None,
     *,
     method: str = "nuts",
     nuts_where_needed: bool = False,
@@ -130,7 +131,7 @@ def fit_fleet(
     out : path
         The folder for the fits.
     model : optional
-        By default `NonlinearFlexibility()`.
+        By default `NonlinearFlexibility()`. With "auto", each site gets the one that `fit_site` chooses.
     method : {"nuts", "laplace", "map"}
         How each site's posterior is drawn.
     nuts_where_needed : bool
@@ -169,9 +170,12 @@ def fit_fleet(
     >>> run
     Sites in fits: 1 done, 0 kept from before, 0 failed
     """
-    model = NonlinearFlexibility() if model is None else model
+    if model is None or (isinstance(model, str) and model == "auto"):
+        model = BestModel() if model else NonlinearFlexibility()
     if not isinstance(model, DemandModel):
-        raise InputError(f"model must be a model such as NonlinearFlexibility(), not {model!r:.60}.")
+        raise InputError(
+            f"model must be 'auto' or a model such as NonlinearFlexibility(), not {model!r:.60}."
+        )
     random_seed = checked_seed(random_seed)
     if population is not None and not isinstance(population, Population):
         raise InputError("population must be a Population. Population.learn makes one from fitted sites.")

@@ -102,6 +102,16 @@ class Fit(FlexibilityMethods, FitChecks):
         """The weight γ, per hour ahead, with which the site compares prices; None if it does not."""
         return self.record.structure.response.anticipation(self.record.draws)
 
+    @property
+    def comparison(self) -> pd.DataFrame | None:
+        """The kinds of model that `fit_site` tried, the best first; None for a fit of one named model.
+
+        `score` is the mean pinball loss of day-ahead forecasts of held-out days, in standard deviations of
+        demand. `difference` is that less the best one's, and has the `standard_error` beside it.
+        """
+        comparison = self.record.structure.comparison
+        return comparison and comparison.table()
+
     @cached_property
     def notes(self) -> list[str]:
         """What was chosen from the data, and what it could not show, in plain words."""

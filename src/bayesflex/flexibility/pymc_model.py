@@ -14,7 +14,7 @@ from bayesflex.inference.priors import Prior
 from bayesflex.inference.readings import Readings
 from bayesflex.inference.storage import naive_utc
 
-SUBSTEPS = "substeps"
+SUBSTEPS, PROFILE_SIZE = "substeps", "profile_size"
 
 
 def site_model(
@@ -31,4 +31,5 @@ def site_model(
         offset=-len(demand) * np.log(structure.scale.span),
     )
     add_priors = partial(structure.add_priors, frame, priors)
-    return add_site(name, add_priors, priors, readings, {SUBSTEPS: structure.substeps})
+    settled = {SUBSTEPS: structure.substeps, PROFILE_SIZE: structure.baseline.profile_size}
+    return add_site(name, add_priors, priors, readings, settled)

@@ -16,6 +16,8 @@ from bayesflex.statespace.likelihood import Likelihood
 _ROUNDS, _STEPS_PER_ROUND = 6, 40
 # The search ends when a round gains less log density than this.
 _TOLERANCE = 0.01
+# What serves to compare models, and to follow a mode that has moved by a few standard deviations.
+_ROUGH_ROUNDS, _ROUGH_TOLERANCE, _FEW_STEPS = 3, 3.0, 10
 _MOST_SUBSTEPS = 8
 # Sub-steps suffice when twice as many would move no parameter by more than this many standard deviations.
 _HARMLESS_SHIFT = 0.4
@@ -44,7 +46,7 @@ def prior_mode(density: Density) -> Mode:
     return _climb(function, origin, np.eye(density.size), floor=1e-30)
 
 
-def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
+def find_mode(density: Density, prior: Mode, starts: np.ndarray, rough: bool = False) -> Mode:
     """The highest of the modes reached from `starts` (n, size). `prior` sets the scale of the search."""
     finite = np.isfinite(density(starts)[0])
     if not finite.any():
@@ -52,7 +54,13 @@ def find_mode(density: Density, prior: Mode, starts: np.ndarray) -> Mode:
             "The likelihood is not finite at the start. Check that the priors suit the data's units."
         )
     # Where the surface is flat, no direction is taken to be more than twice as wide as the prior.
-    return _climb(density, starts[finite], prior.root, floor=0.25)
+    return _climb(density, starts[finite], prior.root, floor=0.25, rough=rough)
+
+
+def moved_mode(density: Density, near: Mode) -> np.ndarray:
+    """About where the mode lies, given that of a density with a little more or less data."""
+    start = near.point[None]
+    return _ascend(density, start, np.array([near.log_density]), near.root, _FEW_STEPS)[0][0]
 
 
 def settle_substeps(density: Density, prior: Mode, mode: Mode, most: float = _MOST_SUBSTEPS) -> Mode:
@@ -84,17 +92,20 @@ def scattered_starts(
     return starts
 
 
-def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: float) -> Mode:
+def _climb(
+    function: Batched, points: np.ndarray, scale: np.ndarray, floor: float, rough: bool = False
+) -> Mode:
     """Rounds of L-BFGS from all points at once, each round rescaled by the curvature at the best so far."""
     values = function(points)[0]
     root = scale
-    for _ in range(_ROUNDS):
+    rounds, tolerance = (_ROUGH_ROUNDS, _ROUGH_TOLERANCE) if rough else (_ROUNDS, _TOLERANCE)
+    for _ in range(rounds):
         report("Finding the mode")
         root = _covariance_root(function, points[values.argmax()], root, scale, floor)
-        points, reached = _ascend(function, points, values, root)
+        points, reached = _ascend(function, points, values, root, _STEPS_PER_ROUND)
         # Points that trail by far more than they still gain cannot catch up.
-        settled = (reached - values < _TOLERANCE) | (reached + 3 * (reached - values) < reached.max())
-        still = reached.argmax() == values.argmax() and reached.max() - values.max() < _TOLERANCE / 10
+        settled = (reached - values < tolerance) | (reached + 3 * (reached - values) < reached.max())
+        still = reached.argmax() == values.argmax() and reached.max() - values.max() < tolerance / 10
         values = reached
         if settled.all():
             break
@@ -104,7 +115,7 @@ def _climb(function: Batched, points: np.ndarray, scale: np.ndarray, floor: floa
 
 
 def _ascend(
-    function: Batched, points: np.ndarray, values: np.ndarray, root: np.ndarray
+    function: Batched, points: np.ndarray, values: np.ndarray, root: np.ndarray, steps: int
 ) -> tuple[np.ndarray, np.ndarray]:
     together = Lockstep(function, points)
 
@@ -116,8 +127,8 @@ def _ascend(
 
         try:
             options = {
-                "maxiter": _STEPS_PER_ROUND,
-                "maxfun": 2 * _STEPS_PER_ROUND,
+                "maxiter": steps,
+                "maxfun": 2 * steps,
                 "maxcor": 20,
                 "ftol": 0,
                 "gtol": 1e-3,

@@ -68,6 +68,10 @@ class Sampling:
                 f"random_seed must be a whole number, zero or more, not {self.random_seed!r}."
             ) from None
 
+    @property
+    def through_pymc(self) -> bool:
+        return self.method == "nuts" and self.sampler != "builtin"
+
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any], may_use_nuts: bool = False) -> "Sampling":
         """Warns of options that the method has no use for, unless NUTS may follow it."""

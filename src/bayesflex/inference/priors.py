@@ -151,7 +151,6 @@ class Parameter:
     With a `factor`, a function of the earlier variables, the prior is that of the parameter over the factor.
     Saved populations measure the parameter against its `reference`, where that is no longer its prior.
     `simplex` remembers that the elements sum to one, where a user's variable has replaced their Dirichlet.
-    `arguments`, a function of the earlier variables, gives some of the prior's in a hierarchy.
     """
 
     prior: Prior
@@ -161,7 +160,6 @@ class Parameter:
     factor: Callable[[Mapping[str, Any]], Any] | None = None
     reference: Prior | None = None
     simplex: bool = False
-    arguments: Callable[[Mapping[str, Any]], dict[str, Any]] | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -190,7 +188,7 @@ def with_priors(parameters: Mapping[str, Parameter], priors: Mapping[str, Prior]
         prior, simplex = priors[name], parameters[name].prior.distribution == "Dirichlet"
         if simplex and isinstance(prior, Prior) and prior.distribution != "Dirichlet":
             raise InputError(f"The elements of {name} sum to one, so its prior must be a Dirichlet.")
-        chosen[name] = replace(parameters[name], prior=prior, factor=None, simplex=simplex, arguments=None)
+        chosen[name] = replace(parameters[name], prior=prior, factor=None, simplex=simplex)
     return chosen
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph import Constant, ancestors, graph_inputs
 
 from bayesflex.errors import InputError
-from bayesflex.inference.priors import Parameter, Prior, drawn_name, is_variable, refuse_detached
+from bayesflex.inference.priors import Parameter, drawn_name, is_variable, refuse_detached
 from bayesflex.statespace.symbolic.translation import translate
 
 
@@ -22,11 +21,7 @@ def add_variables(parameters: Mapping[str, Parameter]) -> dict[str, Any]:
     """Create the parameters in the current PyMC model, and give them by their names without its prefix."""
     variables: dict[str, Any] = {}
     for name, parameter in parameters.items():
-        if parameter.arguments:
-            own = parameter.prior
-            prior = Prior(own.distribution, **{**own.parameters, **parameter.arguments(variables)})
-            variables[name] = add_variable(name, replace(parameter, prior=prior))
-        elif parameter.factor:
+        if parameter.factor:
             relative = add_variable(drawn_name(name, parameter), parameter)
             variables[name] = pm.Deterministic(name, relative * parameter.factor(variables))
         else:

@@ -15,7 +15,7 @@ from bayesflex.statespace.symbolic.expr import substitute, symbol
 
 
 def one_step_draws(model: StateSpace, series: Series, draws: Draws, rng: np.random.Generator) -> np.ndarray:
-    """(draws, time) for a model with one output. A row with no reading is NaN."""
+    """(draws, time) of the first output. A row with no reading is NaN."""
     layout = Layout.of(model, series)
     kernel, shared = _kernel(layout), layout.shared(series)
     table = np.empty((count_draws(draws), len(series)))
@@ -29,7 +29,7 @@ def one_step_draws(model: StateSpace, series: Series, draws: Draws, rng: np.rand
 
 @lru_cache(maxsize=16)
 def _kernel(layout: Layout) -> Kernel:
-    step, (output,) = filter_step(layout.model), layout.model.outputs
+    step, output = filter_step(layout.model), layout.model.outputs[0]
     reading, shock = reading_symbols(output)[0], symbol("one-step shock")
     seen, error = warped(output, reading), step.residuals[output.name]
     # The error is (seen − mean)/sd, so the ratio of their slopes by the reading is the sd.

@@ -29,7 +29,7 @@ def command(
 
     protect(out, files)
     model, data = modelling.model(), reading.read(*files)
-    progress(f"Fitting {type(model).__name__} to {len(data):,} rows of {', '.join(data.columns)}")
+    progress(f"Fitting the {modelling.family} model to {len(data):,} rows of {', '.join(data.columns)}")
     fit = model.fit(data, random_seed=seed, **modelling.sampling)
     remember_reading(fit, reading)
     fit.save(out)
@@ -39,11 +39,12 @@ def command(
     lines = [
         f"{len(readings):,} readings in {fit.unit}, {' to '.join(map(moment, readings.index[[0, -1]]))}",
         summary.to_string(float_format="{:.4g}".format),
+        *([] if fit.comparison is None else [fit.comparison.to_string(float_format="{:.3g}".format)]),
         *fit.notes,
         f"Wrote {out}",
     ]
     result = {
-        "model": type(model).__name__,
+        "model": type(fit.model).__name__,
         "method": fit.method,
         "unit": fit.unit,
         "readings": len(readings),
@@ -51,6 +52,7 @@ def command(
         "first": readings.index[0],
         "last": readings.index[-1],
         "parameters": summary.to_dict("index"),
+        "comparison": None if fit.comparison is None else fit.comparison.to_dict("index"),
         "notes": fit.notes,
         "warnings": fit.warnings,
         "files": [out],

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 class Family(StrEnum):
     NONLINEAR = "nonlinear"
+    AUTO = "auto"
+    PLANNING = "planning"
     LINEAR = "linear"
     BASELINE = "baseline"
 
@@ -30,7 +32,12 @@ class Method(StrEnum):
     MAP = "map"
 
 
-_CLASSES = {"nonlinear": "NonlinearFlexibility", "linear": "LinearFlexibility", "baseline": "Baseline"}
+_CLASSES = {
+    "nonlinear": "NonlinearFlexibility",
+    "planning": "PlanningFlexibility",
+    "linear": "LinearFlexibility",
+    "baseline": "Baseline",
+}
 _ANSWERS: dict[str, str | bool] = {"auto": "auto", "yes": True, "true": True, "no": False, "false": False}
 _Range = tuple[float, float] | None
 _Switch = bool | None
@@ -53,7 +60,9 @@ Exclusions = Annotated[
 class Modelling:
     """What the user gave. None stands for the model's own default."""
 
-    family: Annotated[Family, _option("--model", "The model; nonlinear by default.")] = Family.NONLINEAR
+    family: Annotated[
+        Family, _option("--model", "The model; nonlinear by default. auto takes the one that predicts best.")
+    ] = Family.NONLINEAR
     anticipation: Annotated[
         str | None, _option("--anticipation", "Whether the site looks at coming prices.", "auto|yes|no|GAMMA")
     ] = None
@@ -67,6 +76,19 @@ class Modelling:
     ] = None
     daily_share: Annotated[
         _Switch, _option("--daily-share/--no-daily-share", "Let Delta follow the hour (default).")
+    ] = None
+    look_ahead: Annotated[
+        str | None, _option("--look-ahead", "The prices that a planning store knows.", "day-ahead|HOURS|none")
+    ] = None
+    meter: Annotated[
+        str | None, _option("--meter", "Whether the meter sees a planning store both ways.", "net|charging")
+    ] = None
+    presence: Annotated[
+        _Switch, _option("--presence/--no-presence", "Let a planning store's power follow the hour.")
+    ] = None
+    state_of_charge: Annotated[
+        str | None,
+        _option("--state-of-charge", "The column with a planning store's measured charge.", "COLUMN"),
     ] = None
     idle: Annotated[
         _Switch, _option("--idle/--no-idle", "Whether the site is often off; by default from the data.")
@@ -98,16 +120,25 @@ class Modelling:
     exclude: Exclusions = None
 
     def model(self) -> "DemandModel":
-        cls = getattr(bayesflex, _CLASSES[self.family])
+        from bayesflex.flexibility.selection.auto import BestModel
+
         options = self._given("delay", "lag", "losses", "shedding", "daily_share", "idle", "allowance")
         options |= self._given("adaptive", "demand_range", "price_range", "screen", "exclude")
+        options |= self._given("meter", "presence", "state_of_charge")
+        if self.look_ahead is not None:
+            options["look_ahead"] = _look_ahead(self.look_ahead)
         if self.anticipation is not None:
             options["anticipation"] = _anticipation(self.anticipation)
         if self.holidays:
             options["holidays"] = self.holidays.split(",") if self.holidays[0].isdigit() else self.holidays
+        options["priors"] = dict(map(_prior, self.priors or ()))
+        if self.family == Family.AUTO:
+            return BestModel.of(**options)
+        cls = getattr(bayesflex, _CLASSES[self.family])
         if unknown := options.keys() - {field.name for field in fields(cls)}:
-            raise InputError(f"--{min(unknown)} does not apply to --model {self.family}. Leave it out.")
-        return cls(priors=dict(map(_prior, self.priors or ())), **options)
+            flag = min(unknown).replace("_", "-")
+            raise InputError(f"--{flag} does not apply to --model {self.family}. Leave it out.")
+        return cls(**options)
 
     @property
     def sampling(self) -> dict[str, Any]:
@@ -131,6 +162,13 @@ def _anticipation(text: str) -> str | bool | float:
         return _ANSWERS[text.lower()] if text.lower() in _ANSWERS else float(text)
     except ValueError:
         raise InputError(f"--anticipation is {text!r}. Give auto, yes, no or a number such as 0.9.") from None
+
+
+def _look_ahead(text: str) -> str | float | None:
+    try:
+        return {"day-ahead": text, "none": None}[text] if text in ("day-ahead", "none") else float(text)
+    except ValueError:
+        raise InputError(f"--look-ahead is {text!r}. Give day-ahead, none or hours such as 24.") from None
 
 
 def _prior(text: str) -> tuple[str, "Prior"]:

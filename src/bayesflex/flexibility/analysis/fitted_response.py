@@ -13,6 +13,7 @@ from bayesflex.flexibility.analysis.allowance import response_errors
 from bayesflex.flexibility.analysis.mean_response import LinearResponse, MeanResponse, Week
 from bayesflex.flexibility.analysis.methods import check_number
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
+from bayesflex.flexibility.components.comparison import NO_RESPONSE
 from bayesflex.flexibility.components.price_component import CHARGE, GAIN, LinearFilter
 from bayesflex.flexibility.fitted import Fitted
 from bayesflex.statespace.arguments import Draws, Layout, count_draws, select_draws
@@ -108,6 +109,9 @@ def mean_response_of(
     factor, net_energy = response_errors(
         structure.misfit, count_draws(fit.draws), fit.seed, structure.net_share
     )
+    if structure.comparison and structure.comparison.chosen == NO_RESPONSE:
+        # No response predicts as well as this one, so each has half of the draws.
+        factor, net_energy = (each * (np.arange(len(each)) % 2) for each in (factor, net_energy))
     if isinstance(response, LinearFilter):
         curve = fit.draws[response.coefficients] @ response.curves(value).T
         size = structure.scale.span * averages.factor * (_gain(fit, time)[:, None] if response.drift else 1)

@@ -30,8 +30,6 @@ _KINDS_OF_DAY = ("workday", "saturday", "sunday")
 # In standard deviations of demand per root day.
 _FASTEST_DRIFT = {"level_drift": 0.18, "shape_drift": 0.075, "activity_drift": 0.24}
 _DRIFT_SHARE_IF_IDLE = 1 / 3
-# A smaller profile is as good as none, and would lead the sampler into a funnel.
-_LEAST_PROFILE = 0.05
 ROLES = ("demand", "price", "baseline")
 
 
@@ -107,8 +105,8 @@ class BaselineTerms:
     """The baseline's make-up.
 
     `given` says that the data has a baseline column. `activity` is the shape of a working day, from 0
-    to 1 by the hour, and is empty where steps are too long to show one. With `learned_size` the data says how
-    large the daily profile is, so that it can vanish where a store's cycle makes the day's shape.
+    to 1 by the hour, and is empty where steps are too long to show one. `profile_size` scales the
+    prior of the daily profile.
     """
 
     step_hours: float
@@ -116,7 +114,7 @@ class BaselineTerms:
     adaptive: bool
     covariates: tuple[Covariate, ...]
     activity: tuple[float, ...] = ()
-    learned_size: bool = False
+    profile_size: float = 1.0
 
     @classmethod
     def learn(cls, frame: pd.DataFrame, holidays: Holidays, adaptive: bool) -> "BaselineTerms":
@@ -159,18 +157,14 @@ class BaselineTerms:
 
     def parameters(self, scale: DemandScale) -> dict[str, Parameter]:
         share = _DRIFT_SHARE_IF_IDLE if scale.idles else 1.0
-        parameters = {drift: at_most(share * _FASTEST_DRIFT[drift]) for drift in self._drifting().values()}
-        if self.learned_size:
-            prior = Prior("TruncatedNormal", mu=0, sigma=1, lower=_LEAST_PROFILE)
-            parameters["profile_size"] = Parameter(prior, limits=(0, np.inf))
-        return parameters
+        return {drift: at_most(share * _FASTEST_DRIFT[drift]) for drift in self._drifting().values()}
 
     def coefficients(self, vector: str, labels: list[str]) -> Parameter:
         parameter = coefficients(f"{vector}_term", labels)
-        if not (self.learned_size and vector == "profile"):
+        if vector != "profile" or self.profile_size == 1:
             return parameter
-        shapes = np.array(labels) != "level"
-        return replace(parameter, arguments=lambda given: {"sigma": ~shapes + given["profile_size"] * shapes})
+        sizes = np.where(np.array(labels) == "level", 1, self.profile_size)
+        return replace(parameter, prior=Prior("Normal", mu=0, sigma=sizes))
 
     def inputs(self, calendar: Calendar) -> dict[str, np.ndarray]:
         weights = {

@@ -36,6 +36,8 @@ class PriceComponent:
 
     # The name of the variable that holds the coefficients of the input "signal", if there is one.
     coefficients: ClassVar[str] = ""
+    # Whether the response can make a whole day's shape, so that the profile's size must be learned.
+    makes_profile: ClassVar[bool] = False
 
     @property
     def uses_price(self) -> bool:

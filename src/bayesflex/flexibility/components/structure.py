@@ -11,6 +11,7 @@ import pandas as pd
 
 from bayesflex.flexibility.components.baseline import BaselineTerms
 from bayesflex.flexibility.components.calendar import Calendar, Holidays
+from bayesflex.flexibility.components.comparison import Comparison
 from bayesflex.flexibility.components.covariate_error import CovariateError
 from bayesflex.flexibility.components.lagged_residuals import LaggedResiduals
 from bayesflex.flexibility.components.noise import (
@@ -60,6 +61,7 @@ class ModelStructure:
     net_share: float | None = None
     rivals: tuple[tuple[float, float], ...] = ()
     covariate_errors: tuple[CovariateError, ...] = ()
+    comparison: Comparison | None = None
 
     @property
     def step_hours(self) -> float:
@@ -198,6 +200,9 @@ class ModelStructure:
             return replace(part, designs=designs)
 
         return cut
+
+    def with_profile_size(self, size: float) -> "ModelStructure":
+        return replace(self, baseline=replace(self.baseline, profile_size=size))
 
     def with_lagged_residuals(self, frame: pd.DataFrame) -> "ModelStructure":
         """This structure, with lagged residuals that are set up on `frame`."""

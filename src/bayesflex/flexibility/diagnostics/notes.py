@@ -10,6 +10,13 @@ from bayesflex.statespace.arguments import Draws
 def notes_on(fit: Fitted, reported: Draws) -> list[str]:
     structure = fit.structure
     notes = structure.response.notes(fit.draws)
+    if structure.comparison:
+        notes = structure.comparison.notes() + notes
+    elif structure.response.anticipation(fit.draws):
+        notes.append(
+            "A site that looks ahead is usually sized better, in narrower bands, by a store that plans. "
+            "bayesflex.fit_site (--model auto) tries that too."
+        )
     if structure.scale.idles and structure.baseline.adaptive:
         notes.append(
             "The site is modelled as idle much of the time, so its noise does not shrink with demand, and "
@@ -42,7 +49,8 @@ def doubts_on(fit: Fitted) -> list[str]:
     if missed_share(fit.structure.misfit) > 0.5:
         doubts.append(
             "The model misses most of the price's effect on demand, so its indexes are rough, and need not "
-            "agree with another model's. Try the other model of flexibility, and compare their backtests."
+            "agree with another model's."
+            + ("" if fit.structure.comparison else " bayesflex.fit_site (--model auto) tries the others.")
         )
     return doubts
 

@@ -5,7 +5,7 @@ import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,7 @@ from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.models.columns import columns_in_use
 from bayesflex.flexibility.screening.periods import checked_periods
 from bayesflex.flexibility.screening.screen import Screen
+from bayesflex.flexibility.standard_unit import IN_DEMAND_UNIT, StandardUnit
 from bayesflex.inference.options import Sampling, checked_switch
 from bayesflex.inference.priors import (
     FrozenPriors,
@@ -46,7 +47,7 @@ from bayesflex.inference.storage import storable
 if TYPE_CHECKING:
     import pymc as pm
 
-_SHARED_PRIORS = (*SCALES, "noise_profile", "profile", "covariate_effect", "recent_days")
+SHARED_PRIORS = (*SCALES, "noise_profile", "profile", "covariate_effect", "recent_days")
 
 
 def _with_parameters_of(shared: str, own: str) -> str:
@@ -103,6 +104,7 @@ class DemandModel(ABC):
     # The response's parameters, under any option.
     _own_priors: ClassVar[tuple[str, ...]] = ()
     _needs_price: ClassVar[bool] = True
+    _multimodal: ClassVar[bool] = False
     _saved_as_parent: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
@@ -111,7 +113,7 @@ class DemandModel(ABC):
             cls.__doc__ = _with_parameters_of(DemandModel.__doc__, cls.__doc__)
 
     def __post_init__(self) -> None:
-        check_prior_names(self.priors or {}, (*self._own_priors, *_SHARED_PRIORS))
+        check_prior_names(self.priors or {}, (*self._own_priors, *SHARED_PRIORS))
         covariates = (self.covariates,) if isinstance(self.covariates, str) else self.covariates
         settled = {
             "priors": FrozenPriors(self.priors or {}),
@@ -174,16 +176,19 @@ class DemandModel(ABC):
         refuse_linked(self.priors)
         readings = self._readings(data)
         frame = self._sound(readings)
-        structure = self._structure(frame)
+        model, unit = self._standardised(frame, wanted=not earlier)
+        standard = unit.frame(frame)
+        structure = model._structure(standard)
 
         from bayesflex.flexibility.estimation import estimate
 
         rng = np.random.default_rng(sampling.random_seed)
         with showing_progress(sampling.progressbar):
-            structure, groups = estimate(structure, frame, self.priors, sampling, rng, earlier)
+            structure, groups = estimate(structure, standard, self.priors, sampling, rng, earlier)
+            structure, groups = unit.restored(structure), unit.restored_draws(groups)
             if earlier:
                 errors = tuple(error for error in earlier[0].covariate_errors if error.name in frame)
-                structure = replace(structure, covariate_errors=errors)
+                structure = replace(structure, covariate_errors=errors, comparison=earlier[0].comparison)
             return self._finished(structure, readings, frame, groups, rng)
 
     def build(self, data: pd.DataFrame, name: str | None = None) -> "pm.Model":
@@ -216,14 +221,12 @@ class DemandModel(ABC):
         True
         """
         frame = self._fitted_frame(data)
-        structure = self._structure(frame)
 
-        from bayesflex.flexibility.estimation import settle
         from bayesflex.flexibility.pymc_model import site_model
         from bayesflex.inference.composition import check_buildable
 
         check_buildable(self.priors, name)
-        return site_model(settle(structure, frame, self.priors), frame, self.priors, name)
+        return site_model(self._settled(frame), frame, self.priors, name)
 
     def from_idata(
         self, idata: Any, data: pd.DataFrame, name: str | None = None, *, random_seed: int | None = None
@@ -259,17 +262,17 @@ class DemandModel(ABC):
         frame = model._sound(readings)
         structure = model._structure(frame)
 
-        from bayesflex.flexibility.estimation import settled_in
+        from bayesflex.flexibility.estimation import as_recorded
         from bayesflex.inference.traces import SiteTrace
 
         trace = SiteTrace.find(idata, name, structure.parameters(frame))
         # A fit's own draws have had their allowance already.
         trace = replace(trace, draws=as_sampled(trace.draws))
         trace.check_readings("demand", frame["demand"].dropna().to_numpy())
-        structure = settled_in(trace, structure, frame, self.priors)
+        structure = as_recorded(trace, structure, self.priors) or self._settled(frame)
         parameters = with_priors(structure.parameters(frame), self.priors)
         prior_model, rng = structure.prior_model(frame, self.priors), trace.generator(random_seed)
-        unused = [each for each in (*self._own_priors, *_SHARED_PRIORS) if each not in prior_model.named_vars]
+        unused = [each for each in (*self._own_priors, *SHARED_PRIORS) if each not in prior_model.named_vars]
         trace.check_unused(unused, self.priors)
         groups = trace.fitted_groups(prior_model, parameters, rng)
         return model._finished(structure, readings, frame, groups, rng)
@@ -328,12 +331,28 @@ class DemandModel(ABC):
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:
         """The price component for `structure`, which has none yet."""
 
+    def _scale(self, frame: pd.DataFrame) -> DemandScale:
+        return DemandScale.learn(frame, self.demand_range, self.idle, self.screen)
+
+    def _standardised(self, frame: pd.DataFrame, wanted: bool = True) -> tuple[Self, StandardUnit]:
+        """The unit to estimate in, and this model for it. A prior in the user's unit keeps that one."""
+        wanted = wanted and self._multimodal and IN_DEMAND_UNIT.isdisjoint(self.priors)
+        unit = StandardUnit(float(frame["demand"].abs().max()) if wanted else None, self._scale(frame))
+        return replace(self, demand_range=unit.range(self.demand_range)) if wanted else self, unit
+
+    def _settled(self, frame: pd.DataFrame) -> ModelStructure:
+        from bayesflex.flexibility.estimation import settle
+
+        model, unit = self._standardised(frame)
+        standard = unit.frame(frame)
+        return unit.restored(settle(model._structure(standard), standard, self.priors))
+
     def _structure(self, frame: pd.DataFrame) -> ModelStructure:
         metered = frame.iloc[metered_rows(frame)]
         baseline = BaselineTerms.learn(
             metered.drop(columns=list(self._measured)), checked_holidays(self.holidays), bool(self.adaptive)
         )
-        scale, prices = DemandScale.learn(frame, self.demand_range, self.idle, self.screen), None
+        scale, prices = self._scale(frame), None
         if self._needs_price:
             prices = self.price_range or (float(metered["price"].min()), float(metered["price"].max()))
             if metered["price"].clip(*prices).nunique() == 1:

@@ -67,6 +67,7 @@ class NonlinearFlexibility(DemandModel):
     shedding: str | bool = "auto"
     daily_share: str | bool = "auto"
 
+    _multimodal: ClassVar[bool] = True
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "Delta", "k", "skew", "alpha2", "alpha4", "beta", "sigma_x"),
         *("tau", "kappa", "efficiency", "foresight", "horizon"),

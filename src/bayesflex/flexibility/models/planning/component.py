@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -37,10 +37,11 @@ class PlanningComponent(PriceComponent):
     price_span: float
     look_ahead: float | None
     net_meter: bool
-    floor: float | None
-    ceiling: float | None
+    limits: tuple[bool, bool]
     presence: bool
     gauge: Gauge | None = None
+
+    makes_profile: ClassVar[bool] = True
 
     @property
     def uses_price(self) -> bool:
@@ -54,12 +55,8 @@ class PlanningComponent(PriceComponent):
     def ahead(self) -> int:
         return reach(self.look_ahead, self.step_hours)[1]
 
-    @property
-    def _limits(self) -> tuple[bool, bool]:
-        return self.floor is not None, self.ceiling is not None
-
     def equations(self, baseline: Expr) -> tuple[list[State], Expr]:
-        return equations.store(baseline, self._limits, self.net_meter)
+        return equations.store(baseline, self.limits, self.net_meter)
 
     def outputs(self) -> list[Output]:
         return [self.gauge.output()] if self.gauge else []
@@ -68,10 +65,10 @@ class PlanningComponent(PriceComponent):
         return self.gauge.readings(frame) if self.gauge else {}
 
     def sweep(self) -> Sweep:
-        return equations.plan(self._limits, self.presence, self.look_ahead == 0)
+        return equations.plan(self.limits, self.presence, self.look_ahead == 0)
 
     def constants(self, scale: DemandScale) -> dict[str, float]:
-        limits = {"floor": self.floor, "ceiling": self.ceiling}
+        limits = {"floor": scale.floor, "ceiling": scale.ceiling}
         return {"price_spread": self.price_spread, "price_span": self.price_span} | {
             name: float(scale.to_internal(value)) for name, value in limits.items() if value is not None
         }
@@ -90,7 +87,7 @@ class PlanningComponent(PriceComponent):
             "daily_reset": Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE),
             "sigma_x": at_most(0.1),
             "departure_sd": positive(0.15),
-            "idle_departure": positive(0.3),
+            "indecision": positive(0.4),
         }
         if self.look_ahead != 0:
             parameters["inertia"] = Parameter(Prior("Beta", alpha=0.6, beta=1), limits=_SHARE)
@@ -154,7 +151,15 @@ class PlanningComponent(PriceComponent):
     def headline_names(self) -> list[str]:
         return [
             *("C", "hours_to_fill", "power_up", "power_down", "Delta", "k", "efficiency"),
-            *("standing_loss", "wear", "target_charge", "daily_reset", "departure_sd", "sigma_x"),
+            *(
+                "standing_loss",
+                "wear",
+                "target_charge",
+                "daily_reset",
+                "indecision",
+                "departure_sd",
+                "sigma_x",
+            ),
         ]
 
     def memory_hours(self, draws: Draws, scale: DemandScale) -> float:

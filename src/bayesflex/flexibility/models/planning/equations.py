@@ -79,16 +79,19 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
 
 def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[list[State], Expr]:
     """The states, and demand D."""
-    charge, departure = symbol(CHARGE), symbol("departure_sd") * symbol("departure")
+    charge = symbol(CHARGE)
     left = charge * _KEPT
     planned = _planned_intake(left)
     (usual_up, usual_down), (up, down) = _powers(symbol("mean"), limits), _powers(baseline, limits)
     width = _ROUNDING * (usual_up + usual_down) / 2 * _PER_STEP
     size = sqrt(planned * planned + width * width)
     taken, given = (planned * (1 + side * planned / size) / 2 for side in (1, -1))
+    # Between hours of about one price, a store that runs flat out or not at all may go either way.
+    undecided = maximum(taken * (symbol(INTAKES[-1]) - taken) + given * (symbol(INTAKES[0]) - given), 0)
     # The store uses the share of its room that it planned to, though the load moves that room.
     taken, given = taken * (up / usual_up), given * (down / usual_down)
-    off_plan = departure * (size - width + symbol("idle_departure") * width / _ROUNDING)
+    astray = symbol("departure_sd") * size
+    off_plan = symbol("departure") * sqrt(astray * astray + symbol("indecision") ** 2 * undecided)
     metered = (taken / _ONE_WAY + given * _ONE_WAY + off_plan) if net_meter else taken / _ONE_WAY + off_plan
     states = [
         State(

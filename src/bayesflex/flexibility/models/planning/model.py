@@ -1,6 +1,6 @@
 """The specification of a store that plans."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import ClassVar
 
@@ -56,9 +56,10 @@ class PlanningFlexibility(DemandModel):
     presence: bool = False
     state_of_charge: str | None = None
 
+    _multimodal: ClassVar[bool] = True
     _own_priors: ClassVar[tuple[str, ...]] = (
         *("C", "power_up", "power_down", "efficiency", "standing_loss", "wear", "k", "target_charge"),
-        *("daily_reset", "inertia", "sigma_x", "departure_sd", "idle_departure", "profile_size"),
+        *("daily_reset", "inertia", "sigma_x", "departure_sd", "indecision"),
         *("up_profile", "down_profile", "gauge_empty", "gauge_span", "gauge_sd"),
     )
 
@@ -92,13 +93,6 @@ class PlanningFlexibility(DemandModel):
     def _measured(self) -> tuple[str, ...]:
         return () if self.state_of_charge is None else (self.state_of_charge,)
 
-    def _structure(self, frame: pd.DataFrame) -> ModelStructure:
-        structure = super()._structure(frame)
-        # A store's cycle can make all of a day's shape, and then a free profile would take half of it.
-        return replace(
-            structure, baseline=replace(structure.baseline, learned_size=not structure.baseline.given)
-        )
-
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PlanningComponent:
         assert structure.price_range
         step, scale, metered = structure.step_hours, structure.scale, frame.iloc[metered_rows(frame)]
@@ -115,8 +109,7 @@ class PlanningFlexibility(DemandModel):
             price_span=structure.price_range[1] - structure.price_range[0],
             look_ahead=None if self.look_ahead == "day-ahead" else float(self.look_ahead or 0),
             net_meter=self.meter == "net",
-            floor=scale.floor if self.meter == "net" else None,
-            ceiling=scale.ceiling,
+            limits=(scale.floor is not None and self.meter == "net", scale.ceiling is not None),
             presence=self.presence,
             gauge=None if self.state_of_charge is None else Gauge.learn(metered[self.state_of_charge]),
         )

@@ -1,0 +1,1 @@
+"""Choosing the kind of model that predicts a site best."""
