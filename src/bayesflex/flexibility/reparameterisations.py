@@ -48,6 +48,18 @@ def _weights_from_model(*logs: Expr) -> list[Expr]:
     return log_ratios[::-1]
 
 
+def friction(price: float) -> Reparameterisation:
+    """The gap in price at which a store that plans trades: about −price·log(efficiency) + wear."""
+
+    def to_model(log_sum: Expr, log_ratio: Expr) -> tuple[Expr, Expr]:
+        log_loss, log_wear = _split(log_sum, log_ratio)
+        return -log(apply("expm1", exp(log_loss) / price)), log_wear
+
+    return Reparameterisation(
+        ("efficiency", "wear"), to_model, lambda logit, log_wear: _merge(log(price * softplus(-logit)), log_wear)
+    )
+
+
 REPARAMETERISATIONS = (
     Reparameterisation(("beta",), _weights_to_model, _weights_from_model),
     # The sum of the two noises' variances.

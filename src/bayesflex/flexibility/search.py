@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.flexibility.components.structure import ModelStructure
-from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS
+from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS, friction
 from bayesflex.inference.density import Density
-from bayesflex.inference.mode import Mode, find_mode, prior_mode, scattered_starts, settle_substeps
+from bayesflex.inference.mode import Mode, by_secants, find_mode, prior_mode, scattered_starts, settle_substeps
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.progress import report
 
@@ -33,7 +33,9 @@ class Search:
         report("Compiling")
         model = structure.prior_model(frame, priors)
         by_default = {variable.name for variable in model.free_RVs} - set(priors)
-        ridges = [ridge for ridge in REPARAMETERISATIONS if set(ridge.names) <= by_default]
+        usual_price = float(frame["price"].abs().mean()) if structure.price_range else 1.0
+        known = (*REPARAMETERISATIONS, friction(usual_price))
+        ridges = [ridge for ridge in known if set(ridge.names) <= by_default]
         density = Density(model, structure.likelihood(frame), ridges)
         prior = prior_mode(density)
         return cls(structure, density, prior, prior)
@@ -132,7 +134,9 @@ def rough_search(
 
 def polished(found: Search) -> Search:
     """From a rough search to its mode."""
-    return found.climbed(found.mode.point).settled(found.structure.rivals)
+    found = found.climbed(found.mode.point).settled(found.structure.rivals)
+    # A plan's likelihood has corners, which the curvature at one point does not see.
+    return replace(found, mode=by_secants(found.density, found.prior, found.mode)) if found.structure.equations.sweep else found
 
 
 def _climb(fresh: Search, earlier: Values | None) -> Search:

@@ -18,6 +18,8 @@ _ROUNDS, _STEPS_PER_ROUND = 6, 40
 _TOLERANCE = 0.01
 # What serves to compare models, and to follow a mode that has moved by a few standard deviations.
 _ROUGH_ROUNDS, _ROUGH_TOLERANCE, _FEW_STEPS = 3, 3.0, 10
+# Where the surface is flat, no direction is taken to be more than twice as wide as the prior.
+_FLATTEST = 0.25
 _MOST_SUBSTEPS = 8
 # Sub-steps suffice when twice as many would move no parameter by more than this many standard deviations.
 _HARMLESS_SHIFT = 0.4
@@ -53,14 +55,22 @@ def find_mode(density: Density, prior: Mode, starts: np.ndarray, rough: bool = F
         raise InputError(
             "The likelihood is not finite at the start. Check that the priors suit the data's units."
         )
-    # Where the surface is flat, no direction is taken to be more than twice as wide as the prior.
-    return _climb(density, starts[finite], prior.root, floor=0.25, rough=rough)
+    return _climb(density, starts[finite], prior.root, floor=_FLATTEST, rough=rough)
 
 
 def moved_mode(density: Density, near: Mode) -> np.ndarray:
     """About where the mode lies, given that of a density with a little more or less data."""
     start = near.point[None]
     return _ascend(density, start, np.array([near.log_density]), near.root, _FEW_STEPS)[0][0]
+
+
+def by_secants(density: Density, prior: Mode, mode: Mode) -> Mode:
+    """The mode with the mean curvature over a standard deviation to either side."""
+    root = mode.root
+    for _ in range(2):
+        below, above = (density.in_turn(mode.point + side * root.T)[1] for side in (-1, 1))
+        root = _root_of((below - above) / 2, root, prior.root, _FLATTEST)
+    return replace(mode, root=root)
 
 
 def settle_substeps(density: Density, prior: Mode, mode: Mode, most: float = _MOST_SUBSTEPS) -> Mode:
@@ -152,7 +162,12 @@ def _covariance_root(
     gradients = np.vstack(
         [function(points[first : first + LANES])[1] for first in range(0, len(points), LANES)]
     )
-    hessian = scale.T @ np.linalg.solve(probe.T, (gradients[0] - gradients[1:]) / step) @ scale
+    return _root_of((gradients[0] - gradients[1:]) / step, probe, scale, floor)
+
+
+def _root_of(falls: np.ndarray, probe: np.ndarray, scale: np.ndarray, floor: float) -> np.ndarray:
+    """`falls` has the fall in the gradient along each column of `probe`."""
+    hessian = scale.T @ np.linalg.solve(probe.T, falls) @ scale
     curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
     # The symmetric root keeps each new coordinate close to an original one.
     return scale @ (axes / np.sqrt(np.maximum(np.abs(curvatures), floor))) @ axes.T
