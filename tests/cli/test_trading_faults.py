@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bidding_cases import MARKET, START, ZONE, hours, towers_fit, towers_plant
+from trading.memory import fits_in_memory
 from trading_cases import nordpool_result, quick_bid, steered_record, write_market
 
 import bayesflex as bf
@@ -25,13 +26,14 @@ SETTLE = "settle meter.csv --records days --imbalance imbalance.csv --ledger led
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
     folder = tmp_path_factory.mktemp("day")
-    towers_fit().save(folder / "site.nc")
     write_market(folder)
     steered_record().save(folder / RECORD)
     write_table(
         towers_plant()(steered_record().signal["price"], 24).to_frame("demand [kW]"), folder / "meter.csv"
     )
-    return folder
+    with fits_in_memory():
+        towers_fit().save(folder / "site.nc")
+        yield folder
 
 
 @pytest.fixture
@@ -186,13 +188,6 @@ def test_a_withdrawn_day_stays_out_until_it_is_corrected(run):
     assert "guard-drift" in false["codes"]
     assert run("update site.nc --exclude 2025-03-28")["withdrawn"] == 24
     assert run("update site.nc meter.csv")["files"] == []
-    future = steered_record().signal["price"]
-    np.testing.assert_allclose(
-        *(
-            fit.forecast(future, draws=50).demand
-            for fit in (bf.load("site.nc"), towers_fit().update(future.to_frame().assign(demand=np.nan)))
-        )
-    )
     assert run("update site.nc true.csv")["new"] == 24
 
 

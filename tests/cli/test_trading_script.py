@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bidding_cases import MARKET, PRICES, START, ZONE, towers_fit, towers_plant
+from trading.memory import fits_in_memory
 from trading_cases import nordpool_result, script_commands, write_market
 
 import bayesflex as bf
@@ -16,7 +17,7 @@ from bayesflex.data.writer import write_table
 pytestmark = pytest.mark.filterwarnings("default::bayesflex.BayesflexWarning")
 # The towers are too small for the exchange's own tick.
 TICK = 0.001
-REPLAN_HOURS = 30
+REPLAN_HOURS = 56
 
 
 def cleared_by_the_exchange(body, day):
@@ -29,6 +30,7 @@ def cleared_by_the_exchange(body, day):
     return pd.Series(volumes[np.argmax(surplus)], spot.index)
 
 
+@fits_in_memory()
 def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     towers_fit().save("site.nc")
@@ -37,7 +39,7 @@ def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch
     def run(step, now):
         nonlocal announced
         monkeypatch.setenv("BAYESFLEX_NOW", now.isoformat())
-        write_table(meter.iloc[-72:].to_frame("demand [kW]"), "meter.csv")
+        write_table(meter[meter.index < now].iloc[-72:].to_frame("demand [kW]"), "meter.csv")
         for command in script_commands(step):
             assert main([*command, *["--rule", f"volume_tick={TICK}"] * (command[0] == "bid"), "--json"]) == 0
             codes.update(notice["code"] for notice in json.loads(capsys.readouterr().out)["notices"])
@@ -54,14 +56,19 @@ def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch
     days = pd.date_range(START, periods=4, freq="D")
     trade(START, START - pd.Timedelta(hours=12))
     run("signal", START - pd.Timedelta(hours=11))
-    for number, now in enumerate(pd.date_range(START, days[-1], freq="h", inclusive="left")):
+    hours = pd.date_range(START, periods=78, freq="h")
+    # The plant guesses at later prices anew in each call, so it is called when the backtest calls it.
+    calls = [n for n, now in enumerate(hours) if now.hour == 13 or n % REPLAN_HOURS == 0]
+    for number, now in enumerate(hours):
         if now.hour == 12:
             trade(days[days > now][0], now)
         if now.hour == 13:
             run("signal", now)
         if number % REPLAN_HOURS == 0:
             run("replan", now)
-        meter = pd.concat([meter, plant(announced[now:], 1)])
+        if number in calls:
+            stop = min([call for call in calls if call > number], default=len(hours))
+            meter = pd.concat([meter, plant(announced[now:], stop - number)])
     run("settle", days[-1])
 
     options = {"rules": bf.markets.MarketRules(volume_tick=TICK), "round_volumes": True, "correct": False}

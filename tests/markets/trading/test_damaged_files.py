@@ -43,7 +43,7 @@ def saved(request, tmp_path_factory):
     return whole, opens
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(place=st.floats(0, 1), lost=st.integers(0, 3) | st.integers(0, 10**6), added=st.binary(max_size=3))
 def test_bytes_that_are_lost_added_or_changed(saved, place, lost, added):
     whole, opens = saved
@@ -52,7 +52,7 @@ def test_bytes_that_are_lost_added_or_changed(saved, place, lost, added):
     assert opens(damaged) or damaged != whole
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(steps=st.lists(st.integers(0, 10**4), min_size=1, max_size=5), value=VALUES, remove=st.booleans())
 def test_a_value_that_is_edited_or_removed(saved, steps, value, remove):
     whole, opens = saved

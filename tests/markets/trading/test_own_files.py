@@ -68,11 +68,13 @@ def test_a_signal_with_no_unit_makes_no_event():
 
 
 def test_a_signals_expected_demand_is_no_reading(tmp_path):
-    signal = PRICE.to_frame("price").assign(target=7.0, mean=8.0, lower=1.0, upper=9.0, target_unit="kW")
+    signal = PRICE.to_frame("price").assign(
+        target=np.arange(100.0) % 7, mean=8.0, lower=1.0, upper=9.0, target_unit="kW"
+    )
     write_table(signal, tmp_path / "signal.csv")
     assert list(bf.read_data(tmp_path / "signal.csv", tz=ZONE)) == ["price"]
     assert set(bf.read_data(tmp_path / "signal.csv", tz=ZONE, demand="target", covariates=[])["demand"]) == {
-        7
+        *range(7)
     }
     write_table(PRICE.to_frame("volume").assign(forecast_mean=1.0), tmp_path / "bid.csv")
     with pytest.raises(bf.InputError, match="is a volume bid from bayesflex"):

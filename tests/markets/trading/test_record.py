@@ -107,3 +107,11 @@ def test_a_ledger_keeps_running_totals_and_one_unit(tmp_path):
     with pytest.raises(bf.InputError, match="is a bayesflex ledger, and no bid record"):
         BidRecord.load(tmp_path / "ledger.json")
     assert json.loads((tmp_path / "ledger.json").read_text())["currency"] == "EUR"
+
+
+def test_withdrawn_readings_leave_no_trace_in_a_forecast_even_if_sent_again(tmp_path):
+    prices = steered_record().signal[["price"]]
+    false = prices.assign(demand=np.linspace(300, 400, 24))
+    towers_fit().update(false).update(exclude="2025-03-28").save(tmp_path / "site.nc")
+    fits = bf.load(tmp_path / "site.nc").update(false), towers_fit().update(prices.assign(demand=np.nan))
+    np.testing.assert_allclose(*(fit.forecast(prices, draws=50).demand for fit in fits))
