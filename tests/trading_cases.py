@@ -17,6 +17,13 @@ GUIDE = (Path(__file__).parents[1] / "docs" / "trading.md").read_text(encoding="
 SCRIPT = re.search(r"```sh\n(.*?)```", GUIDE, flags=re.DOTALL)[1]
 
 
+@cache
+def plain_fit():
+    """The towers' fit with few draws and no combination of forecasts, which is much quicker to run."""
+    fit = towers_fit()._thinned(64)
+    return bf.Fit(fit.model, fit.record.structure, fit.data, fit._groups, fit.record.seed)
+
+
 def script_commands(step):
     """The arguments of each command that the script runs, as the shell passes them."""
     listing = 'bayesflex() { echo "$@"; }\n' + SCRIPT
@@ -56,9 +63,9 @@ def quick_bid(strategy="exclusive"):
         MARKET["spot"], pd.date_range(START, periods=24, freq="h"), count=20
     )
     options = {"strategy": strategy, "scenarios": scenarios, "correct": False, "draws": 8, "currency": "EUR"}
-    return bf.markets.bid_day_ahead(towers_fit(), **PRICES, **options)
+    return bf.markets.bid_day_ahead(plain_fit(), **PRICES, **options)
 
 
 @cache
 def steered_record():
-    return BidRecord.of(quick_bid()).clear(MARKET["spot"]).steer(towers_fit())
+    return BidRecord.of(quick_bid()).clear(MARKET["spot"]).steer(plain_fit())

@@ -105,12 +105,13 @@ def test_the_record_sets_the_gate_and_the_limits_and_so_can_the_command_line(run
         assert any("a guess" in doubt for doubt in result["warnings"]) == ("--rule" in more)
 
 
-def test_the_fits_doubts_are_in_the_text_and_the_json_of_bids_and_offers(run, folder):
+def test_the_fits_doubts_are_one_note_and_whole_in_the_json_of_bids_and_offers(run, folder):
     doubtful_fit().save("doubtful.nc")
     asset = 'kind = "fitted"\nbaseline = { fit = "doubtful.nc", future = "future.csv" }'
     (folder / "site.toml").write_text(f"[assets.site]\n{asset}\n[offer]\nslots = 2\ndraws = 100")
     doubt = doubtful_fit().warnings[-1]
-    assert f"Warning: {doubt}" in run("bid doubtful.nc future.csv")
+    notices = json.loads(run("bid doubtful.nc future.csv --json"))["notices"]
+    assert [(each["code"], each["severity"]) for each in notices] == [("standing-doubts", "note")]
     for line in ("bid doubtful.nc --spot spot.csv --strategy baseline", "offer site.toml"):
         assert doubt in json.loads(run(f"{line} --json"))["warnings"]
 

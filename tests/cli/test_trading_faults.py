@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from bidding_cases import MARKET, START, ZONE, hours, towers_fit, towers_plant
+from bidding_cases import MARKET, START, ZONE, hours, towers_plant
 from trading.memory import fits_in_memory
-from trading_cases import nordpool_result, quick_bid, steered_record, write_market
+from trading_cases import nordpool_result, plain_fit, quick_bid, steered_record, write_market
 
 import bayesflex as bf
 from bayesflex.cli.app import main
@@ -32,7 +32,7 @@ def prepared(tmp_path_factory):
         towers_plant()(steered_record().signal["price"], 24).to_frame("demand [kW]"), folder / "meter.csv"
     )
     with fits_in_memory():
-        towers_fit().save(folder / "site.nc")
+        plain_fit().save(folder / "site.nc")
         yield folder
 
 
@@ -52,7 +52,7 @@ def run(prepared, tmp_path, monkeypatch, capsys):
 
 
 def rewrite(name, change):
-    change(pd.read_csv(name, float_precision="round_trip")).to_csv(name, index=False)
+    change(pd.read_csv(name)).to_csv(name, index=False)
 
 
 def test_a_stale_meter_gives_no_order_or_else_the_fallback(run):
@@ -64,7 +64,7 @@ def test_a_stale_meter_gives_no_order_or_else_the_fallback(run):
     assert not Path("days/2025-04-10.json").exists()
 
     assert [run(f"{late} --fallback")["status"] for _ in range(2)] == [4, 4]
-    working = towers_fit().data["demand"].loc[lambda demand: demand.index.day_of_week < 5]
+    working = plain_fit().data["demand"].loc[lambda demand: demand.index.day_of_week < 5]
     order = pd.read_csv("order.csv").groupby("start")["volume_mw"].mean()
     np.testing.assert_allclose(1000 * order, working.groupby(working.index.hour).median(), atol=1e-5)
 
@@ -92,7 +92,7 @@ def test_missing_spot_prices_are_named_and_the_fallback_can_be_steered(run):
 
 def test_late_readings_change_neither_the_order_nor_what_the_signal_aims_at(run):
     BidRecord.of(quick_bid()).save(RECORD)
-    write_table((towers_fit().data["demand"].iloc[-18:-12] + 60).to_frame("demand [kW]"), "late.csv")
+    write_table((plain_fit().data["demand"].iloc[-18:-12] + 60).to_frame("demand [kW]"), "late.csv")
     assert run("update site.nc late.csv")["corrected"] == 6
     again = run(f"{BID} --now 2025-03-27T11:00")
     assert "kept" in again["codes"]
@@ -228,7 +228,7 @@ def test_an_offer_is_settled_beside_the_day(run):
 def test_a_fleet_has_the_same_day(run):
     RECORD.unlink()
     for site, share in {"north": 1.0, "south": 0.5}.items():
-        towers_fit().save(f"fleet/{site}.nc")
+        plain_fit().save(f"fleet/{site}.nc")
         write_table(bf.read_data("meter.csv", tz=ZONE).mul(share).add_suffix(" [kW]"), f"readings/{site}.csv")
     order = run(f"{BID} --strict --now 2025-03-27T11:00".replace("site.nc", "fleet"))["order"]
     run(SIGNAL.replace("site.nc", "fleet"))

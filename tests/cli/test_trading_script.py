@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from bidding_cases import MARKET, PRICES, START, ZONE, towers_fit, towers_plant
+from bidding_cases import MARKET, PRICES, START, ZONE, towers_plant
 from trading.memory import fits_in_memory
-from trading_cases import nordpool_result, script_commands, write_market
+from trading_cases import nordpool_result, plain_fit, script_commands, write_market
 
 import bayesflex as bf
 from bayesflex.cli.app import main
@@ -33,8 +33,8 @@ def cleared_by_the_exchange(body, day):
 @fits_in_memory()
 def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    towers_fit().save("site.nc")
-    plant, meter, announced, codes = towers_plant(), towers_fit().data["demand"], pd.Series(), set()
+    plain_fit().save("site.nc")
+    plant, meter, announced, codes = towers_plant(), plain_fit().data["demand"], pd.Series(), set()
 
     def run(step, now):
         nonlocal announced
@@ -73,7 +73,7 @@ def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch
 
     options = {"rules": bf.markets.MarketRules(volume_tick=TICK), "round_volumes": True, "correct": False}
     backtest = bf.backtest_bids(
-        towers_fit(), towers_plant(), days=4, replan=f"{REPLAN_HOURS}h", **PRICES, **options
+        plain_fit(), towers_plant(), days=4, replan=f"{REPLAN_HOURS}h", **PRICES, **options
     )
     ledger, columns = bf.markets.Ledger.load("ledger.json"), ["bought", "demand", "price", "cost"]
     assert ledger.rows.groupby("day").size().tolist() == [24, 24, 23]

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from bayesflex.errors import InputError, Notice, notice_of
+from bayesflex.errors import BayesflexWarning, InputError, Notice, notice_of
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed for the random numbers.")]
@@ -24,7 +24,9 @@ def progress(message: str) -> None:
 
 
 def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
-    if (notice := notice_of(message)) not in NOTICES:
+    if not isinstance(message, BayesflexWarning):
+        print(f"warning: {message}", file=sys.stderr)
+    elif (notice := notice_of(message)) not in NOTICES:
         NOTICES.append(notice)
         print(f"{'note' if notice.severity == 'note' else 'warning'}: {notice}", file=sys.stderr)
 

@@ -50,7 +50,8 @@ class SeenPrices:
             raise InputError(
                 "This model has no response to price. Fit NonlinearFlexibility or LinearFlexibility."
             )
-        data = sound_data(fit)
+        # Readings that were added later taught the posterior nothing, and their prices are often our own.
+        data = fit.record.as_fitted.sound if isinstance(fit, Fit) else fit.data
         price = data.loc[data["demand"].notna(), "price"]
         return cls(float(price.min()), float(price.max()), float(price.mean()), float(price.std()))
 

@@ -4,9 +4,9 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from bidding_cases import MARKET, START, auction_record, hours, towers_fit
+from bidding_cases import MARKET, START, auction_record, hours
 from stand_in_sites import StandIn, scenarios
-from trading_cases import GUIDE, quick_bid
+from trading_cases import GUIDE, plain_fit, quick_bid
 
 import bayesflex as bf
 from bayesflex.errors import SEVERITIES
@@ -54,7 +54,7 @@ def test_a_strict_bid_goes_by_the_clock():
 def test_a_stuck_meter_is_a_stale_one():
     stuck = pd.DataFrame({"demand": 71.3, "price": MARKET["spot"][hours(START, 48)].clip(20, 80)})
     with pytest.raises(GuardFailed, match="sound readings end at 2025-03-28 0"):
-        bid_day_ahead(towers_fit(), history=stuck, spot=MARKET["spot"], strict=True, now="2025-03-29T11:00")
+        bid_day_ahead(plain_fit(), history=stuck, spot=MARKET["spot"], strict=True, now="2025-03-29T11:00")
 
 
 def test_readings_in_the_future_are_said_to_go_unused():

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from bidding_cases import MARKET, START, hours, towers_fit
+from bidding_cases import MARKET, START, hours
 from scipy import stats
-from trading_cases import nordpool_result, quick_bid, steered_record
+from trading_cases import nordpool_result, plain_fit, quick_bid, steered_record
 
 import bayesflex as bf
 from bayesflex.markets import BidRecord, Ledger, MarketRules
@@ -20,7 +20,7 @@ def test_a_loaded_record_gives_the_signal_that_the_bid_would(strategy, tmp_path)
     BidRecord.of(bid := quick_bid(strategy)).save(tmp_path / "bid.json")
     record = BidRecord.load(tmp_path / "bid.json")
     pd.testing.assert_frame_equal(record.checks, bid.checks)
-    np.testing.assert_allclose(record.clear(SPOT).steer(towers_fit()).signal, bid.signal(SPOT).to_frame())
+    np.testing.assert_allclose(record.clear(SPOT).steer(plain_fit()).signal, bid.signal(SPOT).to_frame())
 
 
 def test_the_order_that_was_sent_is_the_one_that_clears():
@@ -59,9 +59,9 @@ def test_a_result_that_cannot_be_this_orders_is_refused(result, message):
 def test_steps_out_of_order_are_named():
     record = BidRecord.of(quick_bid())
     with pytest.raises(bf.InputError, match="no auction result"):
-        record.steer(towers_fit())
+        record.steer(plain_fit())
     with pytest.raises(bf.InputError, match="no signal"):
-        bf.markets.replan(towers_fit(), [record.clear(SPOT)], START)
+        bf.markets.replan(plain_fit(), [record.clear(SPOT)], START)
 
 
 def test_a_trade_goes_to_the_nearer_quartile_when_trading_costs_half_of_imbalance():
@@ -77,13 +77,13 @@ def test_replanning_raises_the_price_where_less_is_now_bought():
     record = steered_record()
     peak = record.position.iloc[6:].idxmax()
     sold = record.trade(-record.position[[peak]], SPOT)
-    (revised,) = bf.markets.replan(towers_fit(), [sold], DAY[6])
+    (revised,) = bf.markets.replan(plain_fit(), [sold], DAY[6])
     assert revised.signal["price"][peak] > record.signal["price"][peak]
     assert revised.signal["mean"][peak] < 0.9 * record.signal["mean"][peak]
 
 
 def test_a_flat_price_saves_nothing_but_what_is_shed():
-    record = BidRecord.of(quick_bid()).clear(pd.Series(50.0, DAY)).steer(towers_fit())
+    record = BidRecord.of(quick_bid()).clear(pd.Series(50.0, DAY)).steer(plain_fit())
     rows = record.settle(record.position, pd.Series(80.0, DAY))
     shed = (rows["baseline"] - rows["demand"]).sum()
     assert rows["saving"].sum() == pytest.approx(50 * shed / 1000)
@@ -112,6 +112,6 @@ def test_a_ledger_keeps_running_totals_and_one_unit(tmp_path):
 def test_withdrawn_readings_leave_no_trace_in_a_forecast_even_if_sent_again(tmp_path):
     prices = steered_record().signal[["price"]]
     false = prices.assign(demand=np.linspace(300, 400, 24))
-    towers_fit().update(false).update(exclude="2025-03-28").save(tmp_path / "site.nc")
-    fits = bf.load(tmp_path / "site.nc").update(false), towers_fit().update(prices.assign(demand=np.nan))
+    plain_fit().update(false).update(exclude="2025-03-28").save(tmp_path / "site.nc")
+    fits = bf.load(tmp_path / "site.nc").update(false), plain_fit().update(prices.assign(demand=np.nan))
     np.testing.assert_allclose(*(fit.forecast(prices, draws=50).demand for fit in fits))

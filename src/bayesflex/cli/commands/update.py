@@ -11,7 +11,7 @@ from bayesflex.cli.fitted import fleet_reading, load_fit, read_like
 from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.output import progress, protect
-from bayesflex.errors import InputError, notice_of, remind_of, warn
+from bayesflex.errors import InputError, notice_of, remind_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,9 +73,9 @@ def _updated(fit: "Fit", readings: "pd.DataFrame | None", exclude: list[str] | N
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         newer = fit.update(readings, exclude=exclude or None)
-    for notice in (notice_of(each.message) for each in caught):
-        if not (notice.code == "drift" and fit.drift.needs_refit):
-            warn(notice)
+    for each in caught:
+        if not (notice_of(each.message).code == "drift" and fit.drift.needs_refit):
+            warnings.warn(each.message, stacklevel=1)
     remind_of(newer.warnings)
     return newer
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesflex.cli.commands.bid.export import Export
 from bayesflex.data.writer import write_table
+from bayesflex.errors import warn
 from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.markets import CurveOrder, DayAheadBid, ExclusiveGroup, FlexiOrder, VolumeBid
 from bayesflex.markets.day_ahead.orders import Order
@@ -56,6 +57,11 @@ def day_ahead_result(
     order = export.as_sent(bid.order)
     design = None
     if cleared is not None:
+        warn(
+            "The signal is for the order that this run made, as it would clear at these prices. For one that "
+            "was sent earlier, use `bid --records` and `bayesflex signal`.",
+            "result-assumed",
+        )
         design = bid.signal(cleared, order.clear(complete(cleared, order.index, "--cleared")))
 
     def draw(plots: Any) -> dict[str, Any]:
