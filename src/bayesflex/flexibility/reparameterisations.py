@@ -56,7 +56,9 @@ def friction(price: float) -> Reparameterisation:
         return -log(apply("expm1", exp(log_loss) / price)), log_wear
 
     return Reparameterisation(
-        ("efficiency", "wear"), to_model, lambda logit, log_wear: _merge(log(price * softplus(-logit)), log_wear)
+        ("efficiency", "wear"),
+        to_model,
+        lambda logit, log_wear: _merge(log(price * softplus(-logit)), log_wear),
     )
 
 

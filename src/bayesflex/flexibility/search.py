@@ -10,7 +10,14 @@ import pandas as pd
 from bayesflex.flexibility.components.structure import ModelStructure
 from bayesflex.flexibility.reparameterisations import REPARAMETERISATIONS, friction
 from bayesflex.inference.density import Density
-from bayesflex.inference.mode import Mode, by_secants, find_mode, prior_mode, scattered_starts, settle_substeps
+from bayesflex.inference.mode import (
+    Mode,
+    by_secants,
+    find_mode,
+    prior_mode,
+    scattered_starts,
+    settle_substeps,
+)
 from bayesflex.inference.priors import Prior
 from bayesflex.inference.progress import report
 
@@ -136,7 +143,11 @@ def polished(found: Search) -> Search:
     """From a rough search to its mode."""
     found = found.climbed(found.mode.point).settled(found.structure.rivals)
     # A plan's likelihood has corners, which the curvature at one point does not see.
-    return replace(found, mode=by_secants(found.density, found.prior, found.mode)) if found.structure.equations.sweep else found
+    return (
+        replace(found, mode=by_secants(found.density, found.prior, found.mode))
+        if found.structure.equations.sweep
+        else found
+    )
 
 
 def _climb(fresh: Search, earlier: Values | None) -> Search:

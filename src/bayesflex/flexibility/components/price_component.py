@@ -75,7 +75,7 @@ class PriceComponent:
         return None
 
     def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData | None:
-        """The sweep's rows for these times, from prices as for `designs`. Inputs made of them are (..., row)."""
+        """The sweep's rows for these times, from prices as for `designs`. Its inputs are (..., row)."""
         return None
 
     def constants(self, scale: DemandScale) -> dict[str, float]:

@@ -124,7 +124,7 @@ class PlanningComponent(PriceComponent):
         return SweepData(windows.serves, windows.fresh, inputs, designs if self.presence else {})
 
     def _positions(self, price: np.ndarray, windows: Windows) -> dict[str, np.ndarray]:
-        """For each input of the plan that is a mean of prices, where they lie: (..., the plan's row, prices)."""
+        """Where the prices lie whose mean is an input of the plan: (..., the plan's row, prices)."""
         ranked = windows.quantiles(price, equations.VALUES)[..., windows.plan, :]
         positions = {"price": windows.position[:, None]}
         if self.look_ahead == 0:
@@ -171,8 +171,8 @@ class PlanningComponent(PriceComponent):
             self.look_ahead, f"the prices of the next {self.look_ahead or 0:g} hours"
         )
         notes = [
-            f"The site is modelled as a store that plans with {known}. Delta is its whole swing in power over "
-            "the range of demand, and k says how sharply it switches. It has no curves f and g."
+            f"The site is modelled as a store that plans with {known}. Delta is its whole swing in power "
+            "over the range of demand, and k says how sharply it switches. It has no curves f and g."
         ]
         if not self.net_meter:
             notes.append("The meter sees only the charging, so power_down is known from the pauses alone.")

@@ -24,11 +24,11 @@ QUANTILES = tuple(f"quantile {rank}" for rank in range(VALUES))
 LEVELS, INTAKES = ([f"{name} {node}" for node in range(VALUES + 2)] for name in ("level", "intake"))
 PRESENCE = ("presence up", "presence down")
 # In spreads. A sharper switch would make the likelihood jagged.
-LEAST_SOFTNESS = 0.03
-# Corners are rounded over this share of the power.
+LEAST_SOFTNESS = 0.07
+# Corners are rounded over this share of the power, and no store keeps to its plan more closely.
 _ROUNDING = 0.05
 # The filter sees the plan's slope across this share of a step's range of intake, to either side.
-_SLOPE_REACH = 0.15
+_SLOPE_REACH = 0.3
 _TINY = 1e-6
 
 _ONE_WAY = sqrt(symbol("efficiency"))
@@ -83,14 +83,16 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
     left = charge * _KEPT
     planned = _planned_intake(left)
     (usual_up, usual_down), (up, down) = _powers(symbol("mean"), limits), _powers(baseline, limits)
-    width = _ROUNDING * (usual_up + usual_down) / 2 * _PER_STEP
+    power = (usual_up + usual_down) / 2 * _PER_STEP
+    width = _ROUNDING * power
     size = sqrt(planned * planned + width * width)
     taken, given = (planned * (1 + side * planned / size) / 2 for side in (1, -1))
     # Between hours of about one price, a store that runs flat out or not at all may go either way.
     undecided = maximum(taken * (symbol(INTAKES[-1]) - taken) + given * (symbol(INTAKES[0]) - given), 0)
+    undecided = undecided * undecided / (undecided + width * power)
     # The store uses the share of its room that it planned to, though the load moves that room.
     taken, given = taken * (up / usual_up), given * (down / usual_down)
-    astray = symbol("departure_sd") * size
+    astray = symbol("departure_sd") * size + width
     off_plan = symbol("departure") * sqrt(astray * astray + symbol("indecision") ** 2 * undecided)
     metered = (taken / _ONE_WAY + given * _ONE_WAY + off_plan) if net_meter else taken / _ONE_WAY + off_plan
     states = [

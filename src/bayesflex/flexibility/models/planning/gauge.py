@@ -20,7 +20,7 @@ _LEAST_ERROR = 0.005
 @storable("charge gauge")
 @dataclass(frozen=True)
 class Gauge:
-    """`low` and `high` are the fitted readings' ends. The store's own ends are learned, since it may not reach them."""
+    """`low` and `high` are the readings' ends. The store's own are learned, since it may not reach them."""
 
     column: str
     low: float

@@ -90,7 +90,7 @@ class Windows:
         ]
 
     def quantiles(self, price: np.ndarray, count: int) -> np.ndarray:
-        """(..., plan, count): the positions of evenly ranked prices, from each plan's cheapest to its dearest."""
+        """(..., plan, count): where each plan's evenly ranked prices lie, from cheapest to dearest."""
         picked = []
         for span in self.spans:
             ranks = np.linspace(0, len(span) - 1, count).round().astype(int)
