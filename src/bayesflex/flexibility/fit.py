@@ -484,4 +484,6 @@ class Fit(FlexibilityMethods, FitChecks):
         return [*faults, *doubts_on(self.record), *doubts, *drift_problems(self.drift)]
 
     def _data_groups(self) -> Groups:
-        return data_groups(self.record.as_fitted, self.model.priors, self.posterior, self._groups["prior"])
+        sampled = xr.Dataset(as_sampled(dict(self.posterior)), attrs=self.posterior.attrs)
+        groups = data_groups(self.record.as_fitted, self.model.priors, sampled, self._groups["prior"])
+        return groups | {"posterior": sampled}

@@ -51,7 +51,7 @@ def estimate(
 ) -> tuple[Search, Groups]:
     with threadpool_limits(1):
         found = search(spec, tables, start, updating)
-        if sampling.method == "nuts" and sampling.sampler == "pymc":
+        if sampling.through_pymc:
             values = found.density.constrain(found.mode.point)
             with pm.Model(model=None) as model:
                 site_model(found.spec, tables, None)

@@ -1,6 +1,7 @@
 """The options of sampling."""
 
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -24,16 +25,22 @@ class Sampling:
     ----------
     method : "nuts", "laplace" or "map"
         Full sampling, a Gaussian around the mode, or the mode alone.
-    sampler : "builtin" or "pymc"
-        Whose NUTS to use. "nutpie" is an earlier name for "builtin".
+    sampler : "builtin", "nutpie" or "pymc"
+        Whose NUTS to use. The other two sample the model that `build` makes, and take many times longer.
     draws : int, optional
         Draws per chain. By default 500, and up to 3,000 if the chains need more to converge.
     tune : int, optional
-        Draws that each chain warms up on. By default 100; 1,000 with PyMC's sampler.
-    chains, target_accept, progressbar, random_seed
+        Draws that each chain warms up on. By default 100; 1,000 with the other samplers.
+    chains : int
+        The built-in sampler runs eight short chains at once, with one warm-up, and lays them end to end to
+        make this many. So fewer chains are no quicker.
+    target_accept : float
+        The built-in sampler's chains share a step size. It splits steps that go wrong, and with `draws`
+        left open it raises the target once by itself after divergences. So this rarely needs changing.
+    progressbar, random_seed
         As in `pymc.sample`.
     cores : int, optional
-        Processes for PyMC's sampler. The built-in one's chains share one core.
+        Processes or threads for the other samplers. The built-in one's chains share one core.
     """
 
     method: str = "nuts"
@@ -47,9 +54,11 @@ class Sampling:
     random_seed: int | np.random.Generator | None = None
 
     def __post_init__(self) -> None:
-        if self.sampler == "nutpie":
+        if self.sampler == "nutpie" and find_spec("nutpie") is None:
+            warn("nutpie is not installed, so the built-in sampler is used. Run `pip install nutpie`.")
             object.__setattr__(self, "sampler", "builtin")
-        for name, choices in (("method", ("nuts", "laplace", "map")), ("sampler", ("builtin", "pymc"))):
+        known = {"method": ("nuts", "laplace", "map"), "sampler": ("builtin", "nutpie", "pymc")}
+        for name, choices in known.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"Unknown {name} {getattr(self, name)!r}. Choose from {', '.join(choices)}.")
         for name, least in (("draws", 4), ("tune", 10), ("chains", 1), ("cores", 1)):

@@ -40,6 +40,7 @@ class PosteriorFit(ABC):
     def idata(self) -> Any:
         """The fit for the installed ArviZ: a DataTree for ArviZ 1, and an InferenceData before it.
 
+        Its posterior holds the sampler's own draws, with no allowance, and the other groups belong to those.
         `log_likelihood`, `log_prior`, `posterior_predictive` and `prior_predictive` are computed when their
         values are first read, and are never saved. The log-likelihood and the posterior predictive are both
         of each reading given the earlier ones, so that LOO-PIT is uniform for a model that is right.

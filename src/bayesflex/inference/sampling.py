@@ -44,29 +44,54 @@ def draw_posterior(density: "Density", mode: "Mode", sampling: Sampling, rng: np
 def draw_with_pymc(
     model: "pm.Model", sampling: Sampling, rng: np.random.Generator, start: dict[str, Any]
 ) -> Groups:
-    """The same groups from PyMC's own NUTS, which takes any model."""
+    """The same groups from PyMC's own NUTS or from nutpie, which take any model."""
     import pymc as pm
 
     clear()
-    trace = pm.sample(
+    initial = {variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start}
+    if sampling.sampler == "nutpie":
+        trace = _sample_with_nutpie(model, sampling, int(rng.integers(2**31)), initial)
+    else:
+        trace = pm.sample(
+            draws=sampling.draws or _DRAWS,
+            tune=sampling.tune or 1000,
+            chains=sampling.chains,
+            cores=sampling.cores,
+            target_accept=sampling.target_accept,
+            nuts_sampler="pymc",
+            initvals=initial,
+            init="adapt_diag",
+            random_seed=int(rng.integers(2**31)),
+            progressbar=sampling.progressbar,
+            compute_convergence_checks=False,
+            model=model,
+        )
+    groups = {name: group_of(trace, name).drop_attrs() for name in ("posterior", "sample_stats")}
+    # nutpie also keeps the unconstrained draws, and statistics that are no single number for each draw.
+    names, statistics = [v.name for v in (*model.free_RVs, *model.deterministics)], groups["sample_stats"]
+    plain = [n for n, v in statistics.items() if v.dims == ("chain", "draw") and v.dtype.kind in "biuf"]
+    return {
+        "posterior": groups["posterior"][names].assign_attrs(method="nuts"),
+        "sample_stats": statistics[plain],
+        "prior": draw_prior(model, PRIOR_DRAWS, rng),
+    }
+
+
+def _sample_with_nutpie(model: "pm.Model", sampling: Sampling, seed: int, initial: dict[str, Any]) -> Any:
+    """PyMC 5 does not pass starting points on to nutpie."""
+    import nutpie
+
+    return nutpie.sample(
+        nutpie.compile_pymc_model(model, initial_points=dict(initial), jitter_rvs=set()),
         draws=sampling.draws or _DRAWS,
         tune=sampling.tune or 1000,
         chains=sampling.chains,
         cores=sampling.cores,
         target_accept=sampling.target_accept,
-        nuts_sampler="pymc",
-        initvals={
-            variable.name: start[variable.name] for variable in model.free_RVs if variable.name in start
-        },
-        init="adapt_diag",
-        random_seed=int(rng.integers(2**31)),
-        progressbar=sampling.progressbar,
-        compute_convergence_checks=False,
-        model=model,
+        seed=seed,
+        progress_bar=sampling.progressbar,
+        save_warmup=False,
     )
-    groups = {name: group_of(trace, name).drop_attrs() for name in ("posterior", "sample_stats")}
-    groups["posterior"].attrs["method"] = "nuts"
-    return groups | {"prior": draw_prior(model, PRIOR_DRAWS, rng)}
 
 
 def draw_prior(model: "pm.Model", count: int, rng: np.random.Generator) -> xr.Dataset:

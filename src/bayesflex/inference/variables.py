@@ -65,6 +65,18 @@ def add_variable(name: str, parameter: Parameter) -> Any:
         raise InputError(f"{prior} cannot be the prior for {name}: {error}") from error
 
 
+def support_of(name: str, parameter: Parameter) -> tuple[float, float]:
+    """The least and the greatest value that a scalar's prior allows."""
+    with pm.Model(model=None) as model:
+        variable = add_variable(name, parameter)
+    ends = pt.as_tensor([-np.inf, np.inf])
+    if transform := model.rvs_to_transforms[variable]:
+        ends = transform.backward(ends, *variable.owner.inputs)
+    with np.errstate(invalid="ignore"):
+        low, high = np.sort(ends.eval(mode=Mode("py", None)))
+    return max(float(low), parameter.limits[0]), min(float(high), parameter.limits[1])
+
+
 def is_random(variable: Any) -> bool:
     return variable.owner is not None and isinstance(variable.owner.op, MeasurableOp)
 

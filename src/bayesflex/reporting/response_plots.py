@@ -136,8 +136,13 @@ def curves_plot(site: FlexibilityMethods, *, prob: float = 0.9) -> Figure:
     matplotlib.figure.Figure
     """
     curves = checked_site(site).storage_curves()
-    figure, panels = new_figure(1, 2, (9, 3.8), sharey=True)
-    for axes, name, cause in zip(panels, "fg", ("the store", "the price"), strict=True):
+    figure, panels = new_figure(1, len(curves), (9, 3.8), sharey=True)
+    for axes, name in zip(panels, curves, strict=True):
+        cause = (
+            "the store"
+            if name == "f"
+            else "the price" + ", when stored energy is worth the median" * (len(curves) == 1)
+        )
         axis = str(curves[name].dims[1])
         _line(axes, curves[axis], curves[name], prob)
         unit = site._mean_response.price_unit if axis == "price" else ""

@@ -6,11 +6,13 @@ import pandas as pd
 import pytest
 import xarray as xr
 from fine_steps import experiment_prices, usual_demand
+from scipy import stats
 
 import bayesflex as bf
 from bayesflex.flexibility.analysis.allowance import as_sampled, response_errors, widened
 from bayesflex.flexibility.analysis.misfit import explained_across_blocks
 from bayesflex.inference.convergence import convergence_table
+from bayesflex.statespace.estimates import pointwise_log_likelihood
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
 QUICK = {"method": "laplace", "draws": 100, "random_seed": 1}
@@ -161,3 +163,24 @@ def test_a_store_that_was_never_seen_full_gets_a_lower_and_wider_band():
     assert (filled.mean(), filled.var()) == pytest.approx((0, 0.04 + 0.6), abs=0.02)
     assert slack.mean() == pytest.approx(0.6**0.5 * np.log(0.25), abs=0.04)
     assert slack.var() == pytest.approx(0.04 + 0.6 + 0.75 * 20 * 0.04, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::bayesflex.BayesflexWarning")
+def test_a_bounded_prior_holds_and_idatas_densities_are_those_of_its_draws():
+    data = bf.plants.experiment(bf.plants.water_towers(random_seed=1), days=7, random_seed=1)
+    model = bf.NonlinearFlexibility(priors={"C": bf.Prior("Uniform", lower=400, upper=800)})
+    fit = model.fit(data, method="laplace", draws=50, random_seed=1, progressbar=False)
+    idata = fit.idata
+    assert 400 <= fit.posterior["C"].min() < idata.posterior["C"].min()
+    assert max(idata.posterior["C"].max(), fit.posterior["C"].max()) <= 800
+    assert not [name for name in idata.posterior.data_vars if name.endswith("_sampled")]
+    np.testing.assert_allclose(idata.log_prior["C"], -np.log(400))
+    default = fit.record.structure.parameters(fit.data)["k"].prior.parameters
+    weibull = stats.weibull_min(default["alpha"], scale=default["beta"])
+    np.testing.assert_allclose(idata.log_prior["k"], weibull.logpdf(idata.posterior["k"]))
+    structure, draws = (
+        fit.record.structure,
+        {name: v.to_numpy()[0] for name, v in idata.posterior.data_vars.items()},
+    )
+    scaled = pointwise_log_likelihood(structure.equations, fit.record.series, draws)
+    np.testing.assert_allclose(idata.log_likelihood["demand"][0], scaled - np.log(structure.scale.span))

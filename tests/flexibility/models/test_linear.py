@@ -171,7 +171,7 @@ def test_bad_options_are_named(data, options, message):
 
 def test_questions_that_do_not_apply_are_refused(fit):
     for question, message in (
-        (fit.storage_curves, "Only NonlinearFlexibility"),
+        (fit.storage_curves, "Only a store"),
         (lambda: fit.flexibility_function(state_of_charge=0.5), "no state of charge"),
         (lambda: fit.response_at(temperature=3), "varies_with"),
         (lambda: fit.response_at("2024-03-10"), "drift=True"),

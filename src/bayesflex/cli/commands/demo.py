@@ -27,7 +27,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate water towers, fit them, forecast tomorrow, bid, and write a report."""
-    from bayesflex.flexibility.models.nonlinear.model import NonlinearFlexibility
+    from bayesflex.flexibility.selection.auto import fit_site
     from bayesflex.markets.volume import bid_volume
     from bayesflex.reporting.findings import turns
     from bayesflex.reporting.report import write_report
@@ -37,8 +37,8 @@ def command(
     out.mkdir(parents=True, exist_ok=True)
     progress(f"Simulating {_DAYS} days of a price experiment on three water towers")
     data, future, metered = _simulate(seed)
-    progress("Fitting the nonlinear flexibility model")
-    fit = NonlinearFlexibility().fit(data, random_seed=seed, **Modelling(method=method).sampling)
+    progress("Trying each kind of model, and fitting the best")
+    fit = fit_site(data, random_seed=seed, **Modelling(method=method).sampling)
     progress("Forecasting, bidding and checking")
     forecast = fit.forecast(future, horizon="24h")
     bid = bid_volume(forecast, short_cost=20, long_cost=15, risk_weight=0.5)
@@ -52,6 +52,7 @@ def command(
         fit, files[-1], name=_NAME, forecast=forecast, bid=bid, data=metered.to_frame().join(future)
     )
     lines = [
+        fit.notes[0],
         *(f"When {turn.cause}, the towers turn {turn.direction} by up to {turn.power}." for turn in answers),
         f"Tomorrow: {number(forecast.expected.sum())} kWh expected, {number(bid.volume.sum())} kWh bid, "
         f"and the simulated towers then drew {number(metered.sum())} kWh.",

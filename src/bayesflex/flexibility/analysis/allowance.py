@@ -5,7 +5,7 @@ from the model. The allowance grows with the misfit. Its sizes were set on the
 development cases of `benchmarks/savings.py` and `stores.py`. Forecasts use the draws as sampled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -52,13 +52,23 @@ def widened(
     lost: float = 0.0,
     rivals: Sequence[tuple[float, float]] = (),
     used: float = 1.0,
+    supports: Mapping[str, tuple[float, float]] | None = None,
 ) -> xr.Dataset:
     """The posterior with its headline variables widened, and their draws as sampled under other names.
 
     `lost` is the log-likelihood that the misfit costs. `rivals` are other modes' C and lost log density.
-    `used` is the share of the store that the data shows in use.
+    `used` is the share of the store that the data shows in use. `supports` are those of the user's priors.
     """
     missed, wide = missed_share(misfit) ** 0.5, {}
+
+    def blurred(name: str, error: float, modes: Sequence[tuple[float, float]] = ((0.0, 0.0),)) -> np.ndarray:
+        forward, back = (special.logit, special.expit) if name == "Delta" else (np.log, np.exp)
+        support = np.array((supports or {}).get(name, (0, 1 if name == "Delta" else np.inf)))
+        with np.errstate(divide="ignore"):
+            low, high = forward(support)
+        draws, before = forward(posterior[name].values), forward(prior[name].values)
+        return back(_blurred(draws, before, error, modes, (low, high))).clip(*support)
+
     if {"C", "Delta", "k", "hours_to_fill"} <= set(posterior):
         # A C that trails by less than the model misses might lead in a better model.
         draws, temperature = np.log(posterior["C"].values), 1 + lost / 2
@@ -72,10 +82,9 @@ def widened(
         # What was never seen in use rests on the model's controller alone, and tends to come out too large.
         modes.append((error * np.log(used), 0.0))
         error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
-        wide["C"] = np.exp(_blurred(draws, np.log(prior["C"].values), error, modes))
+        wide["C"] = blurred("C", error, modes)
         for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
-            forward, back = (special.logit, special.expit) if name == "Delta" else (np.log, np.exp)
-            wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), missed))
+            wide[name] = blurred(name, missed)
         if plans:
             swing = (posterior["power_up"] + posterior["power_down"]).values
             wide["Delta"] = posterior["Delta"].values * (wide["power_up"] + wide["power_down"]) / swing
@@ -94,7 +103,11 @@ def as_sampled(draws: Draws) -> Draws:
 
 
 def _blurred(
-    draws: np.ndarray, prior: np.ndarray, error: float, modes: Sequence[tuple[float, float]] = ((0.0, 0.0),)
+    draws: np.ndarray,
+    prior: np.ndarray,
+    error: float,
+    modes: Sequence[tuple[float, float]],
+    support: tuple[float, float],
 ) -> np.ndarray:
     """The posterior if the likelihood had a further Gaussian `error`, so that a narrow prior still holds.
 
@@ -110,7 +123,7 @@ def _blurred(
     def quantiles(spread: float, modes: Sequence[tuple[float, float]]) -> np.ndarray:
         shifts, log_weights = np.transpose(modes)
         around = [*(centre + shift + spread * _GRID for shift in shifts), draws.mean() + after**0.5 * _GRID]
-        grid = np.unique([*around, prior.mean() + before**0.5 * _GRID])
+        grid = np.unique(np.clip([*around, prior.mean() + before**0.5 * _GRID], *support))
         log_density = _log_prior(grid, prior.ravel()) + special.logsumexp(
             log_weights - ((grid[:, None] - centre - shifts) / spread) ** 2 / 2, axis=1
         )

@@ -258,6 +258,9 @@ class FlexibilityMethods:
     def storage_curves(self) -> xr.Dataset:
         """The nonlinear model's f and g: how the store's level and the price pull on demand.
 
+        A store that plans has only g: the share of its power that it takes at each price, when stored
+        energy is worth the median price.
+
         Returns
         -------
         xarray.Dataset

@@ -130,7 +130,7 @@ class PriceComponent:
         return 48
 
     def storage_curves(self, draws: Draws) -> xr.Dataset:
-        raise InputError("Only NonlinearFlexibility has the curves f and g. Fit that model.")
+        raise InputError("Only a store has the curves f and g. Fit NonlinearFlexibility.")
 
     def anticipation(self, draws: Draws) -> float | None:
         """The paper's γ per hour, or None if the site answers the price itself."""

@@ -34,6 +34,7 @@ from bayesflex.inference.priors import (
     Prior,
     check_prior_names,
     detached,
+    is_linked,
     refuse_linked,
     with_priors,
 )
@@ -149,7 +150,7 @@ class DemandModel(ABC):
             Demand, price and any baseline or covariates, on a DatetimeIndex of interval starts.
         **options
             `random_seed`, `method` ("nuts", "laplace" or "map"), `draws`, `tune`, `chains`,
-            `target_accept`, `progressbar`, `sampler` ("builtin" or "pymc") and `cores`.
+            `target_accept`, `progressbar`, `sampler` ("builtin", "nutpie" or "pymc") and `cores`.
 
         Returns
         -------
@@ -319,13 +320,24 @@ class DemandModel(ABC):
         if self._is_on("allowance") and self._needs_price and has_bands:
             misfit, lost = misfit_of(record := Fitted(structure, readings, draws, seed))
             structure = replace(structure, misfit=misfit, net_share=net_share(record))
+            used, supports = share_in_use(record), self._supports(structure, frame)
             groups["posterior"] = widened(
-                groups["posterior"], groups["prior"], misfit, lost, structure.rivals, share_in_use(record)
+                groups["posterior"], groups["prior"], misfit, lost, structure.rivals, used, supports
             )
         fit = Fit(self, structure, readings, groups, seed, combiner=combiner)
         clear()
         fit._warn()
         return fit
+
+    def _supports(self, structure: ModelStructure, frame: pd.DataFrame) -> dict[str, tuple[float, float]]:
+        from bayesflex.inference.variables import support_of
+
+        parameters = with_priors(structure.parameters(frame), self.priors)
+        return {
+            name: support_of(name, parameters[name])
+            for name, prior in self.priors.items()
+            if not (is_linked(prior) or parameters[name].shape)
+        }
 
     @abstractmethod
     def _component(self, structure: ModelStructure, frame: pd.DataFrame) -> PriceComponent:

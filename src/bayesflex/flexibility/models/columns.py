@@ -1,5 +1,6 @@
 """The part of a user's table that a model of demand uses."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -11,6 +12,7 @@ from bayesflex.flexibility.components.baseline import ROLES
 from bayesflex.flexibility.components.structure import metered_rows
 
 _ANNOUNCED_HOURS = 48
+_CHARGE_NAME = re.compile(r"(.*[\W_])?(soc|state.?of.?charge)([\W_].*)?", re.IGNORECASE)
 
 
 def columns_in_use(
@@ -46,6 +48,11 @@ def _chosen_columns(
         raise InputError(f"The data has no column {absent[0]!r}. Name one of its columns: {listing(data)}.")
     if covariates is None:
         wanted = list(data.select_dtypes(["number", "bool"]))
+        if charges := [n for n in wanted if n not in measured and _CHARGE_NAME.fullmatch(str(n))]:
+            warn(
+                f"The column {listing(charges)} looks like a state of charge, and as a covariate it would "
+                "hide the response. Name it with state_of_charge, or list the covariates."
+            )
         if texts := [
             n for n, c in data.items() if n not in (*wanted, *ROLES, *measured) and _holds_numbers(c)
         ]:

@@ -131,9 +131,7 @@ class BestModel(DemandModel):
             winner = replace(trial.model, demand_range=self.demand_range)
             taken = {*winner.priors, *(each.name for each in fields(winner))}
             if unused := sorted({*self.priors, *self.own} - taken):
-                warn(
-                    f"The model that predicts best, {type(winner).__name__}, has no use for {listing(unused)}."
-                )
+                warn(f"{type(winner).__name__} predicts best, and has no use for {listing(unused)}.")
             structure = replace(unit.restored(found.structure), comparison=comparison)
             return winner._finished(structure, readings, frame, groups, rng)
 

@@ -29,7 +29,7 @@ def run_contest(
         trials[kind] = Trial.of(model, own, searchable(model.priors, sampling))
 
     def responds(trial: Trial) -> bool:
-        return NO_RESPONSE not in trials or _leads(trial, trials[NO_RESPONSE], CLEAR_LEAD)
+        return NO_RESPONSE not in trials or _leads(trial, trials[NO_RESPONSE])
 
     if "planning" in trials and any(map(responds, trials.values())):
         trials["planning"] = _best_planner(trials["planning"], frame, sampling, given)
@@ -42,7 +42,7 @@ def run_contest(
 
 
 def _best_planner(trial: Trial, frame: pd.DataFrame, sampling: Sampling, given: set[str]) -> Trial:
-    """Another look-ahead, and then a presence by the hour, each if it leads by a standard error."""
+    """Another look-ahead, and then a presence by the hour, each if it is clearly better."""
 
     def with_options(**options: Any) -> DemandModel:
         assert isinstance(trial.model, PlanningFlexibility)
@@ -50,7 +50,7 @@ def _best_planner(trial: Trial, frame: pd.DataFrame, sampling: Sampling, given: 
 
     def better(model: DemandModel) -> Trial:
         other = trial.varied(model, frame, searchable(model.priors, sampling))
-        return other if _leads(other, trial, 1) else trial
+        return other if _leads(other, trial) else trial
 
     if "look_ahead" not in given and "inertia" not in trial.model.priors:
         relatives = [trial.model, *(with_options(look_ahead=hours) for hours in _LOOK_AHEADS)]
@@ -59,6 +59,6 @@ def _best_planner(trial: Trial, frame: pd.DataFrame, sampling: Sampling, given: 
     return trial if "presence" in given else better(with_options(presence=True))
 
 
-def _leads(trial: Trial, other: Trial, errors: float) -> bool:
+def _leads(trial: Trial, other: Trial) -> bool:
     lead, error = trial.lead(other)
-    return lead > errors * error
+    return lead > CLEAR_LEAD * error

@@ -18,7 +18,8 @@ def write_source(
     """The module's source, and how many values per step the forward pass leaves on the tape."""
     taped: Sequence[Expr] = ()
     functions = []
-    if gradient and lanes == 1 and precision is DOUBLE and loop.summed and len(loop.carry) <= _SMALL_CARRY:
+    small = loop.summed and not loop.by_row and len(loop.carry) <= _SMALL_CARRY
+    if gradient and lanes == 1 and precision is DOUBLE and small:
         taped = loop.carry
         functions.append(_AcrossTime(loop).sweep())
     elif gradient:

@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesflex.flexibility.components.baseline import at_most, coefficients, positive
 from bayesflex.flexibility.components.price_component import PriceComponent
@@ -18,7 +19,7 @@ from bayesflex.inference.priors import Parameter, Prior
 from bayesflex.inference.storage import storable
 from bayesflex.statespace.arguments import Draws
 from bayesflex.statespace.model import Output, State, Sweep, SweepData
-from bayesflex.statespace.symbolic.expr import Expr
+from bayesflex.statespace.symbolic.expr import Expr, constant, evaluate, symbol
 
 _SHARE, _POSITIVE = (0.0, 1.0), (0.0, np.inf)
 # The likely size of each daily harmonic in the power that is at hand.
@@ -35,6 +36,7 @@ class PlanningComponent(PriceComponent):
     step_hours: float
     price_spread: float
     price_span: float
+    usual_price: float
     look_ahead: float | None
     net_meter: bool
     limits: tuple[bool, bool]
@@ -166,13 +168,30 @@ class PlanningComponent(PriceComponent):
         hours = draws["C"] / np.minimum(draws["power_up"], draws["power_down"])
         return 168 if np.median(hours) > 24 else 48
 
+    def storage_curves(self, draws: Draws) -> xr.Dataset:
+        """g, where stored energy is worth the usual price. f differs with each plan, so there is none."""
+        price = self.usual_price + self.price_spread * np.linspace(-3, 3, 241)
+        values = {name: draws[name][:, None] for name in ("efficiency", "wear", "k")}
+        values |= {
+            "price": price / self.price_spread,
+            "price_spread": self.price_spread,
+            "price_span": self.price_span,
+        }
+        (pull,) = evaluate(
+            [equations.pull(symbol("price"), constant(self.usual_price / self.price_spread))], values
+        )
+        return xr.Dataset(
+            {"g": (("sample", "price"), pull)}, {"sample": np.arange(len(pull)), "price": price}
+        )
+
     def notes(self, draws: Draws) -> list[str]:
         known = {None: "day-ahead prices", 0: "the present price and the last day's"}.get(
             self.look_ahead, f"the prices of the next {self.look_ahead or 0:g} hours"
         )
         notes = [
             f"The site is modelled as a store that plans with {known}. Delta is its whole swing in power "
-            "over the range of demand, and k says how sharply it switches. It has no curves f and g."
+            "over the range of demand, and k says how sharply it switches. "
+            "The value of stored energy takes the place of f."
         ]
         if not self.net_meter:
             notes.append("The meter sees only the charging, so power_down is known from the pauses alone.")

@@ -6,7 +6,8 @@ Backwards through each plan, for each value v of stored energy on a grid:
     level(v)  = later(v) − intake(v)        the charge, after standing losses, at which energy is worth v
     later(v)  ← level(v/kept)/kept, clipped to [0, 1]
 
-Forwards, the store takes the intake that belongs to its present charge.
+Forwards, the store takes the intake that belongs to its present charge, and strays from it by a shock that
+the meter sees too.
 """
 
 from itertools import pairwise
@@ -24,7 +25,7 @@ QUANTILES = tuple(f"quantile {rank}" for rank in range(VALUES))
 LEVELS, INTAKES = ([f"{name} {node}" for node in range(VALUES + 2)] for name in ("level", "intake"))
 PRESENCE = ("presence up", "presence down")
 # In spreads. A sharper switch would make the likelihood jagged.
-LEAST_SOFTNESS = 0.07
+_LEAST_SOFTNESS = 0.07
 # Corners are rounded over this share of the power, and no store keeps to its plan more closely.
 _ROUNDING = 0.05
 # The filter sees the plan's slope across this share of a step's range of intake, to either side.
@@ -35,6 +36,7 @@ _ONE_WAY = sqrt(symbol("efficiency"))
 _KEPT = exp(-symbol("standing_loss") * STEP)
 # From scaled demand to the share of C that it moves in a step.
 _PER_STEP = STEP * symbol("span") / symbol("C")
+_SOFTNESS = _LEAST_SOFTNESS + 1.5 * symbol("price_span") / (symbol("price_spread") * symbol("k"))
 _UP, _DOWN = symbol("power_up") / symbol("span"), symbol("power_down") / symbol("span")
 
 
@@ -43,14 +45,13 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
     shares = [1 + tanh(symbol(name)) if presence else ONE for name in PRESENCE]
     up, down = _powers(symbol("mean"), limits)
     most_in, most_out = up * _PER_STEP * _ONE_WAY * shares[0], down * _PER_STEP / _ONE_WAY * shares[1]
-    softness = LEAST_SOFTNESS + 1.5 * symbol("price_span") / (symbol("price_spread") * symbol("k"))
-    values = _values(softness)
+    values = _values(_SOFTNESS)
 
     def intakes(price: Expr) -> list[Expr]:
         buy, sell = (
-            threshold * (1 / softness) for threshold in (price + _friction(price), price - _friction(price))
+            threshold * (1 / _SOFTNESS) for threshold in (price + _friction(price), price - _friction(price))
         )
-        scaled = [value * (1 / softness) for value in values]
+        scaled = [value * (1 / _SOFTNESS) for value in values]
         return [
             -most_out,
             *(most_in * _switch(v - buy) - most_out * _switch(sell - v) for v in scaled),
@@ -109,6 +110,13 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
         ),
     ]
     return states, baseline + metered / _PER_STEP
+
+
+def pull(price: Expr, value: Expr) -> Expr:
+    """The share of its power that the store takes, from −1 to 1, when stored energy has this value."""
+    return _switch((value - price - _friction(price)) / _SOFTNESS) - _switch(
+        (price - _friction(price) - value) / _SOFTNESS
+    )
 
 
 def _powers(baseline: Expr, limits: tuple[bool, bool]) -> tuple[Expr, Expr]:

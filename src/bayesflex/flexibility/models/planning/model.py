@@ -107,6 +107,7 @@ class PlanningFlexibility(DemandModel):
             step_hours=step,
             price_spread=float(np.abs(price - usual).mean() or price.std()),
             price_span=structure.price_range[1] - structure.price_range[0],
+            usual_price=float(price.median()),
             look_ahead=None if self.look_ahead == "day-ahead" else float(self.look_ahead or 0),
             net_meter=self.meter == "net",
             limits=(scale.floor is not None and self.meter == "net", scale.ceiling is not None),
