@@ -75,7 +75,7 @@ class PriceComponent:
         return None
 
     def sweep_data(self, price: np.ndarray, times: pd.DatetimeIndex) -> SweepData | None:
-        """The sweep's rows for these times, from prices as for `designs`. Inputs made of them are (..., row)."""
+        """The sweep's rows for these times, from prices as for `designs`. Its inputs are (..., row)."""
         return None
 
     def constants(self, scale: DemandScale) -> dict[str, float]:
@@ -130,7 +130,7 @@ class PriceComponent:
         return 48
 
     def storage_curves(self, draws: Draws) -> xr.Dataset:
-        raise InputError("Only NonlinearFlexibility has the curves f and g. Fit that model.")
+        raise InputError("Only a store has the curves f and g. Fit NonlinearFlexibility.")
 
     def anticipation(self, draws: Draws) -> float | None:
         """The paper's γ per hour, or None if the site answers the price itself."""

@@ -6,7 +6,8 @@ Backwards through each plan, for each value v of stored energy on a grid:
     level(v)  = later(v) − intake(v)        the charge, after standing losses, at which energy is worth v
     later(v)  ← level(v/kept)/kept, clipped to [0, 1]
 
-Forwards, the store takes the intake that belongs to its present charge.
+Forwards, the store takes the intake that belongs to its present charge, and strays from it by a shock that
+the meter sees too.
 """
 
 from itertools import pairwise
@@ -24,17 +25,18 @@ QUANTILES = tuple(f"quantile {rank}" for rank in range(VALUES))
 LEVELS, INTAKES = ([f"{name} {node}" for node in range(VALUES + 2)] for name in ("level", "intake"))
 PRESENCE = ("presence up", "presence down")
 # In spreads. A sharper switch would make the likelihood jagged.
-LEAST_SOFTNESS = 0.03
-# Corners are rounded over this share of the power.
+_LEAST_SOFTNESS = 0.07
+# Corners are rounded over this share of the power, and no store keeps to its plan more closely.
 _ROUNDING = 0.05
 # The filter sees the plan's slope across this share of a step's range of intake, to either side.
-_SLOPE_REACH = 0.15
+_SLOPE_REACH = 0.3
 _TINY = 1e-6
 
 _ONE_WAY = sqrt(symbol("efficiency"))
 _KEPT = exp(-symbol("standing_loss") * STEP)
 # From scaled demand to the share of C that it moves in a step.
 _PER_STEP = STEP * symbol("span") / symbol("C")
+_SOFTNESS = _LEAST_SOFTNESS + 1.5 * symbol("price_span") / (symbol("price_spread") * symbol("k"))
 _UP, _DOWN = symbol("power_up") / symbol("span"), symbol("power_down") / symbol("span")
 
 
@@ -43,14 +45,13 @@ def plan(limits: tuple[bool, bool], presence: bool, real_time: bool) -> Sweep:
     shares = [1 + tanh(symbol(name)) if presence else ONE for name in PRESENCE]
     up, down = _powers(symbol("mean"), limits)
     most_in, most_out = up * _PER_STEP * _ONE_WAY * shares[0], down * _PER_STEP / _ONE_WAY * shares[1]
-    softness = LEAST_SOFTNESS + 1.5 * symbol("price_span") / (symbol("price_spread") * symbol("k"))
-    values = _values(softness)
+    values = _values(_SOFTNESS)
 
     def intakes(price: Expr) -> list[Expr]:
         buy, sell = (
-            threshold * (1 / softness) for threshold in (price + _friction(price), price - _friction(price))
+            threshold * (1 / _SOFTNESS) for threshold in (price + _friction(price), price - _friction(price))
         )
-        scaled = [value * (1 / softness) for value in values]
+        scaled = [value * (1 / _SOFTNESS) for value in values]
         return [
             -most_out,
             *(most_in * _switch(v - buy) - most_out * _switch(sell - v) for v in scaled),
@@ -83,14 +84,16 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
     left = charge * _KEPT
     planned = _planned_intake(left)
     (usual_up, usual_down), (up, down) = _powers(symbol("mean"), limits), _powers(baseline, limits)
-    width = _ROUNDING * (usual_up + usual_down) / 2 * _PER_STEP
+    power = (usual_up + usual_down) / 2 * _PER_STEP
+    width = _ROUNDING * power
     size = sqrt(planned * planned + width * width)
     taken, given = (planned * (1 + side * planned / size) / 2 for side in (1, -1))
     # Between hours of about one price, a store that runs flat out or not at all may go either way.
     undecided = maximum(taken * (symbol(INTAKES[-1]) - taken) + given * (symbol(INTAKES[0]) - given), 0)
+    undecided = undecided * undecided / (undecided + width * power)
     # The store uses the share of its room that it planned to, though the load moves that room.
     taken, given = taken * (up / usual_up), given * (down / usual_down)
-    astray = symbol("departure_sd") * size
+    astray = symbol("departure_sd") * size + width
     off_plan = symbol("departure") * sqrt(astray * astray + symbol("indecision") ** 2 * undecided)
     metered = (taken / _ONE_WAY + given * _ONE_WAY + off_plan) if net_meter else taken / _ONE_WAY + off_plan
     states = [
@@ -107,6 +110,13 @@ def store(baseline: Expr, limits: tuple[bool, bool], net_meter: bool) -> tuple[l
         ),
     ]
     return states, baseline + metered / _PER_STEP
+
+
+def pull(price: Expr, value: Expr) -> Expr:
+    """The share of its power that the store takes, from −1 to 1, when stored energy has this value."""
+    return _switch((value - price - _friction(price)) / _SOFTNESS) - _switch(
+        (price - _friction(price) - value) / _SOFTNESS
+    )
 
 
 def _powers(baseline: Expr, limits: tuple[bool, bool]) -> tuple[Expr, Expr]:
