@@ -15,8 +15,9 @@ from bayesflex.cli.app import main
 from bayesflex.data.writer import write_table
 
 pytestmark = pytest.mark.filterwarnings("default::bayesflex.BayesflexWarning")
-# The towers are too small for the exchange's own tick.
+# The towers are too small for the exchange's own ticks.
 TICK = 0.001
+RULES = ["--rule", f"volume_tick={TICK}", "--rule", "price_tick=1e-6"]
 REPLAN_HOURS = 56
 
 
@@ -41,7 +42,7 @@ def test_the_script_keeps_the_ledger_that_a_backtest_gives(tmp_path, monkeypatch
         monkeypatch.setenv("BAYESFLEX_NOW", now.isoformat())
         write_table(meter[meter.index < now].iloc[-72:].to_frame("demand [kW]"), "meter.csv")
         for command in script_commands(step):
-            assert main([*command, *["--rule", f"volume_tick={TICK}"] * (command[0] == "bid"), "--json"]) == 0
+            assert main([*command, *RULES * (command[0] == "bid"), "--json"]) == 0
             codes.update(notice["code"] for notice in json.loads(capsys.readouterr().out)["notices"])
         if step in ("signal", "replan"):
             sent = bf.read_data("event.json", tz=ZONE, price_unit="EUR/MWh")["price"]

@@ -290,7 +290,12 @@ def bid_day_ahead(
     now = datetime.now(UTC) if strict and now is None else now
     checks = [
         *reading_checks(fit, known, gate),
-        *market_checks(spot, delivery, gate, None if now is None else as_time(now, gate.tz)),
+        *market_checks(
+            None if isinstance(settings.scenarios, pd.DataFrame) else spot,
+            delivery,
+            gate,
+            None if now is None else as_time(now, gate.tz),
+        ),
     ]
     doubts: list[str] = [Notice(text, "unused-input") for text in unused_readings(known, future, gate)]
     # Stale inputs may also keep the bid from being made, so they are named first.

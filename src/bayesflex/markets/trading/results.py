@@ -33,8 +33,11 @@ def really_bought(result: Any, order: Order, spot: pd.Series, names: Sequence[st
             f"{spans(order.index, beyond.to_numpy())}. Give this order's own volumes, with buying positive, "
             "and check their unit."
         )
-    # A table may have been rounded.
-    if (differs := (bought - expected).abs() > 0.01 * (high - low)).any():
+    # A table may have been rounded. And where blocks nearly tie, price ticks choose among them.
+    tolerance = 0.01 * (high - low)
+    outcomes = order.profiles if isinstance(order, ExclusiveGroup) else expected.to_frame()
+    if outcomes.sub(bought, axis="index").abs().max().min() > tolerance:
+        differs = (bought - expected).abs() > tolerance
         ours, theirs = (each.sum() * step_hours(order.index) for each in (expected, bought))
         warn(
             f"The auction bought {theirs:,.4g} {order.unit}h, where these prices imply {ours:,.4g}. "

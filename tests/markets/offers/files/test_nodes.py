@@ -31,6 +31,7 @@ def test_less_consumption_is_up_in_positive_megawatts_and_utc(unit, scale):
         "fillType": "Normal",
         "periodFrom": "2026-10-25T00:00:00Z",
         "periodTo": "2026-10-25T01:00:00Z",
+        "blockSizeInSeconds": 3600,
         "validTo": "2026-10-24T23:30:00Z",
     }
     rest = [(order["regulationType"], order["quantity"], order["periodFrom"][11:13]) for order in orders[1:]]
