@@ -76,6 +76,8 @@ def test_a_signals_expected_demand_is_no_reading(tmp_path):
     assert set(bf.read_data(tmp_path / "signal.csv", tz=ZONE, demand="target", covariates=[])["demand"]) == {
         *range(7)
     }
+    write_table(signal.rename(columns=str.upper), tmp_path / "edited.csv")
+    assert list(bf.read_data(tmp_path / "edited.csv", tz=ZONE)) == ["price"]
     write_table(PRICE.to_frame("volume").assign(forecast_mean=1.0), tmp_path / "bid.csv")
     with pytest.raises(bf.InputError, match="is a volume bid from bayesflex"):
         bf.read_data(tmp_path / "bid.csv", tz=ZONE)

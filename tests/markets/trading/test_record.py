@@ -56,6 +56,11 @@ def test_a_result_that_cannot_be_this_orders_is_refused(result, message):
         steered_record().clear(SPOT, result)
 
 
+def test_a_trade_whose_volume_is_lost_is_not_dropped():
+    with pytest.raises(bf.InputError, match="needs a volume"):
+        steered_record().trade(pd.Series([np.nan, 5.0], DAY[:2]), SPOT)
+
+
 def test_steps_out_of_order_are_named():
     record = BidRecord.of(quick_bid())
     with pytest.raises(bf.InputError, match="no auction result"):

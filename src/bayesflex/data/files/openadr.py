@@ -78,6 +78,8 @@ def _spells(event: dict[str, Any]) -> Iterator[tuple[int, int, float]]:
 
 
 def _unit(event: dict[str, Any]) -> tuple[str, str]:
-    described = next((d for d in event.get("payloadDescriptors") or () if d["payloadType"] == "PRICE"), {})
+    described: Any = next(
+        (d for d in event.get("payloadDescriptors") or () if d["payloadType"] == "PRICE"), {}
+    )
     energy = str(described.get("units") or "KWH")
     return str(described.get("currency") or ""), "kWh" if energy.upper() == "KWH" else energy

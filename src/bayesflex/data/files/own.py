@@ -25,9 +25,11 @@ _KINDS = {
 def without_results(sheet: Sheet, options: Options) -> Sheet:
     """A table of which an option names a column of results is left whole."""
     named = {*options.demand, options.price, options.baseline, *(options.covariates or ())}
+    # A spreadsheet's user may have added capitals and units.
+    headers = [re.split(r"[\s\[(]", header.lower())[0] for header in sheet.headers]
     for kind, (marks, readable) in _KINDS.items():
-        if set(marks) <= set(sheet.headers) and not named & (set(sheet.headers) - set(readable)):
-            kept = [n for n, header in enumerate(sheet.headers) if header in readable]
+        if set(marks) <= set(headers) and not named & ({*sheet.headers, *headers} - set(readable)):
+            kept = [n for n, header in enumerate(headers) if header in readable]
             if len(kept) < 2:
                 raise InputError(
                     f"{sheet.name} is a {kind} from bayesflex, and holds neither readings nor prices. Give "
@@ -40,7 +42,7 @@ def without_results(sheet: Sheet, options: Options) -> Sheet:
 
 
 def signal_form(path: Path) -> str:
-    """ "table" or "event" if the file starts like a price signal, and else empty."""
+    """Whether the file starts like a price signal's "table" or its "event"; empty if neither."""
     if not path.is_file():
         return ""
     with path.open("rb") as file:

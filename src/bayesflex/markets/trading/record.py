@@ -211,10 +211,14 @@ class BidRecord(Shown):
         if volume.index.has_duplicates:
             raise InputError("The trades have a time twice. Give each interval's net volume and mean price.")
         step = table.index[1] - table.index[0]
-        volume = volume[(volume.index >= table.index[0]) & (volume.index < table.index[-1] + step)].dropna()
-        price = price.reindex(volume.index).mask(volume == 0, 0.0)
+        volume = volume[(volume.index >= table.index[0]) & (volume.index < table.index[-1] + step)]
+        price = price.reindex(volume.index)
+        volume = volume[volume.notna() | price.notna()]
+        price = price[volume.index].mask(volume == 0, 0.0)
         if not volume.index.isin(table.index).all() or not np.isfinite(volume + price).all():
-            raise InputError(f"Each trade on {self.day} needs a price, and one of the order's intervals.")
+            raise InputError(
+                f"Each trade on {self.day} needs a volume, a price, and one of the order's intervals."
+            )
         table.loc[volume.index, "traded"], table.loc[volume.index, "traded_price"] = volume, price
         return replace(self, _table=table)
 

@@ -54,7 +54,7 @@ def _net_volumes(result: Mapping[str, Any], names: Sequence[str]) -> pd.Series:
     try:
         portfolio = _ours(result["portfolioNetVolumes"], names, "portfolio")
         contracts = _ours(portfolio["areaNetVolumes"], names, "area")["netVolumes"]
-        parts = {}
+        parts: dict[Any, pd.Series] = {}
         for each in contracts:
             start, end = (pd.to_datetime(each[f"delivery{side}"], utc=True) for side in ("Start", "End"))
             if not quarter <= end - start <= 4 * quarter:
