@@ -71,11 +71,12 @@ def spot_prices():
 
 
 def store(name):
-    """A file of real stores, in MW."""
+    """A file of stores."""
     table = pd.read_csv(DATA / "stores" / f"{name}.csv", index_col=0, parse_dates=True)
     zones = {"de": "Europe/Berlin", "gb": "Europe/London", "ercot": "America/Chicago"}
+    zones |= {"jp": "Asia/Tokyo", "trondheim": "Europe/Oslo"}
     table = table.tz_convert(zones[name.split("_")[0]])
-    table.attrs["units"] = {"demand": "MW"}
+    table.attrs["units"] = {"demand": "kW" if name.startswith("trondheim") else "MW"}
     return table
 
 

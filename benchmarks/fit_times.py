@@ -1,6 +1,7 @@
 """The time of whole default fits, in core-seconds. It needs a system that can fork.
 
     python benchmarks/fit_times.py cases [OTHER]   the forecast cases of 90 hourly days
+    python benchmarks/fit_times.py auto            `fit_site` on those of them that have a price
     python benchmarks/fit_times.py year            36 and 365 days at 15 minutes
 
 OTHER is the `src` folder of another release, which then fits each case in turn with this one. Every fit gets
@@ -26,14 +27,15 @@ import bayesflex as bf
 _UNCONVERGED = ("chains disagree", "are worth only", "divergence")
 
 
-def timed_fit(data):
+def timed_fit(data, auto=False):
     warnings.simplefilter("ignore")
     started = time.process_time()
     model = bf.NonlinearFlexibility() if "price" in data else bf.Baseline()
-    fit = model.fit(data, random_seed=1, progressbar=False)
+    fit = (bf.fit_site if auto else model.fit)(data, random_seed=1, progressbar=False)
     seconds, summary = time.process_time() - started, fit.summary()
     return {
         "core-seconds": seconds,
+        "model": type(fit.model).__name__,
         "converged": not any(words in text for words in _UNCONVERGED for text in fit.warnings),
         "draws": fit.posterior.sizes["draw"],
         "r-hat": summary["r_hat"].max(),
@@ -51,7 +53,7 @@ def serve():
 
     while sys.stdin.buffer.peek(1):
         with multiprocessing.get_context("fork").Pool(1) as pool:
-            pickle.dump(pool.apply(timed_fit, [pickle.load(sys.stdin.buffer)]), sys.stdout.buffer)
+            pickle.dump(pool.apply(timed_fit, pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
         sys.stdout.buffer.flush()
 
 
@@ -61,8 +63,8 @@ class Fitter:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         self._process = subprocess.Popen([sys.executable, __file__, "serve"], env=environment, **pipes)
 
-    def __call__(self, data):
-        pickle.dump(data, self._process.stdin)
+    def __call__(self, *arguments):
+        pickle.dump(arguments, self._process.stdin)
         self._process.stdin.flush()
         return pickle.load(self._process.stdout)
 
@@ -80,6 +82,13 @@ def cases(other=None):
     print(seconds.agg(["median", "max", "sum"]))
 
 
+def auto():
+    fit = Fitter()
+    for name, case in (datasets.development_cases() | datasets.test_cases()).items():
+        if case.steps_per_day == 24 and len(case.training) > 80 * 24 and "price" in case.data:
+            print(name, add_result("fit_times_auto", name, fit(case.training, True))[name], flush=True)
+
+
 def year():
     """London's half hours, each split in two, and repeated where the file ends."""
     table, fit = datasets.london(step="15min").ffill(), Fitter()
@@ -90,4 +99,4 @@ def year():
 
 
 if __name__ == "__main__":
-    {"serve": serve, "cases": cases, "year": year}[sys.argv[1]](*sys.argv[2:])
+    {"serve": serve, "cases": cases, "auto": auto, "year": year}[sys.argv[1]](*sys.argv[2:])

@@ -1,6 +1,6 @@
 """Do the 90% bands on the own-price saving hold on the mixtures that `mixtures.py` wrote?
 
-python benchmarks/savings.py out/mixtures/final [nonlinear|linear] [laplace|nuts]
+python benchmarks/savings.py out/mixtures/final [auto|nonlinear|linear] [laplace|nuts] [SIZE ...]
 """
 
 import sys
@@ -13,14 +13,18 @@ from common import save_result
 
 import bayesflex as bf
 
-MODELS = {"nonlinear": bf.NonlinearFlexibility(), "linear": bf.LinearFlexibility()}
+FITTERS = {
+    "auto": bf.fit_site,
+    "nonlinear": bf.NonlinearFlexibility().fit,
+    "linear": bf.LinearFlexibility().fit,
+}
 
 
-def score(path, model, method):
+def score(path, fitter, method):
     data = pd.read_parquet(path)
-    case, fit = dict(data.attrs), model.fit(data, method=method, random_seed=1, progressbar=False)
+    case, fit = dict(data.attrs), fitter(data, method=method, random_seed=1, progressbar=False)
     band = fit.allowance().loc["saving"]
-    row = case | band.round(5).to_dict()
+    row = case | band.round(5).to_dict() | {"model": type(fit.model).__name__}
     row |= {"warned of the clock": any("follows the clock" in text for text in fit.warnings)}
     row |= {"called a shedder": any("shed load" in text for text in fit.warnings)}
     if "C" in fit.posterior and "capacity" in case:
@@ -40,9 +44,20 @@ def summary(table):
         held_as_sampled=table["saving"].between(table["sampled_lower"], table["sampled_upper"]),
         width=(table["upper"] - table["lower"]) / table["saving"].abs().replace(0, np.nan),
     )
+    missed = (table["lower"] - table["saving"]).clip(0) + (table["saving"] - table["upper"]).clip(0)
+    batteries = table[table["device"].str.endswith("battery")].get("C over capacity", pd.Series())
+    sized = np.array([each if isinstance(each, list) else [np.nan] * 3 for each in batteries]).reshape(-1, 3)
     ratios = np.array([*table.get("C over capacity", pd.Series()).dropna()]).reshape(-1, 3)
     clock, others = table[table["follows_clock"]], table[~table["follows_clock"]]
     return {
+        "all cases": len(table),
+        "all held": table["held"].mean(),
+        "mean interval score": (table["upper"] - table["lower"] + 20 * missed).mean(),
+        "batteries": len(sized),
+        "batteries whose capacity is held": int(((sized[:, 0] <= 1) & (sized[:, 2] >= 1)).sum()),
+        "batteries within 15%, in a band under a factor of 1.6": int(
+            ((np.abs(sized[:, 1] - 1) <= 0.15) & (sized[:, 2] < 1.6 * sized[:, 0])).sum()
+        ),
         "cases": len(others),
         "held": others["held"].mean(),
         "held with no allowance": others["held_as_sampled"].mean(),
@@ -58,9 +73,11 @@ def summary(table):
     }
 
 
-def main(folder, name="nonlinear", method="laplace"):
+def main(folder, name="nonlinear", method="laplace", *sizes):
     warnings.simplefilter("ignore", bf.BayesflexWarning)
-    rows = [score(path, MODELS[name], method) for path in sorted(Path(folder).glob("*.parquet"))]
+    paths = sorted(Path(folder).glob("*.parquet"))
+    wanted = [path for path in paths if not sizes or pd.read_parquet(path).attrs["size"] in map(float, sizes)]
+    rows = [score(path, FITTERS[name], method) for path in wanted]
     result = summary(pd.DataFrame(rows))
     print(result)
     save_result(f"savings_{Path(folder).name}_{name}", {"method": method} | result | {"fits": rows})

@@ -19,6 +19,8 @@ SAMPLED = "_sampled"
 _MOST_SKEW = 0.85
 _GRID = np.linspace(-7, 7, 281)
 _SIZE, _NET_ENERGY, _SKEW, _SHRINKAGE = 0.5, 0.25, 0.6, 0.5
+# A plan follows a store so closely that even a slight misfit is telling. Its errors go with the root.
+_PLAN_SIZE = 0.7
 
 
 def missed_share(misfit: float) -> float:
@@ -27,7 +29,7 @@ def missed_share(misfit: float) -> float:
 
 
 def response_errors(
-    misfit: float, count: int, seed: int, net_share: float | None = None
+    misfit: float, count: int, seed: int, net_share: float | None = None, plans: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, a factor on the response, and the net energy that it misses for each unit moved.
 
@@ -35,7 +37,7 @@ def response_errors(
     fits from before file format 4 hold none.
     """
     rng, scores, missed = np.random.default_rng(seed), _normal_scores(count), missed_share(misfit) ** 0.5
-    factor = np.exp(_SIZE * missed * rng.permutation(scores))
+    factor = np.exp((_PLAN_SIZE * missed**0.5 if plans else _SIZE * missed) * rng.permutation(scores))
     # Sites respond in order to save, so a model that misses much more likely understates the saving.
     skewed = rng.permutation(scores - _SKEW * missed**2 * np.abs(scores))
     if net_share is None:
@@ -78,13 +80,13 @@ def widened(
         modes = [*zip(np.log(places[1:] / places[0]), (heights[1:] - heights[0]) / temperature, strict=True)]
         # Even a slight misfit shows the paper's store another kind of controller, which it sizes roughly.
         plans = "power_up" in posterior
-        error = missed if plans else missed**0.5
+        error = missed**0.5 * (_PLAN_SIZE if plans else 1)
+        for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
+            wide[name] = blurred(name, error if plans else missed)
         # What was never seen in use rests on the model's controller alone, and tends to come out too large.
         modes.append((error * np.log(used), 0.0))
         error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
         wide["C"] = blurred("C", error, modes)
-        for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
-            wide[name] = blurred(name, missed)
         if plans:
             swing = (posterior["power_up"] + posterior["power_down"]).values
             wide["Delta"] = posterior["Delta"].values * (wide["power_up"] + wide["power_down"]) / swing

@@ -107,7 +107,7 @@ def mean_response_of(
         "usual_price": float(price.median()),
     }
     factor, net_energy = response_errors(
-        structure.misfit, count_draws(fit.draws), fit.seed, structure.net_share
+        structure.misfit, count_draws(fit.draws), fit.seed, structure.net_share, "power_up" in fit.draws
     )
     if structure.comparison and structure.comparison.chosen == NO_RESPONSE:
         # No response predicts as well as this one, so each has half of the draws.
