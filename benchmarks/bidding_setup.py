@@ -52,7 +52,7 @@ def market(season):
         }
 
 
-def fitted_plant(name, season, step=None, days=56, seed=2):
+def fitted_plant(name, season, step=None, days=56, seed=2, auto=False):
     """A plant after an experiment that ends where the season starts, and the fit of that experiment."""
     makers = {"towers": water_towers, "emhass": EmhassPlant}
     plant = makers[name](seed) if name in makers else building(name, seed)
@@ -60,7 +60,8 @@ def fitted_plant(name, season, step=None, days=56, seed=2):
     data = experiment(plant, days, start=start, step=step, price_range=(0, 100), random_seed=seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bf.BayesflexWarning)
-        return bf.NonlinearFlexibility().fit(data, random_seed=1, method="laplace", progressbar=False), plant
+        fitter = bf.fit_site if auto else bf.NonlinearFlexibility().fit
+        return fitter(data, random_seed=1, method="laplace", progressbar=False), plant
 
 
 class MeanAlone:
