@@ -11,8 +11,8 @@ import typer
 
 from bayesflex.cli.doubts import Outcome, warn_of_unused
 from bayesflex.cli.options.gathering import Command, gathered
-from bayesflex.cli.options.trading import file_option
 from bayesflex.cli.output import TABLES, check_suffix, protect_all
+from bayesflex.cli.trading import file_option
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from bayesflex.cli import trading
 from bayesflex.cli.doubts import Outcome, noting_warnings
 from bayesflex.cli.fitted import FutureFiles, HistoryFiles, read_outlook
 from bayesflex.cli.options import markets as market
-from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.sending import Sending, with_sending
 from bayesflex.errors import warn

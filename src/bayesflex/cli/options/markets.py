@@ -1,6 +1,7 @@
 """What `bid` and `backtest` share: the day-ahead options, and reading market prices."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -111,7 +112,7 @@ def _market_rules(texts: list[str], blocks: int) -> "MarketRules":
 
 
 def read_market(
-    files: dict[str, tuple[Path | None, str | None]], zone: Any, reading: Reading, currency: str | None
+    files: Mapping[str, tuple[Path | None, str | None]], zone: Any, reading: Reading, currency: str | None
 ) -> tuple[dict[str, "pd.Series | None"], str]:
     """Prices per MWh by role, from each role's file and column, and their one currency if it is named."""
     from bayesflex.markets.units import currency_clash, stated_currency

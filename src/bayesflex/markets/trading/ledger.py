@@ -145,7 +145,7 @@ class Ledger(Shown):
     def _totals(self) -> list[str]:
         lines, money = [], f" {self.currency}".rstrip()
         for product, days in self.days().groupby(level="product"):
-            cost, saving, held = days["cost"].sum(), *days[["running_saving", "running_held"]].iloc[-1]
+            cost, saving, held = days["cost"].sum(), days["saving"].sum(), days["running_held"].iloc[-1]
             lines.append(
                 f"{product}: {len(days):,} day(s) cost {cost:,.2f}{money} and saved {saving:,.2f}."
                 + f" The promise held in {held:.0%} of the intervals." * bool(pd.notna(held))

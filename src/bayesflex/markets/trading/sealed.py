@@ -60,9 +60,9 @@ def plain_values(values: Any) -> Any:
     array = np.asarray(values)
     if array.dtype.kind != "f":
         return array.tolist()
-    return np.where(
-        np.isnan(array), None, np.where(np.isinf(array), array.astype(str), array.astype(object))
-    ).tolist()
+    cells = np.where(np.isinf(array), array.astype(str), array.astype(object))
+    cells[np.isnan(array)] = None
+    return cells.tolist()
 
 
 def plain_table(table: pd.DataFrame) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from bayesflex.cli import trading
 from bayesflex.cli.doubts import Outcome, noting_warnings, warn_of_unused
 from bayesflex.cli.fitted import (
     FutureFiles,
@@ -16,7 +17,6 @@ from bayesflex.cli.fitted import (
     read_outlook,
 )
 from bayesflex.cli.options import markets as market
-from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading, with_reading
 from bayesflex.cli.output import TABLES, Seed, check_suffix, protect_all
 from bayesflex.errors import InputError

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from bayesflex.cli import trading
 from bayesflex.cli.commands.bid.export import Export
 from bayesflex.cli.commands.bid.results import day_ahead_result
 from bayesflex.cli.commands.bid.unattended import Run
 from bayesflex.cli.doubts import Outcome
 from bayesflex.cli.fitted import read_outlook
 from bayesflex.cli.options import markets as market
-from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading
 from bayesflex.cli.output import progress
 from bayesflex.errors import InputError
@@ -73,7 +73,7 @@ class DayAhead:
 
     def _made(self, run: Run, prices: dict[str, Any]) -> DayAheadBid:
         (fit, like), (future, history) = self._site, self._outlook
-        options = run.options | {"guards": run.guards, "strict": run.strict, "now": run.now}
+        options: dict[str, Any] = {**run.options, "guards": run.guards, "strict": run.strict, "now": run.now}
         options |= {"spot": prices["spot"], "imbalance": prices["imbalance"], "day": run.delivery[0].date()}
         if self.scenarios:
             options["scenarios"] = market.read_plain(self.scenarios, self._zone, self.reading)

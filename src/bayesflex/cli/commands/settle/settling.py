@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from bayesflex.cli import trading
 from bayesflex.cli.options import markets as market
-from bayesflex.cli.options import trading
 from bayesflex.cli.options.reading import Reading
 from bayesflex.cli.volumes import read_volumes, with_trades
 from bayesflex.data.frames import usual_step
