@@ -38,7 +38,7 @@ SITES = {
     "london": (lambda: datasets.london("all_homes_kw"), "kW", "2013-03-04"),
     "quebec": (quebec, "kW", "2023-01-30"),
     "de_pumping": (lambda: datasets.store("de_pumping_2024"), "MW", "2024-10-07"),
-    "gb_pumping": (lambda: datasets.store("gb_pumping_2023"), "MW", "2023-10-09"),
+    "gb_pumping": (lambda: datasets.store("gb_pumping_2023"), "MW", "2023-09-25"),
 }
 
 
