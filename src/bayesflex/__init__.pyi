@@ -5,6 +5,8 @@ from . import plants as plants
 from .data.reader import read_data as read_data
 from .errors import BayesflexWarning as BayesflexWarning
 from .errors import InputError as InputError
+from .events.verification import Verification as Verification
+from .events.verify import verify_events as verify_events
 from .fleet.population import Population as Population
 from .fleet.portfolio import Fleet as Fleet
 from .fleet.running import fit_fleet as fit_fleet

@@ -22,7 +22,7 @@ def columns_in_use(
     """
     data = as_pandas(data)
     frame = regular_frame(
-        _chosen_columns(data, covariates, needs_price, measured) if isinstance(data, pd.DataFrame) else data
+        chosen_columns(data, covariates, needs_price, measured) if isinstance(data, pd.DataFrame) else data
     )
     check_fittable(frame.drop(columns=list(measured)), needs_price)
     frame = frame.loc[frame["demand"].first_valid_index() :].rename(columns=str).rename_axis("time")
@@ -39,7 +39,7 @@ def columns_in_use(
     return frame.iloc[: metered.stop + int(complete.sum())]
 
 
-def _chosen_columns(
+def chosen_columns(
     data: pd.DataFrame, covariates: Sequence[str] | None, needs_price: bool, measured: Sequence[str]
 ) -> pd.DataFrame:
     if absent := [name for name in measured if name not in data]:
