@@ -24,6 +24,7 @@ from .flexibility.models.linear.model import LinearFlexibility as LinearFlexibil
 from .flexibility.models.nonlinear.model import NonlinearFlexibility as NonlinearFlexibility
 from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
 from .flexibility.models.nonlinear.storage_site import StorageSite as StorageSite
+from .flexibility.worth.result import Worth as Worth
 from .greybox.fit import GreyBoxFit as GreyBoxFit
 from .greybox.model import GreyBox as GreyBox
 from .greybox.trajectories import Trajectories as Trajectories

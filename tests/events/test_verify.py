@@ -34,7 +34,12 @@ def found():
 def test_events_are_found_in_the_order_given_with_their_sides_apart(found):
     assert found.delivered.dims == ("sample", "event")
     assert found.hours.index.strftime("%Y-%m-%d").tolist() == DAYS
-    for draws, truth in ((found.delivered, 3), (found.preheating, 0.5), (found.rebound, 0.5), (found.power, 1)):
+    for draws, truth in (
+        (found.delivered, 3),
+        (found.preheating, 0.5),
+        (found.rebound, 0.5),
+        (found.power, 1),
+    ):
         assert (abs(draws.mean("sample") - truth * CUTS) < 3.5 * draws.std("sample")).all()
         assert (draws.std("sample") < 2.5).all()
     assert found.season().loc["net", "mean"] == pytest.approx(2 * CUTS.sum(), abs=12)
@@ -95,10 +100,16 @@ def test_odd_events_get_a_message_and_the_rest_are_verified():
 
 def test_quarter_hours_and_flags_give_the_same_energy(found):
     data = site()
-    fine = data.reindex(pd.date_range(INDEX[0], periods=4 * len(INDEX), freq="15min"), method="ffill").iloc[1:]
-    flags = pd.Series(fine.index.strftime("%Y-%m-%d").isin(DAYS) & fine.index.hour.isin([16, 17, 18]), fine.index)
+    fine = data.reindex(pd.date_range(INDEX[0], periods=4 * len(INDEX), freq="15min"), method="ffill").iloc[
+        1:
+    ]
+    flags = pd.Series(
+        fine.index.strftime("%Y-%m-%d").isin(DAYS) & fine.index.hour.isin([16, 17, 18]), fine.index
+    )
     result = bf.verify_events(fine, flags, screen=False)
-    np.testing.assert_allclose(result.summary()["delivered"], found.summary()["delivered"].sort_index(), atol=0.5)
+    np.testing.assert_allclose(
+        result.summary()["delivered"], found.summary()["delivered"].sort_index(), atol=0.5
+    )
 
 
 @pytest.mark.parametrize(
@@ -130,7 +141,10 @@ def test_the_command_reads_events_from_a_file(found, rows, tmp_path, capsys, mon
     site().to_csv("meter.csv")
     (tmp_path / "events.csv").write_text("\n".join(rows))
     out = ["--out", "out"] * ("start,end" in rows)
-    assert main(["verify", "meter.csv", "--events", "events.csv", "--tz", "Europe/Copenhagen", "--json", *out]) == 0
+    assert (
+        main(["verify", "meter.csv", "--events", "events.csv", "--tz", "Europe/Copenhagen", "--json", *out])
+        == 0
+    )
     events = json.loads(capsys.readouterr().out)["events"]
     assert [row["delivered"] for row in events] == pytest.approx(found.summary()["delivered"].tolist())
     assert (tmp_path / "out" / "events.png").exists() == bool(out)

@@ -21,10 +21,12 @@ from bayesflex.fleet.coupling import EstimateCopula, SharedErrors
 from bayesflex.fleet.folder import DOUBTS, Folder
 from bayesflex.fleet.simulator import AsOneSite, FleetSimulator, PerSite
 from bayesflex.fleet.survey import Survey
+from bayesflex.fleet.worth import total_worth
 from bayesflex.flexibility.analysis.indexes import Indexes
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import Forecast, labelled_forecast
 from bayesflex.flexibility.forecasting.timeline import Horizon
+from bayesflex.flexibility.worth.result import Worth
 from bayesflex.inference.display import MOST_ROWS, html_card
 from bayesflex.loading import load
 
@@ -210,6 +212,26 @@ class Fleet(Mapping[str, Fit]):
         coords = {"sample": np.arange(count), "penalty": own.saving["penalty"].to_numpy()}
         saving, cost = (xr.DataArray(total, coords, tuple(coords)) for total in totals)
         return Indexes(saving, cost, frozenset(unlabelled))
+
+    def worth(self, spot: pd.Series, *, random_seed: int = 0, **options: Any) -> Worth:
+        """The money that the sites would save together. Its `ranking` puts them in order.
+
+        Parameters
+        ----------
+        spot : Series
+            Prices over any period.
+        random_seed : int
+            Seeds the random numbers.
+        **options
+            As for `Fit.worth`.
+
+        Returns
+        -------
+        Worth
+            Of the whole fleet.
+        """
+        worth = total_worth(self, lambda fit: fit.worth(spot, **options), self._shared, random_seed)
+        return replace(worth, warnings=(*worth.warnings, *self.warnings))
 
     def bid_day_ahead(self, *, future: PerSite = None, **options: Any) -> "DayAheadBid":
         """One day-ahead order for the fleet, delivered by one price signal to all sites.

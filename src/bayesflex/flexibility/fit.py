@@ -33,6 +33,9 @@ from bayesflex.flexibility.forecasting.forecast import Forecast, forecast_of
 from bayesflex.flexibility.forecasting.replicates import replicate
 from bayesflex.flexibility.forecasting.simulator import Simulator, simulator_of
 from bayesflex.flexibility.forecasting.timeline import Horizon, updated
+from bayesflex.flexibility.worth.prices import Prices, Tariff
+from bayesflex.flexibility.worth.result import Worth
+from bayesflex.flexibility.worth.valuation import worth_of
 from bayesflex.inference.display import draw
 from bayesflex.inference.result import by_sample_and_time, flatten, pick
 from bayesflex.inference.sizes import require_paths
@@ -198,6 +201,34 @@ class Fit(FlexibilityMethods, FitChecks):
             site's own prices.
         """
         return allowance_table(self.record, flatten(self.posterior), prob)
+
+    def worth(self, spot: pd.Series, *, tariff: Tariff = None, fee: float = 0.0) -> Worth:
+        """The money that the site would save by answering these prices, against itself at a flat price.
+
+        Parameters
+        ----------
+        spot : Series
+            Prices over any period. They are per MWh, unless `read_data` found another unit.
+        tariff : mapping, 24 rates or Series, optional
+            A grid tariff in the same unit, which the site is sent with the spot price. A mapping gives the
+            rate from each local hour on, as in {0: 10, 17: 90, 21: 30}.
+        fee : float
+            Fees and taxes on the energy drawn, in the same unit. They make losses dearer.
+
+        Returns
+        -------
+        Worth
+            Its `saving` (sample,) is over the period, and `per_year` scales it. A `Baseline` saves nothing.
+
+        Examples
+        --------
+        >>> bool(fit.worth(data["price"]).per_year.median() > 0)
+        True
+        """
+        prices, response = Prices.of(self.record, spot, tariff, fee), self.price_range and self._mean_response
+        capacity = flatten(self.posterior).get("C") if self.record.structure.has_store else None
+        worth = worth_of(self.record, response, capacity, prices)
+        return replace(worth, warnings=(*worth.warnings, *self.warnings))
 
     def shifting_and_shedding(self, prob: float = 0.9) -> pd.DataFrame:
         """What a nonlinear fit's site did over the fitted period, with bands and units.

@@ -20,6 +20,7 @@ from bayesflex.flexibility.diagnostics.outliers import outlier_table
 from bayesflex.flexibility.fit import Fit
 from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.flexibility.forecasting.timeline import checked_history
+from bayesflex.flexibility.worth.result import Worth
 from bayesflex.inference.result import tails
 from bayesflex.inference.verdicts import Diagnosis
 from bayesflex.markets import DayAheadBid, VolumeBid
@@ -41,6 +42,7 @@ def write_report(
     bid: VolumeBid | DayAheadBid | None = None,
     data: pd.DataFrame | None = None,
     prob: float = 0.9,
+    worth: Worth | None = None,
 ) -> Diagnosis:
     """Write a page that says how flexible a site is, how sure that is, and whether to trust the fit.
 
@@ -60,6 +62,8 @@ def write_report(
         Readings since the fit. With a week or more, the fit is checked and backtested on them.
     prob : float
         The probability inside the bands of the figures in the text.
+    worth : Worth, optional
+        From `fit.worth`, for the saving in money.
 
     Returns
     -------
@@ -69,6 +73,8 @@ def write_report(
     tails(prob)
     order, volumes = (bid, None) if isinstance(bid, DayAheadBid) else (None, bid)
     _check_arguments(fit, forecast, volumes)
+    if worth is not None and not isinstance(worth, Worth):
+        raise InputError(f"worth must come from fit.worth, and not be a {type(worth).__name__}.")
     fitted = fit.record.sound["demand"].dropna()
     step = step_length(fit.record.structure.step_hours)
     later = data if _has_enough_later(fit, data) else None
@@ -88,6 +94,7 @@ def write_report(
         "main_parameters": _main_parameters(fit),
         "turns": turns(fit, prob),
         "indexes": _indexes(fit, prob),
+        "worth": None if worth is None else _worth(fit, worth, prob),
         "has_store": fit.record.structure.has_store,
         "outlook": None if forecast is None else _outlook(fit, forecast, volumes, data, prob),
         "bid": volumes,
@@ -147,6 +154,16 @@ def _indexes(fit: Fit, prob: float) -> dict[str, Any] | None:
         for name, row in found.summary(prob).to_dict("index").items()
     ]
     return {"rows": rows, "doubts": [str(d.message) for d in doubts if d.category is BayesflexWarning]}
+
+
+def _worth(fit: Fit, worth: Worth, prob: float) -> dict[str, Any]:
+    currency = worth.saving.attrs["units"]
+    figures = {
+        name: Estimate.of(getattr(worth, name).to_numpy(), currency, prob)
+        for name in ("saving", "day_ahead", "per_year")
+    }
+    doubts = [text for text in worth.warnings if text not in fit.warnings]
+    return figures | {"days": worth.days, "figure": worth.plot(prob=prob), "doubts": doubts}
 
 
 def _outlook(

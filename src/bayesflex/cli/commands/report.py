@@ -15,6 +15,7 @@ from bayesflex.cli.fitted import (
     read_outlook,
 )
 from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.options.valuing import Fee, SpotFile, TariffRates, worth_at
 from bayesflex.cli.output import JsonFlag, emit, progress, protect
 from bayesflex.errors import InputError
 
@@ -42,19 +43,22 @@ def command(
         float | None, typer.Option(help="For a bid: the loss on a MWh bought but not drawn.")
     ] = None,
     risk_weight: Annotated[float, typer.Option(min=0, max=1, help="The bid's weight on CVaR.")] = 0.0,
+    spot: SpotFile = None,
+    tariff: TariffRates = None,
+    fee: Fee = 0.0,
     prob: Annotated[float, typer.Option(help="The probability inside the ranges.")] = 0.9,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with an error if a check fails.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Check a fit, and write a page on the site's flexibility, forecast and bid.
 
-    Future prices add the forecast, and the two costs the bid. With a week or more of --history after the
-    fit, the checks use those unseen readings.
+    Future prices add the forecast, the two costs the bid, and --spot the worth. With a week or more of
+    --history after the fit, the checks use those unseen readings.
     """
     from bayesflex.markets.volume import bid_volume
     from bayesflex.reporting.report import write_report
 
-    protect(out, [fit_file, *(future_files or ()), *(history_files or ())])
+    protect(out, [fit_file, spot, *(future_files or ()), *(history_files or ())])
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"The report is a web page, so end the name {out} with .html.")
     if (short_cost is None) != (long_cost is None) or (risk_weight and short_cost is None):
@@ -74,9 +78,12 @@ def command(
             risk_weight=risk_weight,
             allow_selling=exports,
         )
+    worth = worth_at(fit, spot, tariff, fee, reading)
     progress("Checking the fit and drawing the report")
     title = fit_file.stem if name is None else name
-    diagnosis = write_report(fit, out, name=title, forecast=forecast, bid=bid, data=history, prob=prob)
+    diagnosis = write_report(
+        fit, out, name=title, forecast=forecast, bid=bid, data=history, prob=prob, worth=worth
+    )
     checks = [asdict(verdict) for verdict in diagnosis.verdicts]
     result = {"name": title, "status": diagnosis.status, "checks": checks, "files": [out]}
     emit(f"{diagnosis}\nWrote {out}", result, as_json)

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from bayesflex.cli.fitted import FitFile, read_like
+from bayesflex.cli.fitted import FitFile
 from bayesflex.cli.options.reading import Reading, with_reading
+from bayesflex.cli.options.valuing import Fee, SpotFile, TariffRates, read_price, worth_at
 from bayesflex.cli.output import JsonFlag, check_folder, emit, protect_all
 from bayesflex.errors import InputError
 
@@ -37,11 +38,14 @@ def command(
     out: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where to write the tables as CSV, and the plots.")
     ] = None,
+    spot: SpotFile = None,
+    tariff: TariffRates = None,
+    fee: Fee = 0.0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show a fit's parameters, its flexibility characteristics and its indexes.
+    """Show a fit's parameters, its flexibility characteristics, its indexes and its worth.
 
-    The reading options apply to the --penalty files.
+    The reading options apply to the --penalty and --spot files.
     """
     import warnings
 
@@ -54,7 +58,7 @@ def command(
     notes, doubts = list(getattr(fit, "notes", [])), list(fit.warnings)
     found = indexes = None
     if getattr(fit, "price_range", None):
-        given = {path.name: _read_penalty(fit, path, reading) for path in penalty or []}
+        given = {path.name: read_price(fit, path, reading) for path in penalty or []}
         if len(given) < len(penalty or []):
             raise InputError("Two --penalty files have the same name. Rename one.")
         with warnings.catch_warnings(record=True) as caught:
@@ -81,7 +85,21 @@ def command(
     else:
         notes.append("This model has no response to price, so it has no characteristics or indexes.")
 
-    written = _write(out, tables, [file, *(penalty or [])]) if out else []
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        worth = worth_at(fit, spot, tariff, fee, reading)
+    doubts = list(dict.fromkeys([*doubts, *(str(warning.message) for warning in caught)]))
+    if worth:
+        tables |= {"worth": worth.summary(prob), "worth_by_month": worth.months(prob)}
+        currency = worth.saving.attrs["units"] or "the prices' currency"
+        headings["worth"] = f"Money saved over the {worth.days:.4g} days of {spot}, in {currency}"
+        headings["worth_by_month"] = "The saving by month"
+
+    written = _write(out, tables, [file, spot, *(penalty or [])]) if out else []
+    if out and worth:
+        from bayesflex.reporting.style import save_figure
+
+        save_figure(worth.plot(prob=prob), out / "worth.png")
+        written.append(out / "worth.png")
     if out and found:
         written += _plot(out, fit, price_step, indexes, prob)
     blocks = [f"{type(fit.model).__name__}, fitted by {fit.method}"]
@@ -92,13 +110,6 @@ def command(
     result |= {name: table.to_dict("index") for name, table in tables.items()} | _extras(fit, found, indexes)
     text = "\n\n".join([*blocks, "\n".join(closing)]).rstrip()
     emit(text, result | {"notes": notes, "warnings": doubts, "files": written}, as_json)
-
-
-def _read_penalty(fit: "Fit", path: Path, reading: Reading) -> "pd.Series":
-    frame = read_like(fit, [path], reading)
-    if "price" not in frame:
-        raise InputError(f"{path} has no price or CO2 column. Name it with --price.")
-    return frame["price"].loc[frame["price"].first_valid_index() : frame["price"].last_valid_index()]
 
 
 def _indexes(fit: "Fit", given: dict[str, "pd.Series"], rescale: bool, notes: list[str]) -> "Indexes | None":
@@ -136,7 +147,7 @@ def _extras(fit: "Fit", found: "Characteristics | None", indexes: "Indexes | Non
     return extras
 
 
-def _write(out: Path, tables: dict[str, "pd.DataFrame"], inputs: list[Path]) -> list[Path]:
+def _write(out: Path, tables: dict[str, "pd.DataFrame"], inputs: list[Path | None]) -> list[Path]:
     from bayesflex.data.writer import write_table
 
     paths = [out / f"{name}.csv" for name in tables]

@@ -1,0 +1,1 @@
+"""What a site's response to price saves, in money."""
