@@ -93,7 +93,7 @@ def real_events(name, winter):
         "mean cut in kW a home": float(found.total.mean() / found.hours.sum()),
         "season in kWh a home": found.season().to_dict("index"),
         "by the rules": found.rules.sum().to_dict(),
-        "placebo": found.placebo().fillna("").to_dict("index"),
+        "placebo": found.placebo().astype(object).fillna("").to_dict("index"),
     }
 
 

@@ -7,6 +7,8 @@ from .errors import BayesflexWarning as BayesflexWarning
 from .errors import InputError as InputError
 from .events.verification import Verification as Verification
 from .events.verify import verify_events as verify_events
+from .experiments.design import design_experiment as design_experiment
+from .experiments.result import Experiment as Experiment
 from .fleet.population import Population as Population
 from .fleet.portfolio import Fleet as Fleet
 from .fleet.running import fit_fleet as fit_fleet

@@ -1,0 +1,1 @@
+"""Price tests that are chosen for what they teach."""
