@@ -18,7 +18,7 @@ from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.worth.valuation import scenario_of
 from bayesflex.statespace.arguments import Draws, count_draws
 
-_CENTRES, _NEIGHBOURS, _PULL = 5, 64, 0.25
+_CENTRES, _NEIGHBOURS, _PULL = 8, 56, 0.05
 
 
 @dataclass(frozen=True)

@@ -219,6 +219,7 @@ class Fit(FlexibilityMethods, FitChecks):
         -------
         Worth
             Its `saving` (sample,) is over the period, and `per_year` scales it. A `Baseline` saves nothing.
+            A period of many months is run for only some of the draws.
 
         Examples
         --------

@@ -18,6 +18,8 @@ from bayesflex.statespace.arguments import count_draws
 _SEASON_DAYS = 30
 # A smaller share of the period may lie outside what was fitted with no warning.
 _LEEWAY = 0.05
+# A long period is run for only some of the draws.
+_MOST_VALUES, _FEWEST_DRAWS = 4_000_000, 200
 
 
 def worth_of(
@@ -27,22 +29,29 @@ def worth_of(
     time, count, unit = prices.spot.index, count_draws(fit.draws), fit.structure.scale.unit
     months, month = np.unique(time.strftime("%Y-%m"), return_inverse=True)
     paid = (prices.sent + prices.fee) * prices.money
+    every = max(1, min(count // _FEWEST_DRAWS, count * len(time) // _MOST_VALUES))
     by_month, (day_ahead, power) = np.zeros((count, len(months))), np.zeros((2, count))
     problems = list(prices.problems)
     if response:
         known = scenario_of(response, time, prices.sent)
         foreseen = replace(known, price=np.r_[prices.foreseen, known.price[len(time) :]])
-        for rows in response.batches(len(known.price)):
+        for batch in response.batches(len(known.price)):
+            rows = slice(batch.start * every, batch.stop * every, every)
+            if rows.start >= count:
+                break
             cut = -known.change(response, rows)
             by_month[rows] = (cut * paid) @ (month[:, None] == np.arange(len(months)))
             power[rows] = np.quantile(np.abs(cut), 0.99, axis=1)
-        day_ahead = foreseen.saving(response, paid)
+            day_ahead[rows] = -foreseen.change(response, rows) @ paid
         problems += _unseen(fit.time, response, prices)
     for problem in problems:
         warn(problem)
 
     def by_sample(values: np.ndarray, name: str, units: str) -> xr.DataArray:
-        coords = {"sample": np.arange(count)} | ({"month": months.astype(str)} if values.ndim > 1 else {})
+        values = values[::every]
+        coords = {"sample": np.arange(len(values))} | (
+            {"month": months.astype(str)} if values.ndim > 1 else {}
+        )
         return xr.DataArray(values, coords, tuple(coords), name, {"units": units})
 
     return Worth(
