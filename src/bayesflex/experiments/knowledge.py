@@ -9,7 +9,6 @@ import pandas as pd
 
 from bayesflex.data.frames import step_hours
 from bayesflex.errors import InputError
-from bayesflex.flexibility.analysis.fitted_response import mean_response_of
 from bayesflex.flexibility.analysis.mean_response import LinearResponse, MeanResponse, Week
 from bayesflex.flexibility.analysis.simulated_response import SimulatedResponse
 from bayesflex.flexibility.components.calendar import Calendar
@@ -93,7 +92,7 @@ class Knowledge:
         def response(draws: Draws) -> MeanResponse:
             if isinstance(reported, SimulatedResponse):
                 return replace(reported, draws=draws, errors=None)
-            return mean_response_of(replace(record, draws=draws, structure=replace(structure, misfit=0.0)))
+            return _plain_response(structure, draws, reported.usual_week())
 
         some, price = response(record.some_draws(32)), sound["price"].to_numpy()
         change = scenario_of(some, record.time, price).change(some, slice(None)).mean(axis=0)
@@ -122,15 +121,15 @@ class Knowledge:
         money = interval_money(structure.scale.unit, stated_unit(frame)[1], structure.step_hours)
         return cls(
             draws,
-            lambda some: _prior_response(structure, some, week),
-            _prior_response(structure, draws, week),
+            lambda some: _plain_response(structure, some, week),
+            _plain_response(structure, draws, week),
             draws.get("C") if structure.has_store else None,
             noise,
             None if data is None and model.demand_range is None else money,
         )
 
 
-def _prior_response(structure: ModelStructure, draws: Draws, week: Week) -> MeanResponse:
+def _plain_response(structure: ModelStructure, draws: Draws, week: Week) -> MeanResponse:
     prices, response, scale = structure.price_range, structure.response, structure.scale
     shared: dict[str, Any] = {"step_hours": structure.step_hours, "week": week, "unit": scale.unit}
     shared |= {

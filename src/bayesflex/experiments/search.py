@@ -8,7 +8,7 @@ import pandas as pd
 from bayesflex.experiments.information import Information
 from bayesflex.experiments.knowledge import Knowledge
 from bayesflex.experiments.recipes import Recipe
-from bayesflex.flexibility.worth.valuation import scenario_of
+from bayesflex.flexibility.worth.valuation import scenario_of, some_rows
 
 # Recipes are tried first. The best few are then drawn again, since luck matters as much in a short test.
 _RECIPES, _BEST, _REDRAWS = 32, 4, 6
@@ -47,7 +47,7 @@ class Limits:
     def cost(self, price: np.ndarray, time: pd.DatetimeIndex) -> float:
         """What the site gains by answering the price, which is what the tester pays."""
         response = self.known.reported
-        rows = slice(None, None, max(1, response.count // _COST_DRAWS))
+        rows = some_rows(response.count, _COST_DRAWS)
         change = scenario_of(response, time, price).change(response, rows).mean(axis=0)
         return float(-change @ price * self.known.sized("A test's cost"))
 

@@ -11,7 +11,7 @@ from bayesflex.experiments.knowledge import Knowledge
 from bayesflex.flexibility.analysis.mean_response import MeanResponse
 from bayesflex.flexibility.analysis.penalties import REFERENCE_NAMES, on_step
 from bayesflex.flexibility.analysis.scenario import Scenario
-from bayesflex.flexibility.worth.valuation import scenario_of
+from bayesflex.flexibility.worth.valuation import scenario_of, some_rows
 from bayesflex.inference.result import tails
 from bayesflex.statespace.arguments import Draws
 
@@ -48,20 +48,20 @@ class Target:
         return cls(name, known, run, run.weights / abs(run.weights @ run.baseline))
 
     def at(self, draws: Draws) -> np.ndarray:
-        return self._saving(self.known.response(draws), 1) if self.scenario else np.log(draws["C"])
+        return self._saving(self.known.response(draws), slice(None)) if self.scenario else np.log(draws["C"])
 
     def widths(self, shares: np.ndarray) -> np.ndarray:
         """The 90% band once these shares of the posterior's variance are left. The allowance stays."""
-        known, every = self.known, max(1, self.known.reported.count // _WIDTH_DRAWS)
+        known, rows = self.known, some_rows(self.known.reported.count, _WIDTH_DRAWS)
         if self.scenario:
-            both = [self._saving(each, every) for each in (known.reported, known.response(known.draws))]
+            both = [self._saving(each, rows) for each in (known.reported, known.response(known.draws))]
         else:
             both = np.log([known.capacity, known.draws["C"]])  # type: ignore[arg-type,assignment]
         reported, sampled = np.ptp(np.quantile(both, tails(0.9), axis=1), axis=0)
         widths = np.sqrt(reported**2 - min(reported, sampled) ** 2 * (1 - shares))
         return widths if self.scenario else np.exp(widths)
 
-    def _saving(self, response: MeanResponse, every: int) -> np.ndarray:
+    def _saving(self, response: MeanResponse, rows: slice | np.ndarray) -> np.ndarray:
         assert self.scenario
         assert self.weights is not None
-        return -self.scenario.change(response, slice(None, None, every)) @ self.weights
+        return -self.scenario.change(response, rows) @ self.weights

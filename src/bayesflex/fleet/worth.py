@@ -25,7 +25,7 @@ def total_worth(
         for position, (site, fit) in enumerate(fits.items()):
             with sums.naming(site):
                 own = value(fit)
-            picked = samples * own.saving.size // len(samples)
+            picked = own.saving.to_numpy().argsort()[samples * own.saving.size // len(samples)]
             picked = picked[copula.order(position, own.saving.to_numpy()[picked], rng)]
             for name, part in parts.items():
                 if (draws := getattr(own, name)) is not None:

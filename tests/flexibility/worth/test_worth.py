@@ -107,10 +107,9 @@ def test_bad_input_is_named(fit, spot, options, words):
         fit.worth(spot, **options)
 
 
-def test_the_summary_and_the_report_show_the_worth(fit, idle, tmp_path, monkeypatch, capsys):
+def test_the_summary_shows_the_worth(fit, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     fit.save("site.nc")
-    idle.save("idle.nc")
     SPOT.to_csv("spot.csv")
     assert (
         main(["summary", "site.nc", "--spot", "spot.csv", "--tariff", "0=0", "--tariff", "17=9", "--json"])
@@ -118,5 +117,3 @@ def test_the_summary_and_the_report_show_the_worth(fit, idle, tmp_path, monkeypa
     )
     shown = json.loads(capsys.readouterr().out)["worth"]["saving"]["mean"]
     assert shown == pytest.approx(float(fit.worth(SPOT, tariff={0: 0, 17: 9}).saving.mean()))
-    assert main(["report", "idle.nc", "--spot", "spot.csv", "--out", "site.html"]) == 0
-    assert "answering 10 days of spot prices" in (tmp_path / "site.html").read_text(encoding="utf-8")

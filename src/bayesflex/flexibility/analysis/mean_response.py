@@ -93,7 +93,7 @@ class MeanResponse(ABC):
         price: np.ndarray,
         steady: float,
         baseline: np.ndarray,
-        rows: slice,
+        rows: slice | np.ndarray,
         calendar: Calendar | None = None,
         charge: float | None = None,
     ) -> np.ndarray:
@@ -167,7 +167,7 @@ class LinearResponse(MeanResponse):
         price: np.ndarray,
         steady: float,
         baseline: np.ndarray,
-        rows: slice,
+        rows: slice | np.ndarray,
         calendar: Calendar | None = None,
         charge: float | None = None,
     ) -> np.ndarray:

@@ -37,7 +37,7 @@ class Scenario:
     weights: np.ndarray
     counted: int
 
-    def change(self, response: MeanResponse, rows: slice) -> np.ndarray:
+    def change(self, response: MeanResponse, rows: slice | np.ndarray) -> np.ndarray:
         """What the penalty does to demand: (draw, time), for the draws in `rows`."""
         return response.change(self.price, self.steady, self.baseline, rows, self._calendar(response))
 

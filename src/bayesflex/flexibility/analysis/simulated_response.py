@@ -54,7 +54,7 @@ class SimulatedResponse(MeanResponse):
         price: np.ndarray,
         steady: float,
         baseline: np.ndarray,
-        rows: slice,
+        rows: slice | np.ndarray,
         calendar: Calendar | None = None,
         charge: float | None = None,
     ) -> np.ndarray:
@@ -70,7 +70,7 @@ class SimulatedResponse(MeanResponse):
         # The mean's shift and factor must not take demand below its physical floor.
         return change if self.scale.floor is None else change.clip((self.scale.floor - baseline).clip(max=0))
 
-    def at_rest(self, price: float, rows: slice, charge: float | None = None) -> np.ndarray:
+    def at_rest(self, price: float, rows: slice | np.ndarray, charge: float | None = None) -> np.ndarray:
         """The states (state, draw) after a week at this price, from the site's usual state."""
         draws, steps = select_draws(self.draws, rows), max(7, round(_SETTLING_HOURS / self.step_hours))
         baseline = np.full(steps, self.usual_week().mean)

@@ -29,16 +29,13 @@ def worth_of(
     time, count, unit = prices.spot.index, count_draws(fit.draws), fit.structure.scale.unit
     months, month = np.unique(time.strftime("%Y-%m"), return_inverse=True)
     paid = (prices.sent + prices.fee) * prices.money
-    every = max(1, min(count // _FEWEST_DRAWS, count * len(time) // _MOST_VALUES))
+    kept = some_rows(count, max(_FEWEST_DRAWS, _MOST_VALUES // len(time)))
     by_month, (day_ahead, power) = np.zeros((count, len(months))), np.zeros((2, count))
     problems = list(prices.problems)
     if response:
         known = scenario_of(response, time, prices.sent)
         foreseen = replace(known, price=np.r_[prices.foreseen, known.price[len(time) :]])
-        for batch in response.batches(len(known.price)):
-            rows = slice(batch.start * every, batch.stop * every, every)
-            if rows.start >= count:
-                break
+        for rows in filter(len, (kept[batch] for batch in response.batches(len(known.price)))):
             cut = -known.change(response, rows)
             by_month[rows] = (cut * paid) @ (month[:, None] == np.arange(len(months)))
             power[rows] = np.quantile(np.abs(cut), 0.99, axis=1)
@@ -48,7 +45,7 @@ def worth_of(
         warn(problem)
 
     def by_sample(values: np.ndarray, name: str, units: str) -> xr.DataArray:
-        values = values[::every]
+        values = values[kept]
         coords = {"sample": np.arange(len(values))} | (
             {"month": months.astype(str)} if values.ndim > 1 else {}
         )
@@ -62,6 +59,11 @@ def worth_of(
         days=len(time) * fit.structure.step_hours / 24,
         warnings=tuple(problems),
     )
+
+
+def some_rows(count: int, most: int) -> np.ndarray:
+    """Which of `count` draws to keep. They are picked at random, since a stride could follow a pattern in them."""
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def scenario_of(response: MeanResponse, time: pd.DatetimeIndex, price: np.ndarray) -> Scenario:
