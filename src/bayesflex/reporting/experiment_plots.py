@@ -15,11 +15,10 @@ def experiment_plot(test: Experiment) -> Figure:
     left.set(ylabel="Price", title="The test price")
     right.plot(test.widths["designed"], "o-", color=BLUE, label="Designed")
     right.plot(test.widths["paper"], "o--", color=GREY, label="The paper's signal")
-    right.set(xlabel="Days of testing", xticks=test.widths.index, title=f"Expected {test._measure}")
+    right.set(xlabel="Days of testing", xticks=test.widths.index, ylabel=test._measure, title="The expected band")
     if test.target == "C":
         right.set_yscale("log", base=2)
         right.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())
     right.set_ylim(bottom=float(test.target == "C"))
-    right.title.set_fontsize("medium")
     right.legend(frameon=False)
     return figure

@@ -28,5 +28,6 @@ def worth_plot(worth: Worth, *, prob: float = 0.9) -> Figure:
     right.hlines(places, table["lower"], table["upper"], color=BLACK)
     right.set_yticks(places, list(map(literal, table.index)))
     right.set(xlabel=f"{currency} a year", title=title)
+    right.locator_params(axis="x", nbins=5)
     right.invert_yaxis()
     return figure
