@@ -1,7 +1,7 @@
-"""After a week's pilot, does a designed week narrow the band on C more than another week of the paper's signal?
+"""After a week's pilot, does a designed week narrow the band on C more than one of the paper's signal?
 
-The plants are simulated batteries and heat pumps of known capacity, behind real buildings' loads. The
-kind of model is chosen on the pilot, and every fit is by the Laplace method.
+The plants are simulated batteries and heat pumps of known capacity, behind real buildings' loads. Every
+fit is of `PlanningFlexibility`, by the Laplace method.
 
     python benchmarks/experiments/second_week.py [development|final] [plants]
 """
@@ -21,7 +21,8 @@ import devices
 from common import DATA, save_result
 
 WEEK, PRICES = 168, (20, 80)
-OPTIONS = {"method": "laplace", "draws": 150, "random_seed": 1, "progressbar": False}
+MODEL = bf.PlanningFlexibility()
+OPTIONS = {"method": "laplace", "draws": 100, "random_seed": 1, "progressbar": False}
 
 
 def loads(part):
@@ -50,22 +51,20 @@ def score(table, device, seed):
             demand=load["demand"] + size * device(price, np.random.default_rng(seed)), price=price
         )
 
-    pilot = bf.fit_site(metered(second).iloc[:WEEK], **OPTIONS)
+    pilot = MODEL.fit(metered(second).iloc[:WEEK], **OPTIONS)
     started = time.process_time()
     test = bf.design_experiment(pilot, second.index, PRICES, random_seed=seed)
     row = {
         "device": device.__name__,
-        "model": type(pilot.model).__name__,
         "core-seconds": time.process_time() - started,
     }
-    model = pilot.model if "C" in pilot.posterior else bf.NonlinearFlexibility()
     for name, price in (("designed", test.price), ("paper", second)):
         lower, upper = np.log(
-            np.quantile(model.fit(metered(price), **OPTIONS).posterior["C"], [0.05, 0.95]) / capacity
+            np.quantile(MODEL.fit(metered(price), **OPTIONS).posterior["C"], [0.05, 0.95]) / capacity
         )
         row |= {f"{name} width": upper - lower, f"{name} held": bool(lower <= 0 <= upper)}
         row[f"{name} score"] = upper - lower + 20 * (max(lower, 0) + max(-upper, 0))
-        row[f"{name} expected"] = np.log(test.widths.loc[7, name]) if "C" in pilot.posterior else None
+        row[f"{name} expected"] = np.log(test.widths.loc[7, name])
     print(seed, row, flush=True)
     return row
 

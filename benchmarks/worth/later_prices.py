@@ -1,4 +1,4 @@
-"""Does the 90% band on the worth under later real prices hold, for sites that were fitted under the test price?
+"""Does the 90% band on the worth under later real prices hold, for sites fitted under the test price?
 
 `write` needs the environment of `mixtures.py`. It puts each simulated device behind a real load for four
 weeks of the test price, and runs it on the next eight weeks of real prices too, with and without the price.

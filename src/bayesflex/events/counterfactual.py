@@ -72,7 +72,7 @@ class Counterfactual:
         starts = np.array([rows[0] for rows in windows]) // BLOCK_ROWS
         usual, seen = self.design @ self.coefficients, np.flatnonzero(~np.isnan(self.known))
         for block in np.unique(starts):
-            numbers = np.flatnonzero(starts == block)
+            numbers = np.flatnonzero(starts == block).tolist()
             wanted = np.unique(np.concatenate([windows[number] for number in numbers]))
             first, stop = seen.searchsorted([wanted[0], wanted[-1] + 1])
             rows = np.union1d(wanted, seen[max(first - _CONTEXT_ROWS, 0) : stop + _CONTEXT_ROWS])
@@ -84,7 +84,7 @@ class Counterfactual:
                 covariance = linalg.inv(precision[np.ix_(hidden, hidden)])[own]
                 smoothed = -covariance @ precision[np.ix_(hidden, ~hidden)] @ table[~hidden]
                 yield (
-                    int(number),
+                    number,
                     Gap(
                         self.mean + self.deviation * (usual[windows[number]] + smoothed[:, 0]),
                         self.deviation**2 * covariance[:, own],

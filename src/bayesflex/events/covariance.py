@@ -64,7 +64,7 @@ class Covariance:
         """
         found = self
         for _ in range(_ROUNDS):
-            seen, expected = sum(found._moments(residuals, rows) for rows in blocks)
+            seen, expected = np.sum([found._moments(residuals, rows) for rows in blocks], axis=0)
             ratios = np.divide(seen, expected, out=np.zeros(len(seen)), where=expected > 0).clip(0.2, 5)
             white, *others = np.split(ratios, np.cumsum([1, *map(len, self.shapes)])[:-1])
             variances = [old * ratio for old, ratio in zip(found.variances, others, strict=True)]

@@ -101,11 +101,14 @@ def verify_events(
     rules, starts = Rules(demand, busy, holidays, high), demand.index[[e.first for e in good]].rename("event")
     energies, counterfactual = _energies(model, readings, draws, np.random.default_rng(random_seed))
     coords = {"sample": np.arange(draws), "event": starts}
+    delivered, preheating, rebound = (
+        xr.DataArray(values, coords, tuple(coords), name, {"units": f"{unit}h"})
+        for name, values in zip(("delivered", "preheating", "rebound"), energies, strict=True)
+    )
     found = Verification(
-        *(
-            xr.DataArray(values, coords, tuple(coords), name, {"units": f"{unit}h"})
-            for name, values in zip(("delivered", "preheating", "rebound"), energies, strict=True)
-        ),
+        delivered,
+        preheating,
+        rebound,
         hours=pd.Series([len(event.rows) * step_hours(demand.index) for event in good], starts, name="hours"),
         rules=pd.DataFrame([rules.delivered(event.first, event.stop) for event in good], starts),
         counterfactual=by_sample_and_time(counterfactual.to_numpy().T, counterfactual.index, "demand", unit),

@@ -80,9 +80,7 @@ def design_experiment(
     """
     rng, step = np.random.default_rng(random_seed), _checked_step(index)
     if not isinstance(fit, Fit | DemandModel):
-        raise InputError(
-            f"Give a fit of a site's demand, or a model such as NonlinearFlexibility(), not {fit!r:.60}."
-        )
+        raise InputError(f"Give a fit of a site, or a model such as NonlinearFlexibility(), not {fit!r:.60}.")
     bounds = checked_range("price_range", price_range) or fit.price_range
     if bounds is None:
         raise InputError("Give the lowest and the highest price to send, with price_range= (--price-range).")
@@ -158,7 +156,7 @@ def _knowledge(
             (low, high), leeway = fit.price_range, 0.05 * np.ptp(fit.price_range)
             beyond = bounds[0] < low - leeway or bounds[1] > high + leeway
             message = (
-                f"The test's prices pass those that were fitted ({low:g} to {high:g}), where the response rests "
+                f"The test's prices pass those fitted ({low:g} to {high:g}), where the response rests "
                 "on the model alone. The expected widths and cost are rough."
             )
             return Knowledge.after_pilot(fit), [message] * bool(beyond)

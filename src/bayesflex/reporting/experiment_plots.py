@@ -15,7 +15,9 @@ def experiment_plot(test: Experiment) -> Figure:
     left.set(ylabel="Price", title="The test price")
     right.plot(test.widths["designed"], "o-", color=BLUE, label="Designed")
     right.plot(test.widths["paper"], "o--", color=GREY, label="The paper's signal")
-    right.set(xlabel="Days of testing", xticks=test.widths.index, ylabel=test._measure, title="The expected band")
+    right.set(
+        xlabel="Days of testing", xticks=test.widths.index, ylabel=test._measure, title="The expected band"
+    )
     if test.target == "C":
         right.set_yscale("log", base=2)
         right.yaxis.set(major_formatter=ScalarFormatter(), minor_formatter=NullFormatter())

@@ -10,8 +10,8 @@ import bayesflex
 from bayesflex.cli.doubts import Outcome, noting_warnings, warn_of_unused
 from bayesflex.cli.fitted import load_fit
 from bayesflex.cli.options.reading import Reading
-from bayesflex.cli.options.valuing import read_price
 from bayesflex.cli.output import PICTURES, TABLES, check_suffix, progress, protect_all
+from bayesflex.cli.valuing import price_in, read_price
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:
@@ -81,9 +81,15 @@ def command(
     else:
         data = reading.read(*files) if files else None
         index = _index(data, start, days, reading)
-        prices = spot and Reading({"tz": index.tz}).read(spot).get("price")
+        prices = spot and price_in(Reading({"tz": index.tz}).read(spot), spot)
     progress("Trying signals")
-    options = {"target": target, "spot": prices, "min_hold": min_hold, "max_cost": max_cost, "data": data}
+    options: dict[str, Any] = {
+        "target": target,
+        "spot": prices,
+        "min_hold": min_hold,
+        "max_cost": max_cost,
+        "data": data,
+    }
     test = design_experiment(site, index, price_range, random_seed=seed, **options)
     write_table(test.price.to_frame(), out)
     if plot:

@@ -15,8 +15,8 @@ from bayesflex.cli.fitted import (
     read_outlook,
 )
 from bayesflex.cli.options.reading import Reading, with_reading
-from bayesflex.cli.options.valuing import Fee, SpotFile, TariffRates, worth_at
 from bayesflex.cli.output import JsonFlag, emit, progress, protect
+from bayesflex.cli.valuing import Fee, SpotFile, TariffRates, worth_at
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:

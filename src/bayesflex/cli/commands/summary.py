@@ -7,8 +7,8 @@ import typer
 
 from bayesflex.cli.fitted import FitFile
 from bayesflex.cli.options.reading import Reading, with_reading
-from bayesflex.cli.options.valuing import Fee, SpotFile, TariffRates, read_price, worth_at
 from bayesflex.cli.output import JsonFlag, check_folder, emit, protect_all
+from bayesflex.cli.valuing import Fee, SpotFile, TariffRates, read_price, worth_at
 from bayesflex.errors import InputError
 
 if TYPE_CHECKING:

@@ -77,7 +77,7 @@ class Prices:
 
     @property
     def foreseen(self) -> np.ndarray:
-        """`sent` as a bidder could guess it: the spot price's mean at that time of day over the week before."""
+        """`sent` as a bidder could guess it: with the last week's mean spot price at that time of day."""
         by_clock = self.spot.groupby(Calendar.of(self.spot.index, None).hour)
         guess = by_clock.transform(lambda earlier: earlier.rolling(7, min_periods=1).mean().shift())
         return guess.fillna(self.spot.mean()).to_numpy() + self.tariff

@@ -62,7 +62,7 @@ def worth_of(
 
 
 def some_rows(count: int, most: int) -> np.ndarray:
-    """Which of `count` draws to keep. They are picked at random, since a stride could follow a pattern in them."""
+    """Which of `count` draws to keep: at random, since a stride could follow a pattern in them."""
     return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 

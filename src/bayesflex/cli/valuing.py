@@ -30,7 +30,10 @@ Fee = Annotated[
 
 
 def read_price(fit: "Fit", path: Path, reading: Reading) -> "pd.Series":
-    frame = read_like(fit, [path], reading)
+    return price_in(read_like(fit, [path], reading), path)
+
+
+def price_in(frame: "pd.DataFrame", path: Path) -> "pd.Series":
     if "price" not in frame:
         raise InputError(f"{path} has no price or CO2 column. Name it with --price.")
     return frame["price"].loc[frame["price"].first_valid_index() : frame["price"].last_valid_index()]
