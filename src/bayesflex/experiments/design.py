@@ -90,7 +90,7 @@ def design_experiment(
     known, problems = _knowledge(fit, data, index, bounds, rng)
     if abs(known.reported.step_hours - step) > 1e-9:
         raise InputError(
-            f"The test's step is {step:g} h, and the readings' {known.reported.step_hours:g} h. Make them equal."
+            f"The test's step is {step:g} h, the readings' {known.reported.step_hours:g} h. Make them equal."
         )
     aim = Target.named(target, known, spot)
     information = Information.on(known, aim.at, rng)
