@@ -81,7 +81,7 @@ def test_the_band_before_the_test_is_the_fits_own(fit):
         (WEEK, {"target": "C"}, "no store"),
         (WEEK, {"target": "worth"}, "go together"),
         (WEEK, {"min_hold": 100}, "min_hold must be"),
-        (WEEK[:48], {"max_cost": 0}, "cost under 0"),
+        (WEEK, {"max_cost": 0}, "above zero"),
     ],
 )
 def test_bad_input_is_named(fit, index, options, words):

@@ -86,7 +86,9 @@ def design_experiment(
         raise InputError("Give the lowest and the highest price to send, with price_range= (--price-range).")
     check_number("min_hold", min_hold, 0, len(index) * step / _FEWEST_CHANGES)
     if max_cost is not None:
-        check_number("max_cost", max_cost, 0)
+        check_number("max_cost", max_cost)
+        if max_cost <= 0:
+            raise InputError("A site that responds gains on any test. Give a max_cost above zero.")
     known, problems = _knowledge(fit, data, index, bounds, rng)
     if abs(known.reported.step_hours - step) > 1e-9:
         raise InputError(

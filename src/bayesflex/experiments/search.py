@@ -48,8 +48,9 @@ class Limits:
         """What the site gains by answering the price, which is what the tester pays."""
         response = self.known.reported
         rows = some_rows(response.count, _COST_DRAWS)
-        change = scenario_of(response, time, price).change(response, rows).mean(axis=0)
-        return float(-change @ price * self.known.sized("A test's cost"))
+        change = scenario_of(response, time, price).change(response, rows)
+        # Under a prior that allows either sign, losses must not pay for gains.
+        return float((-change @ price).clip(0).mean() * self.known.sized("A test's cost"))
 
 
 def best_recipe(
