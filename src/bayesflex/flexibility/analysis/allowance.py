@@ -5,7 +5,7 @@ from the model. The allowance grows with the misfit. Its sizes were set on the
 development cases of `benchmarks/savings.py` and `stores.py`. Forecasts use the draws as sampled.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,8 @@ SAMPLED = "_sampled"
 _MOST_SKEW = 0.85
 _GRID = np.linspace(-7, 7, 281)
 _SIZE, _NET_ENERGY, _SKEW, _SHRINKAGE = 0.5, 0.25, 0.6, 0.5
+# A plan follows a store so closely that even a slight misfit is telling. Its errors go with the root.
+_PLAN_SIZE = 0.7
 
 
 def missed_share(misfit: float) -> float:
@@ -27,7 +29,7 @@ def missed_share(misfit: float) -> float:
 
 
 def response_errors(
-    misfit: float, count: int, seed: int, net_share: float | None = None
+    misfit: float, count: int, seed: int, net_share: float | None = None, plans: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, a factor on the response, and the net energy that it misses for each unit moved.
 
@@ -35,7 +37,7 @@ def response_errors(
     fits from before file format 4 hold none.
     """
     rng, scores, missed = np.random.default_rng(seed), _normal_scores(count), missed_share(misfit) ** 0.5
-    factor = np.exp(_SIZE * missed * rng.permutation(scores))
+    factor = np.exp((_PLAN_SIZE * missed**0.5 if plans else _SIZE * missed) * rng.permutation(scores))
     # Sites respond in order to save, so a model that misses much more likely understates the saving.
     skewed = rng.permutation(scores - _SKEW * missed**2 * np.abs(scores))
     if net_share is None:
@@ -52,13 +54,23 @@ def widened(
     lost: float = 0.0,
     rivals: Sequence[tuple[float, float]] = (),
     used: float = 1.0,
+    supports: Mapping[str, tuple[float, float]] | None = None,
 ) -> xr.Dataset:
     """The posterior with its headline variables widened, and their draws as sampled under other names.
 
     `lost` is the log-likelihood that the misfit costs. `rivals` are other modes' C and lost log density.
-    `used` is the share of the store that the data shows in use.
+    `used` is the share of the store that the data shows in use. `supports` are those of the user's priors.
     """
     missed, wide = missed_share(misfit) ** 0.5, {}
+
+    def blurred(name: str, error: float, modes: Sequence[tuple[float, float]] = ((0.0, 0.0),)) -> np.ndarray:
+        forward, back = (special.logit, special.expit) if name == "Delta" else (np.log, np.exp)
+        support = np.array((supports or {}).get(name, (0, 1 if name == "Delta" else np.inf)))
+        with np.errstate(divide="ignore"):
+            low, high = forward(support)
+        draws, before = forward(posterior[name].values), forward(prior[name].values)
+        return back(_blurred(draws, before, error, modes, (low, high))).clip(*support)
+
     if {"C", "Delta", "k", "hours_to_fill"} <= set(posterior):
         # A C that trails by less than the model misses might lead in a better model.
         draws, temperature = np.log(posterior["C"].values), 1 + lost / 2
@@ -68,14 +80,13 @@ def widened(
         modes = [*zip(np.log(places[1:] / places[0]), (heights[1:] - heights[0]) / temperature, strict=True)]
         # Even a slight misfit shows the paper's store another kind of controller, which it sizes roughly.
         plans = "power_up" in posterior
-        error = missed if plans else missed**0.5
+        error = missed**0.5 * (_PLAN_SIZE if plans else 1)
+        for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
+            wide[name] = blurred(name, error if plans else missed)
         # What was never seen in use rests on the model's controller alone, and tends to come out too large.
         modes.append((error * np.log(used), 0.0))
         error = np.sqrt(error**2 + (1 - used) * (temperature - 1) * draws.var())
-        wide["C"] = np.exp(_blurred(draws, np.log(prior["C"].values), error, modes))
-        for name in ("power_up", "power_down", "k") if plans else ("Delta", "k"):
-            forward, back = (special.logit, special.expit) if name == "Delta" else (np.log, np.exp)
-            wide[name] = back(_blurred(forward(posterior[name].values), forward(prior[name].values), missed))
+        wide["C"] = blurred("C", error, modes)
         if plans:
             swing = (posterior["power_up"] + posterior["power_down"]).values
             wide["Delta"] = posterior["Delta"].values * (wide["power_up"] + wide["power_down"]) / swing
@@ -94,7 +105,11 @@ def as_sampled(draws: Draws) -> Draws:
 
 
 def _blurred(
-    draws: np.ndarray, prior: np.ndarray, error: float, modes: Sequence[tuple[float, float]] = ((0.0, 0.0),)
+    draws: np.ndarray,
+    prior: np.ndarray,
+    error: float,
+    modes: Sequence[tuple[float, float]],
+    support: tuple[float, float],
 ) -> np.ndarray:
     """The posterior if the likelihood had a further Gaussian `error`, so that a narrow prior still holds.
 
@@ -110,7 +125,7 @@ def _blurred(
     def quantiles(spread: float, modes: Sequence[tuple[float, float]]) -> np.ndarray:
         shifts, log_weights = np.transpose(modes)
         around = [*(centre + shift + spread * _GRID for shift in shifts), draws.mean() + after**0.5 * _GRID]
-        grid = np.unique([*around, prior.mean() + before**0.5 * _GRID])
+        grid = np.unique(np.clip([*around, prior.mean() + before**0.5 * _GRID], *support))
         log_density = _log_prior(grid, prior.ravel()) + special.logsumexp(
             log_weights - ((grid[:, None] - centre - shifts) / spread) ** 2 / 2, axis=1
         )
