@@ -7,10 +7,11 @@ from public_interface import MADE, public_objects
 # A name goes on the last page that has a prefix of the module in which it is defined.
 PAGES = {
     "Data, files and errors": ("data", "loading", "errors"),
-    "Models and priors": ("flexibility.models", "inference.priors"),
+    "Models and priors": ("flexibility.models", "flexibility.selection", "inference.priors"),
     "Fits and forecasts": ("flexibility.fit", "flexibility.forecasting"),
     "Responses and indexes": ("flexibility.analysis", "flexibility.models.nonlinear.storage_site"),
     "Checks": ("flexibility.diagnostics", "inference.residuals", "inference.scores", "inference.verdicts"),
+    "Tests, worth and events": ("experiments", "flexibility.worth", "events"),
     "Bids": ("markets",),
     "Offers": ("markets.offers",),
     "Price signals": ("control",),
