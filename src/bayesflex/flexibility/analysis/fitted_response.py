@@ -111,7 +111,8 @@ def mean_response_of(
     )
     if structure.comparison and structure.comparison.chosen == NO_RESPONSE:
         # No response predicts as well as this one, so each has half of the draws.
-        factor, net_energy = (each * (np.arange(len(each)) % 2) for each in (factor, net_energy))
+        responds = np.random.default_rng(fit.seed).permutation(len(factor)) % 2
+        factor, net_energy = factor * responds, net_energy * responds
     if isinstance(response, LinearFilter):
         curve = fit.draws[response.coefficients] @ response.curves(value).T
         size = structure.scale.span * averages.factor * (_gain(fit, time)[:, None] if response.drift else 1)
