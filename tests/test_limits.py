@@ -24,6 +24,7 @@ TOO_LARGE = {
     "fit.model.fit(fit.data, draws=10**9)": "200,000",
     "fit.model.fit(fit.data, tune=10**9)": "200,000",
     "fit.model.fit(fit.data, chains=10**9)": "256",
+    "fit.model.fit(fit.data.join(pd.DataFrame(np.eye(336, 1000), fit.data.index)))": "84",
     "box.states(draws=10**9)": "200,000",
     "box.prior_predictive(10**9)": "200,000",
     "bf.markets.price_scenarios(fit.data['price'], day.index, count=10**9)": "200,000",

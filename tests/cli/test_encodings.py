@@ -23,6 +23,12 @@ def test_every_commands_help_prints(monkeypatch, encoding):
         assert (status, out[:6]) == (0, "Usage:")
 
 
+def test_the_help_describes_arguments_and_shows_no_escapes(monkeypatch):
+    out = run(monkeypatch, "utf-8", "check", "--help")[1]
+    assert "Meter, price and weather files." in out
+    assert "\\[" not in out
+
+
 def test_what_cannot_be_encoded_is_spelled_out(monkeypatch):
     monkeypatch.setattr(app, "build_app", lambda: lambda **_: print("Δ ≤ −κ for Søby, Łeba"))
     assert run(monkeypatch, "cp1252")[1].strip() == r"Delta <= -kappa for Søby, \u0141eba"

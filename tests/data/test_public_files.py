@@ -103,8 +103,31 @@ def test_every_value_lands_on_its_instant(public_data, name):
 
 def test_no_public_file_is_left_out(public_data):
     found = {f"{path.parent.name}/{path.name}" for path in public_data.glob("*/*.csv")}
-    others = ("greybox/", "stores/", "fleets/")
+    others = (
+        "greybox/",
+        "stores/",
+        "fleets/",
+        "reserves/",
+        "demand/quebec_",
+        "prices/dk1_imbalance_15min_2026",
+    )
     assert {name for name in found if not name.startswith(others)} == {*FILES, "exports/home_assistant.csv"}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "role", "column"),
+    [
+        ("demand/quebec_*.csv", "demand", "demand"),
+        ("prices/dk1_imbalance_15min_2026.csv", "price", "ImbalancePriceEUR"),
+        ("reserves/*capacity*.csv", "price", "UpPriceEUR"),
+    ],
+)
+def test_files_with_gaps_read_as_pandas_reads_them(public_data, pattern, role, column):
+    path = min(public_data.glob(pattern))
+    found = read_data(path, tz="UTC", covariates=[], **{role: column})[role].dropna()
+    expected = pd.read_csv(path, index_col=0)[column].dropna()
+    assert (found.index == pd.to_datetime(expected.index, utc=True)).all()
+    np.testing.assert_allclose(found, expected)
 
 
 def test_the_stores_and_the_fleet_read_as_pandas_reads_them(public_data):

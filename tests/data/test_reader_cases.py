@@ -1,20 +1,37 @@
 """Made-up files in the layouts of real exports, each against the result that comes with it."""
 
 import json
+import warnings
 
 import pandas as pd
 import pytest
 
 from bayesflex.data.reader import read_data
-
-pytestmark = pytest.mark.filterwarnings("ignore::bayesflex.errors.BayesflexWarning")
+from bayesflex.errors import InputError
 
 MORE_OPTIONS = {"repeated_prices_left_out.csv": {"hold_price": "3h"}}
+# What a file holds besides the column that its case describes
+MORE_COLUMNS = {
+    "caruna_wednesday.csv": ["Ulkolämpötila"],
+    "emhass_sell_price.csv": ["demand"],
+    "tibber_homes_nodes.json": ["price"],
+}
 
 
 def faults(folder, case):
+    """The cases allow a warning in place of some right results. The reader is held to the results."""
+    name = case["file"]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            frame = read_data(folder / name, **case["options"], **MORE_OPTIONS.get(name, {}))
+        except InputError as error:
+            return [str(error)]
+    if "must_say" in case:
+        return [] if any(case["must_say"] in str(each.message) for each in caught) else ["must_say"]
     right = case["right"]
-    frame = read_data(folder / case["file"], **case["options"], **MORE_OPTIONS.get(case["file"], {}))
+    if set(frame) != {right["column"], *MORE_COLUMNS.get(name, ())}:
+        return list(frame)
     series, step = frame[right["column"]], frame.index[1] - frame.index[0]
     found = {
         "rows": len(series),
@@ -24,9 +41,8 @@ def faults(folder, case):
         "mean": series.mean(),
     }
     wrong = [key for key in found.keys() & right.keys() if found[key] != pytest.approx(right[key], abs=1e-3)]
-    wrong += [time for time, value in right["value"].items() if series[time] != pytest.approx(value)]
-    wrong += ["first_utc"] * (series.index[0] != pd.Timestamp(right["first_utc"]))
-    return wrong + [name for name in frame if name not in (right["column"], "Ulkolämpötila")]
+    wrong += [at for at, value in right.get("value", {}).items() if series.get(at) != pytest.approx(value)]
+    return wrong + ["first_utc"] * (series.index[0] != pd.Timestamp(right["first_utc"]))
 
 
 def test_every_case_gives_its_right_result(public_data):
@@ -34,4 +50,4 @@ def test_every_case_gives_its_right_result(public_data):
     if not folder.is_dir():
         pytest.skip("the reader's cases are absent: they lie beside the public data")
     cases = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
-    assert {case["file"]: faults(folder, case) for case in cases} == {case["file"]: [] for case in cases}
+    assert {case["file"]: wrong for case in cases if (wrong := faults(folder, case))} == {}

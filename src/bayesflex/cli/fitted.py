@@ -36,7 +36,7 @@ HorizonText = Annotated[
 
 _REMEMBERED = "reading_options"
 _NAMES = ("demand", "price", "baseline", "select", "time")
-_OF_THE_METER = ("demand_unit", "cumulative", "stamps", "net")
+_OF_THE_METER = ("demand_unit", "cumulative", "stamps", "net", "reverse_sign")
 _OF_THE_FORMAT = ("file_tz", "dayfirst", "encoding", "interpolate", "hold_price", "price_unit")
 
 

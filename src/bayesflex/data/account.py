@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.cells.sheet import Sheet
+from bayesflex.data.roles.choice import Choice
 from bayesflex.data.series.quantities import Quantity
-from bayesflex.data.series.roles import Choice
 from bayesflex.data.times.clock import as_index
 from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.wording import duration

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflex.data.limits import MAX_ROWS
+from bayesflex.data.options import ROLES
 from bayesflex.data.wording import duration, listing, moment, option, spans
 from bayesflex.errors import InputError
 
@@ -14,6 +15,7 @@ DAY = pd.Timedelta(days=1)
 SHORTEST_STEP = pd.Timedelta(minutes=5)
 FEWEST_READINGS = 48
 FEWEST_DAYS = 3
+READINGS_PER_COVARIATE = 4
 
 
 def as_pandas(table: Any, *, indexed: bool = True) -> Any:
@@ -109,6 +111,7 @@ def check_fittable(frame: pd.DataFrame, needs_price: bool = True) -> None:
     for name in metered.columns.drop(["demand"] if needs_price else ["demand", "price"], errors="ignore"):
         _check_complete(metered[name])
     seen = metered[metered["demand"].notna()]
+    _check_covariate_count(seen)
     if seen["demand"].nunique() == 1:
         raise InputError(
             f"Demand is {seen['demand'].iloc[0]:g} throughout, so there is nothing to learn from. "
@@ -133,6 +136,17 @@ def _check_amount(frame: pd.DataFrame) -> None:
         raise InputError(
             f"Too little data: {readings} readings of demand, covering {days:.1f} days. A fit needs at least "
             f"{FEWEST_READINGS} readings and {FEWEST_DAYS} days, and does better with several weeks."
+        )
+
+
+def _check_covariate_count(seen: pd.DataFrame) -> None:
+    covariates = seen.drop(columns=list(ROLES), errors="ignore").to_numpy()
+    # A fit drops those that never change.
+    count, most = np.count_nonzero(np.ptp(covariates, axis=0)), len(seen) // READINGS_PER_COVARIATE
+    if count > most:
+        raise InputError(
+            f"{count:,} covariates on {len(seen):,} readings is past the limit of {most:,}. Name the few "
+            f"that matter with {option('covariates')}, or give more data."
         )
 
 

@@ -47,6 +47,7 @@ class Options:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    reverse_sign: bool | None = None
 
     @classmethod
     def parse(cls, **given: Any) -> "Options":
@@ -56,7 +57,7 @@ class Options:
             **dict.fromkeys(("demand", "covariates", "select"), _names),
             **dict.fromkeys(("step", "interpolate", "hold_price"), _length),
             **dict.fromkeys(("start", "end"), _moment),
-            **dict.fromkeys(("decimal", "dayfirst", "cumulative", "net"), _choice),
+            **dict.fromkeys(("decimal", "dayfirst", "cumulative", "net", "reverse_sign"), _choice),
             **dict.fromkeys(("demand_unit", "power_unit"), _unit),
             "encoding": _encoding,
             "stamps": _stamps,

@@ -9,12 +9,15 @@ import pandas as pd
 
 from bayesflex.data.account import Account, account_for
 from bayesflex.data.cells.sheet import NoTableError, Sheet
+from bayesflex.data.files.auctions import of_one_auction
+from bayesflex.data.files.nem12 import as_last_revised
 from bayesflex.data.files.sources import load_sheets
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidates import find_candidates
+from bayesflex.data.roles.candidates import find_candidates
+from bayesflex.data.roles.choice import Choice, choose
 from bayesflex.data.series.joining import join
 from bayesflex.data.series.quantities import read_quantities
-from bayesflex.data.series.roles import Choice, choose
+from bayesflex.data.sign import sign_problems
 from bayesflex.data.times.clock import UTC
 from bayesflex.data.times.ends import check_stamps, is_called
 from bayesflex.data.times.time_columns import Timeline
@@ -49,6 +52,7 @@ def read_data(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    reverse_sign: bool | None = None,
 ) -> pd.DataFrame:
     """Read meter, price and weather exports, as they come, into one regular table.
 
@@ -95,6 +99,8 @@ def read_data(
         The decimal mark and the text encoding, in a file that does not settle them.
     sheet
         The sheet of a workbook.
+    reverse_sign
+        Turn the sign of demand, and of a baseline in its file, for meters that log import as negative.
 
     Returns
     -------
@@ -110,7 +116,8 @@ def read_data(
     Warns
     -----
     BayesflexWarning
-        Of gaps in the price, stuck meters, counter resets, and any choice that could have gone another way.
+        Of gaps in the price, stuck meters, counter resets, a sign that may be reversed, and any choice that
+        could have gone another way.
 
     Examples
     --------
@@ -131,6 +138,7 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
     if not sources:
         raise InputError("There is nothing to read. Give at least one file or table.")
     sheets = [sheet for n, source in enumerate(sources, 1) for sheet in load_sheets(source, n, options)]
+    sheets = of_one_auction(as_last_revised(sheets), options)
     _check_time_option(sheets, options)
     check_stamps(sheets, options)
     lines = _timelines(sheets, options)
@@ -142,6 +150,9 @@ def read_and_explain(sources: Sequence[Any], options: Options) -> tuple[pd.DataF
         [lines[sheet] for sheet in sorted(sheets, key=lambda s: s not in metered)], options
     )
     frame = join(quantities, choice.terms, zone, options)
+    if options.reverse_sign is None:
+        for problem in sign_problems(frame):
+            warn(problem)
     return frame, [account_for(s, lines[s], choice, quantities) for s in sheets]
 
 
@@ -175,7 +186,10 @@ def _used(sheets: list[Sheet], choice: Choice, options: Options) -> list[Sheet]:
     for sheet in sheets:
         if sheet in used:
             continue
-        outdone = any(c.sheet is sheet and c.kind in taken for c in choice.left)
+        outdone = any(
+            c.sheet is sheet and (c.kind in taken or (used and (c.doubt or c.kind == "forecast")))
+            for c in choice.left
+        )
         if outdone or (sheet.archive and any(other.archive == sheet.archive for other in used)):
             warn(f"Nothing in {sheet.name} was used.")
             continue

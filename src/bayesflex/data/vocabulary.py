@@ -70,3 +70,8 @@ def split_unit(header: str) -> tuple[str, str]:
     """'temperature (°C)' gives 'temperature' and '°C'."""
     found = re.fullmatch(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]", header)
     return (found[1], found[2].strip()) if found else (header, "")
+
+
+def without_repeat_number(header: str) -> str:
+    """'value #2', the second column of that name, gives 'value'."""
+    return re.sub(r" #\d+$", "", header)

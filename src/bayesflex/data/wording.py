@@ -1,11 +1,13 @@
 """Phrases that the messages about data share."""
 
 import difflib
+from collections import Counter
 from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
 
+_LONGEST_NAME = 150
 _FLAGS = {
     "covariates": "covariate",
     "dayfirst": "dayfirst/--monthfirst",
@@ -19,7 +21,10 @@ def option(name: str) -> str:
 
 
 def listing(items: Iterable[object], most: int = 20) -> str:
-    names = [repr(str(item)[:60]) for item in items]
+    """Names as an option takes them. A very long one is cut, unless another begins alike."""
+    texts = [str(item) for item in items]
+    beginnings = Counter(text[:_LONGEST_NAME] for text in set(texts))
+    names = [repr(text if beginnings[text[:_LONGEST_NAME]] > 1 else text[:_LONGEST_NAME]) for text in texts]
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
 
 

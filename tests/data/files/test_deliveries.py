@@ -7,6 +7,7 @@ import struct
 import time
 import tracemalloc
 import zipfile
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -180,6 +181,41 @@ def test_entsoe_resolutions_follow_one_another_or_are_picked_from(read):
     assert_values(read(both, select="PT60M")["price"])
 
 
+def of_auction(series, contract="A01", sequence=1):
+    tags = {"contract_MarketAgreement.type": contract}
+    tags["classificationSequence_AttributeInstanceComponent.position"] = sequence
+    return series.replace("<Period>", "".join(f"<{k}>{v}</{k}>" for k, v in tags.items()) + "<Period>")
+
+
+@pytest.mark.parametrize(
+    ("other", "name"), [({"sequence": 2}, "sequence 2"), ({"contract": "A07"}, "intraday")]
+)
+def test_entsoe_auctions_are_never_spliced(read, other, name):
+    coupled, rival = time_series(POINTS), of_auction(time_series({1: 7, 2: 8}, hours=(6, 8)), **other)
+    for files in ([entsoe(rival, coupled)], [entsoe(rival), entsoe(of_auction(coupled))]):
+        with pytest.warns(BayesflexWarning, match=f"left out .*{name}"):
+            assert_values(read(*files)["price"])
+        assert read(*files, select=name)["price"].tolist() == [7, 8]
+    with pytest.warns(BayesflexWarning, match="not of the coupled"):
+        read(entsoe(rival))
+
+
+def test_entsoe_load_is_demand_only_if_it_was_measured(read):
+    measured, forecast = (
+        entsoe(
+            f"<process.processType>{code}</process.processType>",
+            time_series(points, tag="quantity"),
+            kind="A65",
+        )
+        for code, points in (("A16", POINTS), ("A01", dict.fromkeys(POINTS, 5)))
+    )
+    with pytest.warns(BayesflexWarning, match="forecast|Nothing in"):
+        assert_values(read(forecast, measured)["demand"], 1000)
+    with pytest.warns(BayesflexWarning), pytest.raises(InputError, match="a forecast"):
+        read(forecast)
+    assert read(forecast, measured, baseline="load forecast")["baseline"].tolist() == [5000] * 6
+
+
 def nem12(*records):
     return ["100,NEM12,202501220400,MADEUP,RETAILER", *records, "900"]
 
@@ -217,6 +253,38 @@ def test_nem12_adds_a_controlled_load_and_heeds_null_readings(read):
     with pytest.warns(BayesflexWarning, match="only some"):
         frame = read(rows)
     np.testing.assert_allclose(frame["demand"], np.r_[2 * (HALF_HOURS + heater)[:46], np.nan, np.nan])
+
+
+def test_nem12_takes_the_users_zone(read):
+    rows = nem12(channel("E1"), day())
+    with pytest.warns(BayesflexWarning, match="outside that market"):
+        read(rows, tz="Australia/Perth")
+    with pytest.warns(BayesflexWarning, match="as file_tz"):
+        assert read(rows, file_tz="Australia/Perth").index[0] == pd.Timestamp("2025-01-20 00:00+08:00")
+
+
+def test_nem12_takes_the_latest_update_of_a_day_in_any_file(read):
+    first = [
+        channel("E1"),
+        day(),
+        day(date=20250121),
+        channel("E2"),
+        day([0] * 48),
+        day([1] * 48, date=20250121),
+    ]
+    later = [channel("E1"), day(3 * HALF_HOURS, date=20250121).replace("0122", "0125")]
+    for files in ([later + first], [first, later], [later, first]):
+        with pytest.warns(BayesflexWarning, match="latest update|registers"):
+            demand = read(*(nem12(*records) for records in files))["demand"]
+        np.testing.assert_allclose(demand, 2 * np.r_[HALF_HOURS, 3 * HALF_HOURS + 1])
+
+
+@pytest.mark.parametrize(("listed", "first_day"), [("E1", 1), ("E1E2", np.nan)])
+def test_nem12_channel_is_zero_until_the_meter_has_it(read, listed, first_day):
+    before, after = channel("E1").replace("E1E2B1Q1", listed), day(date=20250121)
+    with pytest.warns(BayesflexWarning, match="only some") if listed == "E1E2" else nullcontext():
+        demand = read(nem12(before, day(), channel("E1"), after, channel("E2"), after))["demand"]
+    np.testing.assert_allclose(demand, 2 * np.r_[first_day * HALF_HOURS, 2 * HALF_HOURS])
 
 
 def test_nem12_whose_interval_changes(read):

@@ -36,6 +36,7 @@ def command(
     """Show how each file is understood, and whether the data can support a fit."""
     from bayesflex.data.options import Options
     from bayesflex.data.reader import read_and_explain
+    from bayesflex.data.sign import sign_problems
     from bayesflex.data.writer import write_table
     from bayesflex.flexibility.screening.periods import checked_periods
     from bayesflex.flexibility.screening.screen import Screen
@@ -55,6 +56,8 @@ def command(
         write_table(frame, out)
         progress(f"Wrote {out}")
     verdict = f"Cannot support a fit. {obstacle}" if obstacle else "The data can support a fit."
+    if not obstacle and set(sign_problems(frame)) & set(notes):
+        verdict = "Check the sign of demand before you fit. If it is right, the data is fit for use."
     blocks = [
         *map(_file_text, accounts),
         _table_text(table),

@@ -21,6 +21,12 @@ _OPTIONS: dict[str, tuple[Any, str, str | None, str]] = {
     "tz": (_Text, "--tz", "ZONE", "The site's time zone, such as Europe/Copenhagen."),
     "demand": (_Texts, "--demand", "NAME", "The column or meter of demand (repeatable, to add several up)."),
     "net": (_Switch, "--net", None, "Take the export in the same file from demand."),
+    "reverse_sign": (
+        _Switch,
+        "--reverse-sign/--keep-sign",
+        None,
+        "Whether the meter logs import as negative.",
+    ),
     "price": (_Text, "--price", "NAME", "The column, or the area, that holds the price."),
     "baseline": (_Text, "--baseline", "NAME", "The column that holds a known baseline."),
     "covariates": (_Texts, "--covariate", "NAME", "A column to keep as a covariate (repeatable), or 'none'."),

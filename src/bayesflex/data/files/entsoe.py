@@ -30,7 +30,10 @@ _LABELS = {
     "psrType": "source",
 }
 _AREA_TAGS = ("in_Domain.mRID", "outBiddingZone_Domain.mRID", "inBiddingZone_Domain.mRID", "area_Domain.mRID")
-_LOAD_DOCUMENT, _REPEATS_LEFT_OUT = "A65", "A03"
+FORM = "ENTSO-E XML"
+DAY_AHEAD = "contract A01 day-ahead"
+_CONTRACTS = {"contract A01": DAY_AHEAD, "contract A07": "contract A07 intraday"}
+_LOAD_DOCUMENT, _MEASURED, _REPEATS_LEFT_OUT = "A65", "A16", "A03"
 _DEEPEST = 50
 
 _Facts = dict[str, str]
@@ -72,7 +75,7 @@ class _Document:
 
 
 _KEPT = {
-    *("type", "start", "end", "position", "curveType", "text", "currency_Unit.name"),
+    *("type", "start", "end", "position", "curveType", "text", "currency_Unit.name", "process.processType"),
     *("price_Measure_Unit.name", "quantity_Measure_Unit.name", *_LABELS, *_AREA_TAGS),
 }
 
@@ -99,9 +102,7 @@ def read_entsoe(name: str, text: str) -> Sheet:
     if len(measures) > 1:
         raise InputError(f"{name} mixes {' and '.join(sorted(measures))}. Download one at a time.")
     columns = [instants(starts, "UTC"), instants(ends, "UTC"), pa.array(values, from_pandas=True)]
-    return Sheet(
-        name, "ENTSO-E XML", ["start", "end", *measures, *labels], [*columns, *labels.values()], lines
-    )
+    return Sheet(name, FORM, ["start", "end", *measures, *labels], [*columns, *labels.values()], lines)
 
 
 def _foreign(name: str) -> InputError:
@@ -165,12 +166,14 @@ def _period(
 def _measure(facts: _Facts) -> str:
     if facts.get("measure") == "quantity":
         unit = facts.get("quantity_Measure_Unit.name", "").replace("MAW", "MW")
-        return f"{'load' if facts.get('type') == _LOAD_DOCUMENT else 'market quantity'} ({unit})"
+        load = "load" if facts.get("process.processType", _MEASURED) == _MEASURED else "load forecast"
+        return f"{load if facts.get('type') == _LOAD_DOCUMENT else 'market quantity'} ({unit})"
     per = facts.get("price_Measure_Unit.name", "MWH").replace("WH", "Wh")
     return f"price ({facts['currency_Unit.name']}/{per})" if "currency_Unit.name" in facts else "price"
 
 
 def _described(facts: _Facts) -> dict[str, str]:
     labels = {header: f"{header} {facts[tag]}" for tag, header in _LABELS.items() if tag in facts}
+    labels = {header: _CONTRACTS.get(label, label) for header, label in labels.items()}
     area = next((facts[tag] for tag in _AREA_TAGS if tag in facts), "")
     return labels | ({"area": _AREAS.get(area, area)} if area else {})

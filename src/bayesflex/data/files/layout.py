@@ -44,13 +44,53 @@ def find_layout(head: list[list[str]]) -> Layout | None:
     if not length:
         return None
     evidence = (length * by_date, counted[0])
-    top = next((n for n in reversed(range(first)) if is_header(cells[n], column)), None)
-    if top is None:
+    above = (n for n in reversed(range(first)) if is_header(cells[n], column))
+    last = next((n for n in above if not _interrupts_readings(cells, n, column)), None)
+    if last is None:
         return Layout(cells[:first], [], filled[first][0], evidence)
-    headers, above = cells[top], top
-    if top and _continues_header(cells[top - 1], headers, column):
-        headers, above = _joined(cells[top - 1], headers), top - 1
-    return Layout(cells[:above], headers, filled[top + 1][0], evidence)
+    upper = [
+        row for n, row in enumerate(cells[: last + 1]) if not (n and _are_types(cells[n - 1], row, column))
+    ]
+    labels = []
+    while len(upper) > 1 and _is_label(upper[-2], upper[-1], column):
+        labels.append(upper.pop())
+    headers = upper.pop()
+    if upper and _continues_header(upper[-1], headers, column):
+        headers = _joined(upper.pop(), headers)
+    return Layout(upper + labels, headers, filled[last + 1][0], evidence)
+
+
+def _interrupts_readings(rows: list[list[str]], number: int, column: int) -> bool:
+    """Whether a row of words is a note among the readings. As a header, it would hide those above it."""
+    before = rows[max(number - 3, 0) : number]
+    among = len(before) == 3 and all(time_column(row) == column for row in before)
+    return among and not mentions("".join(rows[number][column : column + 1]), "time", "start", "end")
+
+
+def _are_types(upper: list[str], lower: list[str], time_column: int) -> bool:
+    """Whether `lower` says no more than 'float' or 'Analog' of columns that `upper` tells apart."""
+    places = [n for n, cell in enumerate(lower) if cell and n != time_column]
+    if not places or not all(mentions(lower[n], "data_type") for n in places):
+        return False
+    names = {upper[n] for n in places if n < len(upper)} - {""}
+    above, below = ("".join(row[time_column : time_column + 1]) for row in (upper, lower))
+    return (
+        len(names) == len(places) and is_header(upper, time_column) and (not below or mentions(above, "time"))
+    )
+
+
+def _is_label(upper: list[str], lower: list[str], time_column: int) -> bool:
+    """Whether `lower` is a note such as 'Meter:', 'A1' under the header `upper`."""
+    above, below = ("".join(row[time_column : time_column + 1]) for row in (upper, lower))
+    if (
+        not below
+        or mentions(below, "time")
+        or not mentions(above, "time")
+        or not is_header(upper, time_column)
+    ):
+        return False
+    noted = below.endswith(":") or sum(map(bool, lower)) < sum(map(bool, upper))
+    return noted and not _continues_header(upper, lower, time_column)
 
 
 def time_column(row: list[str]) -> int | None:
@@ -84,17 +124,21 @@ def is_header(row: list[str], time_column: int) -> bool:
 def _continues_header(upper: list[str], lower: list[str], time_column: int) -> bool:
     """Whether `lower` holds only units, or names that need the row above to tell them apart."""
     names = [cell for number, cell in enumerate(lower) if cell and number != time_column]
-    if sum(map(bool, upper)) < max(len(names), 2) or not is_header(upper, time_column):
+    above, below = ("".join(row[time_column : time_column + 1]) for row in (upper, lower))
+    # One cell alone is a title, unless neither row names the times.
+    fewest = 2 if above or mentions(below, "time") else 1
+    if sum(map(bool, upper)) < max(len(names), fewest) or not is_header(upper, time_column):
         return False
     units = [cell for cell in names if _is_unit(cell)]
-    unnamed_time = not "".join(lower[time_column : time_column + 1]) and all(upper[: len(lower)])
-    return len(units) == len(names) or len(set(names)) < len(names) or unnamed_time
+    unnamed_time = not below and all(upper[: len(lower)])
+    enough = len(names) / 2 if mentions(above, "time") and len(names) > 2 else len(names)
+    return len(units) >= enough or len(set(names)) < len(names) or unnamed_time
 
 
 def _is_unit(cell: str) -> bool:
     parts = cell.split("/")
     known = all(len(part) <= 4 and (find_power_unit(part) or find_currency(part)) for part in parts)
-    return known or bool(re.fullmatch(r"[(\[].*[)\]]|°?[CFK]|deg ?[CF]|%|-|m/s|mm|W/m.", cell))
+    return known or bool(re.fullmatch(r"[(\[].*[)\]]|°?[CFK]|[Dd]eg ?[CF]|%|-|m/s|mm|W/m.", cell))
 
 
 def _joined(upper: list[str], lower: list[str]) -> list[str]:
@@ -137,7 +181,24 @@ def data_rows(sheet: Sheet) -> Sheet:
             warn(f"{sheet.name}: the rows from {sheet.lines[row]} on have no time and were left out.")
             break
     keep[last:] = False
+    if is_dated(times):
+        sheet, keep = _under_labels(sheet, keep, np.flatnonzero(keep & (filled == 1)))
     return sheet if keep.all() else sheet.take(np.flatnonzero(keep))
+
+
+def _under_labels(sheet: Sheet, keep: np.ndarray, lone: np.ndarray) -> tuple[Sheet, np.ndarray]:
+    """Of the rows with a `lone` cell, those in words are labels of the rows below, and no readings."""
+    texts = pc.coalesce(*(cells.take(lone) for cells in sheet.columns))
+    worded = matches(texts, r"\pL{2}") & ~matches(texts, STAMP) & ~matches(texts, r"^[+-]?\d+[-.,/:]\d")
+    rows, labels = lone[worded], texts.filter(pa.array(worded)).to_pylist()
+    keep = keep.copy()
+    keep[rows] = False
+    if not keep[: rows.max(initial=0)].any():
+        return replace(sheet, preamble=[*sheet.preamble, *([label] for label in labels)]), keep
+    above = pa.array(["table 1", *labels]).take(np.searchsorted(rows, np.arange(len(keep))))
+    return replace(
+        sheet, headers=[*sheet.headers, "title of the rows"], columns=[*sheet.columns, above]
+    ), keep
 
 
 def _called_totals(sheet: Sheet, dates: int) -> np.ndarray:

@@ -19,10 +19,12 @@ from bayesflex.data.files.entsoe import read_entsoe
 from bayesflex.data.files.layout import distinct_headers, one_row_per_interval
 from bayesflex.data.files.nem12 import is_nem12, read_nem12
 from bayesflex.data.files.records import read_records
+from bayesflex.data.files.side_by_side import separated
 from bayesflex.data.files.text import read_text
 from bayesflex.data.files.workbook import read_workbook
 from bayesflex.data.frames import as_pandas
 from bayesflex.data.options import Options
+from bayesflex.data.paths import unreadable
 from bayesflex.data.wording import listing
 from bayesflex.errors import InputError, warn
 
@@ -39,7 +41,7 @@ _UNSUPPORTED = {
 
 
 def load_sheets(source: Any, number: int, options: Options) -> list[Sheet]:
-    """A source's sheet, or one for each file in a zip."""
+    """A source's sheet, or one for each file in a zip and for each table that stands beside another."""
     source = as_pandas(source, indexed=False)
     if isinstance(source, str | os.PathLike) or hasattr(type(source), "read"):
         sheets = _from_file(source, number, options)
@@ -66,9 +68,9 @@ def _from_file(source: Any, number: int, options: Options) -> list[Sheet]:
         name, content = os.fspath(source), _file_content(Path(source).expanduser())
     limits.require_size(len(content), limits.MAX_BYTES, f"bytes in {name}")
     if content.startswith(GZIP):
-        return [_from_content(name, gunzip(name, content), options)]
+        return _from_content(name, gunzip(name, content), options)
     if not content.startswith(ZIP) or is_workbook(name, content):
-        return [_from_content(name, content, options)]
+        return _from_content(name, content, options)
     return _from_zip(name, content, options)
 
 
@@ -76,11 +78,12 @@ def _from_zip(name: str, content: bytes, options: Options) -> list[Sheet]:
     sheets, notes, rows = [], {}, 0
     for member, unpacked in unzip(name, content):
         try:
-            sheets.append(replace(_from_content(member, unpacked, options), archive=name))
+            found = [replace(sheet, archive=name) for sheet in _from_content(member, unpacked, options)]
         except NoTableError as error:
             notes[member.removeprefix(f"{name}/")] = error
             continue
-        rows += len(sheets[-1].lines)
+        sheets += found
+        rows += sum(len(sheet.lines) for sheet in found)
         limits.require_size(rows, limits.MAX_ROWS, f"rows or more in {name}, once unpacked,")
     if not sheets:
         raise next(iter(notes.values()))
@@ -89,23 +92,25 @@ def _from_zip(name: str, content: bytes, options: Options) -> list[Sheet]:
     return sheets
 
 
-def _from_content(name: str, content: bytes, options: Options) -> Sheet:
+def _from_content(name: str, content: bytes, options: Options) -> list[Sheet]:
     for signature, problem in _UNSUPPORTED.items():
         if content.startswith(signature):
             raise InputError(f"{name} is {problem}.")
     if content.startswith(ZIP) and is_workbook(name, content):
-        return read_workbook(name, content, options.sheet, options.select)
+        return separated(read_workbook(name, content, options.sheet, options.select), options)
     if content.startswith(ZIP) or content[257:262] == b"ustar":
         raise InputError(f"{name} is a tar file, or an archive inside an archive. Unpack it first.")
     if content.startswith(b"PAR1"):
-        return _from_parquet(name, content)
+        return [_from_parquet(name, content)]
     limits.require_size(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_ROWS, f"lines in {name}")
     text, encoding = decode(name, content, options.encoding)
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
-        return read_records(name, text)
+        return [read_records(name, text)]
     if re.match(r"\s*<", text):
-        return read_entsoe(name, text)
-    return read_nem12(name, text) if is_nem12(text) else read_text(name, text, encoding, options.select)
+        return [read_entsoe(name, text)]
+    if is_nem12(text):
+        return [read_nem12(name, text, options)]
+    return separated(read_text(name, text, encoding, options.select), options)
 
 
 def _file_content(path: Path) -> bytes:
@@ -114,7 +119,7 @@ def _file_content(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read() if path.is_file() else file.read(limits.MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the file's name.") from error
+        raise unreadable(path, error) from error
 
 
 def _from_parquet(name: str, content: bytes) -> Sheet:

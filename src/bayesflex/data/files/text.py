@@ -13,7 +13,8 @@ from pyarrow import csv as arrow_csv
 
 from bayesflex.data import limits
 from bayesflex.data.cells.sheet import NoTableError, Sheet, clean_text, matches, present
-from bayesflex.data.files.layout import HEAD_ROWS, Layout, data_rows, distinct_headers, find_layout
+from bayesflex.data.files.layout import HEAD_ROWS, Layout, distinct_headers, find_layout
+from bayesflex.data.files.side_by_side import trimmed
 from bayesflex.data.files.tables import read_tables
 from bayesflex.errors import InputError, warn
 
@@ -57,7 +58,7 @@ def _read_table(name: str, text: str, encoding: str, found: _Found, above: int) 
     columns += [pa.nulls(len(lines), pa.string())] * (len(layout.headers) - len(columns))
     headers = distinct_headers(layout.headers, len(columns))
     form = f"text, {encoding}, {_SEPARATORS[separator]}"
-    return data_rows(Sheet(name, form, headers, columns, lines, layout.preamble, separator=separator))
+    return trimmed(Sheet(name, form, headers, columns, lines, layout.preamble, separator=separator))
 
 
 def _find_table(name: str, text: str) -> _Found:

@@ -13,7 +13,8 @@ import pyarrow as pa
 
 from bayesflex.data import limits
 from bayesflex.data.cells.sheet import Sheet, clean_text
-from bayesflex.data.files.layout import HEAD_ROWS, data_rows, distinct_headers, find_layout
+from bayesflex.data.files.layout import HEAD_ROWS, distinct_headers, find_layout
+from bayesflex.data.files.side_by_side import trimmed
 from bayesflex.data.files.tables import read_tables
 from bayesflex.data.vocabulary import squeezed
 from bayesflex.data.wording import listing, option
@@ -51,7 +52,7 @@ def _read_table(name: str, title: str, rows: list[list[str]], above: int) -> She
     cells += [pa.nulls(len(cells[0]), pa.string())] * (len(layout.headers) - len(cells))
     lines = above + layout.first_row + 1 + np.arange(len(cells[0]))
     headers = distinct_headers(layout.headers, len(cells))
-    return data_rows(Sheet(name, f"xlsx, sheet {title!r}", headers, cells, lines, layout.preamble))
+    return trimmed(Sheet(name, f"xlsx, sheet {title!r}", headers, cells, lines, layout.preamble))
 
 
 def _open(name: str, content: bytes) -> Any:

@@ -1,1 +1,1 @@
-"""From columns of numbers to demand, price and covariates on one grid."""
+"""From the chosen columns to mean power, prices and covariates on one grid."""

@@ -9,7 +9,7 @@ from bayesflex.data.wording import option, spans
 from bayesflex.errors import InputError, warn
 
 _LOOK_AHEAD = 2000
-_STEPS_TO_BRIDGE = 3
+STEPS_TO_BRIDGE = 3
 
 
 def share_of_rises(values: np.ndarray) -> tuple[float, int]:
@@ -43,7 +43,7 @@ def counter_energy(name: str, readings: Readings, longest: int) -> Intervals:
     known = np.isfinite(mended)
     times, energy = times[known], np.where(resets[known][1:], np.nan, np.diff(mended[known]))
     series = Intervals(times[:-1], times[1:], energy, steps)
-    return _without_outages(name, series, readings, max(longest, _STEPS_TO_BRIDGE * max(steps, default=HOUR)))
+    return _without_outages(name, series, readings, max(longest, STEPS_TO_BRIDGE * max(steps, default=HOUR)))
 
 
 def _mend(levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,7 @@ from bayesflex.data.cells.stamps import DAY, HOUR, MINUTE, SECOND
 from bayesflex.data.times.clock import Readings, localize, wall_clock
 
 _USUAL_LENGTHS = np.array([1, 2, 5, 10, 15, 20, 30, 60]) * MINUTE
-_ROWS_TO_TRUST = 12
+ROWS_TO_TRUST = 12
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,7 @@ def from_readings(readings: Readings) -> Intervals:
     """Give each reading its interval: the one written, or the spacing that holds around it."""
     times, values = readings.times, readings.values
     if readings.ends is not None:
-        lengths = readings.ends - times
-        nominal = np.where(lengths > DAY / 2 + HOUR, np.round(lengths / DAY).astype(np.int64) * DAY, lengths)
-        steps = np.unique(nominal).tolist()
+        steps = np.unique(nominal_lengths(readings.ends - times)).tolist()
         return Intervals(times, readings.ends, values, tuple(steps) if len(steps) <= 4 else ())
     times = snapped(times)
     if days := whole_days(times, readings.zone):
@@ -46,6 +44,11 @@ def from_readings(readings: Readings) -> Intervals:
         return Intervals(times - lengths[::-1], times, values, found)
     lengths, found = _lengths(np.diff(times))
     return Intervals(times, times + lengths, values, found)
+
+
+def nominal_lengths(lengths: np.ndarray) -> np.ndarray:
+    """A day is a day, also where the clocks change."""
+    return np.where(lengths > DAY / 2 + HOUR, np.round(lengths / DAY).astype(np.int64) * DAY, lengths)
 
 
 def whole_days(times: np.ndarray, zone: tzinfo) -> int:
@@ -72,20 +75,20 @@ def _lengths(spacing: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
     distinct, repeats = np.unique(spacing, return_counts=True)
     commonest, in_all = distinct[repeats.argmax()], repeats[np.searchsorted(distinct, sizes)]
     at_edge = (firsts == 0) | (firsts + counts == len(spacing))
-    lasting = (counts >= _ROWS_TO_TRUST) | (at_edge & (counts >= 2) & (counts == in_all))
+    lasting = (counts >= ROWS_TO_TRUST) | (at_edge & (counts >= 2) & (counts == in_all))
     trusted = (lasting | ((sizes == distinct[0]) & (counts >= 3))) & np.isin(sizes, _USUAL_LENGTHS)
     trusted |= lasting & (sizes == commonest)
     if not trusted.any():
         trusted = sizes == (commonest if (distinct % distinct[0]).any() else distinct[0])
     steps = np.unique(sizes[trusted])
     if np.mean(spacing % steps[0] == 0) < 0.9 or np.isin(spacing, steps).mean() < 0.2 or steps[0] % SECOND:
-        return _held(spacing), ()
+        return held_lengths(spacing), ()
     latest = np.maximum.accumulate(np.where(trusted, np.arange(len(sizes)), trusted.argmax()))
     resolution = np.repeat(sizes[latest], counts)
     return np.r_[np.minimum(spacing, resolution), resolution[-1]], tuple(steps.tolist())
 
 
-def _held(spacing: np.ndarray) -> np.ndarray:
+def held_lengths(spacing: np.ndarray) -> np.ndarray:
     """An irregular reading holds until the next one, unless the logger fell silent."""
     usual = int(np.median(spacing))
     return np.r_[np.where(spacing > max(10 * usual, 2 * HOUR), usual, spacing), usual]

@@ -10,12 +10,19 @@ from bayesflex.data import limits
 from bayesflex.data.cells.sheet import Sheet, file_names
 from bayesflex.data.cells.stamps import DAY, HOUR
 from bayesflex.data.options import ROLES, Options
-from bayesflex.data.series.intervals import Intervals, differ, held_over_gaps, mean_over, overlay
+from bayesflex.data.series.intervals import (
+    Intervals,
+    differ,
+    held_over_gaps,
+    mean_over,
+    nominal_lengths,
+    overlay,
+)
 from bayesflex.data.series.quality import flag_gaps, flag_stuck_meter
 from bayesflex.data.series.quantities import Quantity
 from bayesflex.data.series.sums import add_up
 from bayesflex.data.times.clock import as_index, localize, wall_clock
-from bayesflex.data.times.window import instant
+from bayesflex.data.times.window import instant, unwanted
 from bayesflex.data.units import find_power_unit, watts
 from bayesflex.data.wording import duration, moment, option, runs, spans
 from bayesflex.errors import InputError, warn
@@ -37,20 +44,21 @@ def join(
         until = series.get("demand", series["price"]).ends[-1]
         series["price"] = held_over_gaps(series["price"], options.hold_price.value, until)
     _check_overlap(series, zone)
-    step = _step(series, options)
+    step = _step(series, zone, options)
     edges = _edges(series, step, zone, options)
     index = as_index(edges[:-1], zone).as_unit("us").rename("time")
     index.freq = pd.offsets.Day(step // DAY) if step >= DAY and _keeps_its_hour(index) else _tick(edges)
     frame = pd.DataFrame(
         {name: mean_over(series[name], edges[:-1], edges[1:]) for name in names}, index=index
     )
+    # pandas 2 keeps each column as it was first looked up, so the units must come before any look.
+    frame.attrs["units"] = {name: max((q.unit for q in parts[name]), key=len) for name in names}
     if options.interpolate:
         for name in frame.columns.drop(["demand", "price"], errors="ignore"):
             frame[name] = _bridged(frame[name].to_numpy(), options.interpolate.value // step)
     if "demand" in series:
         flag_stuck_meter(series["demand"], edges[0], edges[-1], zone)
     flag_gaps(frame)
-    frame.attrs["units"] = {name: max((q.unit for q in parts[name]), key=len) for name in names}
     return frame
 
 
@@ -110,7 +118,8 @@ def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
         other = part.series
         # An average of finer values is published rounded.
         tolerance = 1e-6 if other.steps == merged.steps else 1e-3
-        conflict = differ(mean_over(merged, other.starts, other.ends), other.values, tolerance)
+        known = mean_over(merged, other.starts, other.ends)
+        conflict = differ(known, other.values, tolerance)
         if conflict.any():
             keyword = part.name if part.name in ROLES else "covariates"
             raise InputError(
@@ -119,7 +128,9 @@ def _merged(parts: list[Quantity], zone: tzinfo) -> Intervals:
                 f"Remove the duplicates, or name the file to use with {option(keyword)}"
                 f"{'; to add meters up, name each' * (keyword == 'demand')}."
             )
-        merged = overlay(merged, other)
+        # Totals of what is known in detail must not coarsen the table.
+        if other.steps == merged.steps or np.isnan(known).any():
+            merged = overlay(merged, other)
     return merged
 
 
@@ -137,10 +148,11 @@ def _check_overlap(series: dict[str, Intervals], zone: tzinfo) -> None:
             )
 
 
-def _step(series: dict[str, Intervals], options: Options) -> int:
+def _step(series: dict[str, Intervals], zone: tzinfo, options: Options) -> int:
     """Demand's coarsest step, so that no detail is invented; without demand, the finest step of the price."""
     name, leading = next(iter(series.items()))
-    native = (max if name == "demand" else min)(leading.steps, default=HOUR)
+    steps = _wanted_steps(leading, zone, options) if name == "demand" else leading.steps
+    native = (max if name == "demand" else min)(steps, default=HOUR)
     if np.median(np.diff(leading.starts, append=leading.ends[-1])) > (
         7 * DAY + HOUR if leading.steps else DAY
     ):
@@ -153,7 +165,28 @@ def _step(series: dict[str, Intervals], options: Options) -> int:
             f"Demand was measured over {duration(pd.Timedelta(native))} and is spread evenly over shorter "
             "steps. A fit would take the copies for separate readings."
         )
+    elif name == "demand" and len(steps) > 1 and not options.step and _is_rare(step, leading):
+        warn(
+            f"Demand was measured over {' and '.join(duration(pd.Timedelta(each)) for each in steps)}, and "
+            f"the table has the longest. For a finer one, keep a stretch with {option('start')} or "
+            f"{option('end')}, or give {option('step')}."
+        )
     return step
+
+
+def _is_rare(step: int, series: Intervals) -> bool:
+    lengths = nominal_lengths(series.ends - series.starts)
+    return bool(0 < lengths[lengths == step].sum() < lengths.sum() / 4)
+
+
+def _wanted_steps(demand: Intervals, zone: tzinfo, options: Options) -> tuple[int, ...]:
+    """Its steps, less those that occur only outside `start` and `end`."""
+    if len(demand.steps) < 2:
+        return demand.steps
+    lengths, known = nominal_lengths(demand.ends - demand.starts), np.isfinite(demand.values)
+    outside = unwanted(demand.starts, zone, replace(options, step=None))
+    elsewhere = np.setdiff1d(lengths[known & outside], lengths[known & ~outside])
+    return tuple(step for step in demand.steps if step not in elsewhere) or demand.steps
 
 
 def _edges(series: dict[str, Intervals], step: int, zone: tzinfo, options: Options) -> np.ndarray:

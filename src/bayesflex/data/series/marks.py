@@ -1,14 +1,12 @@
 """Columns that mark a reading as missing, invalid or estimated."""
 
-import re
-
 import numpy as np
 
 from bayesflex.data.cells.numbers import is_numeric
 from bayesflex.data.cells.sheet import Sheet, encode, is_text, sample
 from bayesflex.data.cells.stamps import is_dated
-from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.vocabulary import cell_words, mentions, without, words
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.vocabulary import cell_words, mentions, without, without_repeat_number, words
 from bayesflex.errors import warn
 
 _MOST_REMARKS = 20
@@ -54,7 +52,7 @@ def _holds_marks(sheet: Sheet, column: int) -> bool:
 def _quality_columns(candidate: Candidate, takes_general: bool) -> list[int]:
     """Those that speak of this series: by following it, by naming it, or by naming no other."""
     sheet = candidate.sheet
-    names = [re.sub(r" #\d+$", "", header) for header in sheet.headers]
+    names = list(map(without_repeat_number, sheet.headers))
     marks = [n for n in range(len(names)) if n != candidate.column and _holds_marks(sheet, n)]
     found = []
     for column in marks:

@@ -6,8 +6,9 @@ import numpy as np
 
 from bayesflex.data.cells.stamps import HOUR
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.series.counters import counter_energy, share_of_rises
+from bayesflex.data.series.coverage import held_until_change, without_odd_lengths
 from bayesflex.data.series.faults import without_fills
 from bayesflex.data.series.intervals import Intervals, from_readings
 from bayesflex.data.times.clock import Readings
@@ -44,6 +45,10 @@ def mean_power(
                 f"{source} has energy at irregular times, so the length of each interval is unknown. Export "
                 f"the intervals' ends too, or, if it is a running total, say so with {option('cumulative')}."
             )
+        if readings.ends is not None and name == "demand":
+            series = without_odd_lengths(source, readings, series, options)
+        elif readings.ends is None and name == "demand" and not unit.endswith("h"):
+            series = held_until_change(candidate, readings, series)
     power = series.values / series.hours if unit.endswith("h") else series.values
     return replace(series, values=power * (watts(unit) / watts(options.power_unit))), read_as
 

@@ -8,15 +8,16 @@ import pandas as pd
 
 from bayesflex.data.cells.numbers import read_numbers, unit_ratio
 from bayesflex.data.cells.sheet import Sheet, encode
-from bayesflex.data.cells.stamps import HOUR
+from bayesflex.data.cells.stamps import DAY, HOUR
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.roles.choice import Choice
+from bayesflex.data.roles.witness import side_by_counter
 from bayesflex.data.series.faults import without_fills
 from bayesflex.data.series.intervals import Intervals, from_readings
 from bayesflex.data.series.marks import heed_marks
 from bayesflex.data.series.power import mean_power, unit_of
 from bayesflex.data.series.repeats import each_time_once
-from bayesflex.data.series.roles import Choice
 from bayesflex.data.series.sums import demand_of, require_two_times
 from bayesflex.data.times.clock import Readings, place_in_time
 from bayesflex.data.times.ends import given_side, side_by_looks
@@ -25,6 +26,8 @@ from bayesflex.data.units import find_currency
 from bayesflex.data.vocabulary import split_unit
 from bayesflex.data.wording import duration, moment, option
 from bayesflex.errors import InputError, warn
+
+_POWERS = ("demand", "baseline")
 
 
 @dataclass(frozen=True)
@@ -56,12 +59,21 @@ def read_quantities(
     side, doubtful = given_side(sheet, names, is_meter, options), False
     if side is None:
         side, doubtful = side_by_looks(sheet, line)
+    if side is None and line.ends is None and not line.period and "demand" in names:
+        side, doubtful = _side_by_counter(kept["demand", None][0], line, doubtful, options)
     at_end = line.ends is None and side == "end" and not (line.period and line.marks)
     # A column of quality marks that names no column speaks of the file's main series.
     main = next((name for name in ("demand", "price") if name in names), None)
 
     def place(candidate: Candidate, name: str) -> Readings:
         values = heed_marks(candidate, _numbers(candidate, name, options), main in (name, None))
+        if (
+            options.reverse_sign
+            and "demand" in names
+            and name in _POWERS
+            and candidate not in choice.exported
+        ):
+            values = 0 - values
         readings = place_in_time(sheet.name, line, candidate.rows, values, at_end, options)
         return each_time_once(candidate, line, readings, options)
 
@@ -79,10 +91,26 @@ def read_quantities(
     return found
 
 
+def _side_by_counter(
+    use: Candidate, line: Timeline, doubtful: bool, options: Options
+) -> tuple[str | None, bool]:
+    side, counter = side_by_counter(use, line, options)
+    if side != "end":
+        return side, doubtful and side is None
+    found = f"{use.source} is the rise of {counter!r} since the row before"
+    advice = f"say so with {option('stamps')}, such as"
+    # Some files put an interval's start beside the counter's reading at its end.
+    if line.starts.wall.min() % DAY == 0 and line.starts.wall.max() % DAY:
+        warn(f"{found}, but starts at midnight. If its times are ends, {advice} 'demand=end'.")
+        return "start", False
+    warn(f"{found}, so its times were read as ends. If they are starts, {advice} 'demand=start'.")
+    return "end", False
+
+
 def _numbers(candidate: Candidate, name: str, options: Options) -> np.ndarray:
     sheet, column = candidate.sheet, candidate.unit_column
     values = read_numbers(sheet, candidate.column, options.decimal)
-    if column is None or name not in ("demand", "baseline"):
+    if column is None or name not in _POWERS:
         return values
     codes, units = encode(sheet.columns[column])
     scales = np.array([unit_ratio(unit, candidate.power_unit) for unit in units])[codes]
@@ -103,6 +131,7 @@ def _quantity(name: str, parts: dict[Candidate, Readings], choice: Choice, optio
     unit = options.power_unit
     if name == "demand":
         series, read_as = demand_of(parts, choice.exported, options)
+        read_as += ", with its sign reversed" * bool(options.reverse_sign)
         return Quantity(name, list(parts), series, unit, read_as, readings.zone, readings.at_end)
     require_two_times(candidate, readings)
     if name == "baseline":
@@ -153,4 +182,7 @@ def _price_unit(source: str, candidate: Candidate, options: Options) -> str:
 
 
 def _covariate_unit(candidate: Candidate) -> str:
-    return candidate.unit_texts[0] or candidate.unit_texts[1] or split_unit(candidate.header)[1]
+    name, unit = split_unit(candidate.header)
+    # A number in brackets is the sensor's.
+    unit = split_unit(name)[1] if unit.isdigit() and unit != "1" else unit
+    return candidate.unit_texts[0] or candidate.unit_texts[1] or unit

@@ -7,13 +7,14 @@ import pandas as pd
 
 from bayesflex.data.cells.numbers import is_numeric
 from bayesflex.data.cells.sheet import encode, is_text
-from bayesflex.data.cells.stamps import DAY, HOUR
+from bayesflex.data.cells.stamps import DAY, HOUR, is_dated, read_stamps
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.series.intervals import differ
 from bayesflex.data.times.clock import Readings, as_index, wall_clock
 from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.times.window import unwanted
+from bayesflex.data.vocabulary import mentions
 from bayesflex.data.wording import listing, option, spans
 from bayesflex.errors import InputError, warn
 
@@ -21,7 +22,8 @@ from bayesflex.errors import InputError, warn
 def each_time_once(candidate: Candidate, line: Timeline, readings: Readings, options: Options) -> Readings:
     readings = _without_totals(candidate, readings)
     if not np.diff(readings.times).all():
-        readings = _without_duplicates(candidate, line, _without_sums(candidate, readings), options)
+        readings = _last_revised(candidate, _without_sums(candidate, readings))
+        readings = _without_duplicates(candidate, line, readings, options)
     if readings.ends is not None and (overlap := np.r_[False, readings.times[1:] < readings.ends[:-1]]).any():
         raise InputError(
             f"{candidate.source} has intervals that overlap, at "
@@ -73,6 +75,30 @@ def _leave_out(candidate: Candidate, readings: Readings, totals: np.ndarray) -> 
             f"{spans(as_index(readings.times, readings.zone), totals)}."
         )
     return readings.take(np.flatnonzero(~totals))
+
+
+def _last_revised(candidate: Candidate, readings: Readings) -> Readings:
+    """Where a column says when each row was written, the latest row for a time stands."""
+    sheet = candidate.sheet
+    logged = [
+        n
+        for n, header in enumerate(sheet.headers)
+        if mentions(header, "logged") and is_dated(sheet.columns[n])
+    ]
+    if not logged or readings.rows is None:
+        return readings
+    try:
+        written = read_stamps(sheet.take(readings.rows), logged[0], None)[0]
+    except InputError:
+        return readings
+    rows = pd.DataFrame({"written": written.wall - np.nan_to_num(written.offset), "value": readings.values})
+    at_time = rows.groupby(readings.times)
+    earlier = (rows["written"] < at_time["written"].transform("max")).to_numpy()
+    revised = earlier & (at_time["value"].transform("nunique") > 1).to_numpy()
+    if revised.any():
+        times, header = spans(as_index(readings.times, readings.zone), revised), sheet.headers[logged[0]]
+        warn(f"{candidate.source} has revised values at {times}. Took the latest by {header!r}.")
+    return readings.take(np.flatnonzero(~revised))
 
 
 def _without_duplicates(

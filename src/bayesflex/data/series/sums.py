@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesflex.data.cells.stamps import HOUR
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.series.intervals import Intervals, side_by_side
 from bayesflex.data.series.power import is_counter, mean_power, unit_of
 from bayesflex.data.times.clock import Readings, as_index
@@ -117,7 +117,7 @@ def _on_all_times(parts: _Parts, times: pd.Index, values: pd.Series) -> Readings
     for readings in parts.values():
         if ends is not None and readings.ends is not None:
             ends[times.searchsorted(readings.times)] = readings.ends
-    return replace(first, times=times.to_numpy(), ends=ends, values=values.to_numpy())
+    return replace(first, times=times.to_numpy(), ends=ends, values=values.to_numpy(), rows=None)
 
 
 def _flag_simultaneous(added: list[Candidate], powers: dict[Candidate, Intervals], options: Options) -> None:

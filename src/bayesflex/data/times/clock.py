@@ -20,17 +20,21 @@ _NEVER = np.iinfo(np.int64).min
 
 @dataclass(frozen=True)
 class Readings:
-    """Values in order of time. Times are nanoseconds since 1970 in UTC; `zone` is the file's own clock."""
+    """Values in order of time. Times are nanoseconds since 1970 in UTC; `zone` is the file's own clock.
+
+    `rows` are their rows in the sheet, until several series are put together.
+    """
 
     times: np.ndarray
     ends: np.ndarray | None
     values: np.ndarray
     zone: tzinfo
     at_end: bool
+    rows: np.ndarray | None = None
 
     def take(self, rows: np.ndarray) -> "Readings":
-        ends = None if self.ends is None else self.ends[rows]
-        return replace(self, times=self.times[rows], ends=ends, values=self.values[rows])
+        ends, own = (None if each is None else each[rows] for each in (self.ends, self.rows))
+        return replace(self, times=self.times[rows], ends=ends, values=self.values[rows], rows=own)
 
 
 def as_index(instants: np.ndarray, zone: tzinfo) -> pd.DatetimeIndex:
@@ -57,6 +61,8 @@ def place_in_time(
         rows = rows[::-1]
     starts, values = line.starts.take(rows), values[rows]
     zone = _zone(name, line, starts, values, at_end, options)
+    if line.ends is not None:
+        starts = _on_the_new_clock(starts, line.ends.take(rows), zone)
     if line.period:
         times = _numbered(starts, line.period, zone)
     elif at_end:
@@ -71,7 +77,7 @@ def place_in_time(
     ends = None
     if line.ends is not None:
         ends = _range_ends(name, starts.take(real), line.ends.take(rows[real]), times[real], zone)
-    readings = Readings(times[real], ends, values[real], zone, at_end)
+    readings = Readings(times[real], ends, values[real], zone, at_end, rows[real])
     return readings.take(np.argsort(readings.times, kind="stable"))
 
 
@@ -97,6 +103,18 @@ def _zone(
             )
             return ZoneInfo(standard)
     return zone
+
+
+def _on_the_new_clock(starts: Stamps, ends: Stamps, zone: tzinfo) -> Stamps:
+    """The interval that opens as the clocks change may start on the old one: 02:00 to 01:15, or to 03:15."""
+    written = ends.wall - starts.wall
+    odd = np.flatnonzero(np.isnan(starts.offset) & (written != np.median(written)))
+    change = localize(starts.wall[odd] - SECOND, zone, skipped="NaT")
+    odd, change = odd[change != _NEVER], change[change != _NEVER] + SECOND
+    jump = wall_clock(change, zone) - starts.wall[odd]
+    clock = starts.clock.copy()
+    clock[odd] += np.where(written[odd] - jump == np.median(written), jump, 0)
+    return replace(starts, clock=clock)
 
 
 def _instants(stamps: Stamps, zone: tzinfo) -> np.ndarray:

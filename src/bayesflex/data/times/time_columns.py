@@ -105,10 +105,22 @@ def _without_bounds(sheet: Sheet, columns: list[int]) -> list[int]:
     still = [
         n for n in columns if variety[n] < variety[richest] and variety[n] <= max(variety[richest] / 4, 1)
     ]
-    if _hour_columns(sheet, set(columns)):
+    if hours := _hour_columns(sheet, set(columns)):
         # Beside a column of hours, the true date stands still as well.
         still = [n for n in still if _side(sheet, n) and not _side(sheet, richest)]
+        # But a time of day that rests while the hours run is when the rows were written.
+        stamped = [n for n in columns if _has_time_of_day(sheet.columns[n])]
+        if set(columns) - {*stamped, *still}:
+            still += [n for n in stamped if _changes(sheet, n) < _changes(sheet, hours[0]) / 2]
     return [n for n in columns if n not in still]
+
+
+def _has_time_of_day(cells: pa.Array) -> bool:
+    return mostly(sample(cells).cast(pa.string()), r"[ T](0*[1-9]\d?:|0+:0?[1-9])")
+
+
+def _changes(sheet: Sheet, column: int) -> int:
+    return int(np.count_nonzero(np.diff(encode(sheet.columns[column])[0])))
 
 
 def _side(sheet: Sheet, column: int) -> str | None:
@@ -178,6 +190,7 @@ def _from_parts(sheet: Sheet, columns: list[int]) -> Timeline:
 
 def _hour_columns(sheet: Sheet, taken: set[int]) -> list[int]:
     free = [n for n in range(len(sheet.headers)) if n not in taken and not mentions(sheet.headers[n], "zone")]
+    free = [n for n in free if sheet.columns[n].null_count < len(sheet.lines)]
     clocks = [n for n in free if is_clock(sheet.columns[n])]
     return clocks or [n for n in free if mentions(sheet.headers[n], "hour") and is_numeric(sheet.columns[n])]
 

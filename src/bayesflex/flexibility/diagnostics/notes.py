@@ -1,5 +1,6 @@
 """What was chosen from the data, and what it could not show, in plain words."""
 
+from bayesflex.data.sign import sign_problems
 from bayesflex.flexibility.analysis.allowance import missed_share
 from bayesflex.flexibility.analysis.breakdowns import shifting_and_shedding
 from bayesflex.flexibility.diagnostics.demand_checks import excitation_problems, own_price_variation
@@ -45,7 +46,7 @@ def notes_on(fit: Fitted, reported: Draws) -> list[str]:
 
 
 def doubts_on(fit: Fitted) -> list[str]:
-    doubts = excitation_problems(fit.structure, fit.as_fitted.sound)
+    doubts = sign_problems(fit.as_fitted.sound) + excitation_problems(fit.structure, fit.as_fitted.sound)
     if missed_share(fit.structure.misfit) > 0.5:
         doubts.append(
             "The model misses most of the price's effect on demand, so its indexes are rough, and need not "

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from bayesflex.data.wording import option, spans
@@ -10,7 +11,11 @@ from bayesflex.flexibility.components.baseline import ROLES
 from bayesflex.flexibility.screening.screen import EXCLUDED, Screen
 
 # Distances from the fitted range, in widths of that range.
-_UNSEEN_INPUT, _UNSEEN_DEMAND, _ABSURD_DEMAND = 0.25, 1, 20
+_UNSEEN_SIGN, _UNSEEN_INPUT, _UNSEEN_DEMAND, _ABSURD_DEMAND = 0.1, 0.25, 1, 20
+# Factors that kWh per quarter-hour for kW, or kroner for euros, pass, and a change of season seldom does.
+_OTHER_DEMAND, _OTHER_PRICE = 2, 3
+_FEWEST_VALUES, _FEWEST_FOR_HABITS = 3, 24
+_CLEAR_HABIT = 0.5
 
 
 def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str, *, strict: bool = False) -> None:
@@ -28,31 +33,58 @@ def check_units(fitted: pd.DataFrame, later: pd.DataFrame, role: str, *, strict:
 
 
 def check_readings(screen: Screen, fitted: pd.DataFrame, later: pd.DataFrame, role: str) -> None:
-    """Judge the readings that follow the fitted ones. A forecast would follow them anywhere."""
-    seen = fitted["demand"].dropna()
-    later = later[later.index > seen.index[-1]]
-    new = later["demand"].dropna()
-    if new.empty:
+    """Judge the readings and prices that add to the fitted ones or replace them. A forecast follows any."""
+    if "price" in fitted and "price" in later:
+        _check_prices(fitted["price"].dropna(), _news(fitted, later, "price"), role)
+    logged = _news(fitted, later, "demand")
+    if logged.empty:
         return
     # A spike is named by the screen and moves no forecast. What looks like a shutdown may be a wrong unit.
-    faults = screen.faults(pd.concat([fitted.loc[: seen.index[-1]], later]))
-    seen = seen[~seen.index.isin(faults.index)]
-    new = new[~new.index.isin(faults.index[faults.isin(["spike", EXCLUDED])])]
+    parts = (fitted[~fitted.index.isin(later.index)], later)
+    faults = screen.faults(pd.concat(filter(len, parts)).sort_index())
+    logged = logged.drop(faults.index[faults == EXCLUDED], errors="ignore")
+    new = logged.drop(faults.index[faults == "spike"], errors="ignore")
+    seen = fitted["demand"].drop(screen.faults(fitted).index).dropna()
     absurd = _outside(seen, new, _ABSURD_DEMAND)
     against = f"the fitted {seen.min():g} to {seen.max():g}"
-    if absurd.mean() > 0.5:
+    unit = f"its unit with {option('demand_unit')} when reading"
+    # An idle site's zeros are the same in every unit.
+    if absurd.mean() > 0.5 or (absurd.sum() >= _FEWEST_VALUES and absurd[new != 0].mean() > 0.5):
         raise InputError(
-            f"Demand in the {role} is about {new.median():g}, against {against}. "
-            f"Give its unit with {option('demand_unit')} when reading."
+            f"Demand in the {role} is about {new[absurd].median():g}, against {against}. Give {unit}."
         )
-    if absurd.any():
+    if any(_negated(seen, values, fitted, later) for values in (new, logged)):
+        warn(
+            f"Demand in the {role} ({logged.min():g} to {logged.max():g}) looks like {against} with its "
+            f"sign reversed. Check its sign, and turn it with {option('reverse_sign')} when reading."
+        )
+    elif absurd.any():
         warn(
             f"Demand in the {role} is far outside {against} at {spans(new.index, absurd.to_numpy())}. "
-            "If the meter is at fault, blank those readings."
+            f"If the meter is at fault, blank those readings. Otherwise give {unit}."
         )
-    elif _outside(seen, new, _UNSEEN_DEMAND).mean() > 0.5 or _shrunk(seen, new):
+    elif (
+        _outside(seen, new, _UNSEEN_DEMAND).mean() > 0.5
+        or _shrunk(seen, new)
+        or _of_another_size(seen, new, _OTHER_DEMAND)
+        or _outside(seen, logged, _ABSURD_DEMAND).sum() >= _FEWEST_VALUES
+    ):
         warn(
-            f"Demand in the {role} lies well outside {against}. Check its unit, or fit again on recent data."
+            f"Demand in the {role} lies well outside what is usual within {against}. Check its unit, or fit "
+            "again on recent data."
+        )
+
+
+def _news(fitted: pd.DataFrame, later: pd.DataFrame, name: str) -> pd.Series:
+    values = later[name].dropna()
+    return values[~np.isclose(values, fitted[name].reindex(values.index), rtol=1e-3, atol=0)]
+
+
+def _check_prices(seen: pd.Series, new: pd.Series, role: str) -> None:
+    if len(new) and (_shrunk(seen, new) or _of_another_size(seen, new, _OTHER_PRICE)):
+        warn(
+            f"The prices in the {role} ({new.min():g} to {new.max():g}) are of another size than those "
+            f"fitted ({seen.min():g} to {seen.max():g}). Check their unit, or fit again on recent data."
         )
 
 
@@ -80,7 +112,36 @@ def _outside(seen: pd.Series, values: pd.Series, widths: float) -> pd.Series:
 
 def _shrunk(seen: pd.Series, values: pd.Series) -> bool:
     """Values in too large a unit are all near zero, which may well lie close to the range."""
-    return bool(0 < values.abs().max() < seen.abs().quantile(0.05) / 10)
+    usual, sizes = (each[each != 0].abs() for each in (seen, values))
+    return bool(sizes.quantile(0.75) < usual.quantile(0.05 if len(sizes) >= _FEWEST_VALUES else 0) / 10)
+
+
+def _of_another_size(seen: pd.Series, values: pd.Series, factor: float) -> bool:
+    """Whether the mean size lies this far beyond that of every fitted stretch as long, idle ones aside."""
+    if len(values) < _FEWEST_VALUES or not values.any():
+        return False
+    stretches = seen.abs().rolling(max(1, min(len(values), len(seen) // 4)))
+    usual, size = stretches.mean()[stretches.max() > 0], values.abs().mean()
+    return bool(size < usual.min() / factor or size > usual.max() * factor)
+
+
+def _negated(seen: pd.Series, new: pd.Series, fitted: pd.DataFrame, later: pd.DataFrame) -> bool:
+    """Whether `new` suits the fitted range only when turned; or, where both signs do, the fitted habits."""
+    energy = new.abs()
+    as_given, turned = (energy[_outside(seen, values, _UNSEEN_SIGN)].sum() for values in (new, -new))
+    if as_given > energy.sum() / 4 and turned < as_given / 4:
+        return True
+    if not seen.min() < 0 < seen.max() or len(new) < _FEWEST_FOR_HABITS:
+        return False
+    known = pd.concat([fitted.loc[seen.index], later.loc[new.index]])
+    drivers = pd.get_dummies(known.index.hour).to_numpy(float)
+    if "price" in known:
+        drivers = np.c_[drivers, known["price"].groupby(known.index.date).rank(pct=True).fillna(0.5)]
+    expected = drivers @ np.linalg.lstsq(drivers[: len(seen)], seen.to_numpy(), rcond=None)[0]
+    before, after = expected[: len(seen)], expected[len(seen) :]
+    if not (np.ptp(after) and np.ptp(new.to_numpy())):
+        return False
+    return bool(min(np.corrcoef(before, seen)[0, 1], -np.corrcoef(after, new)[0, 1]) > _CLEAR_HABIT)
 
 
 def _bare(unit: str) -> str:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.units import find_currency
 
 _MOST_COLUMNS, _FEWEST_ROWS, _ROWS_TRIED = 8, 6, 48

@@ -10,8 +10,8 @@ from bayesflex.data import limits
 from bayesflex.data.cells.numbers import is_numeric, unit_in_cells, unit_ratio
 from bayesflex.data.cells.sheet import Sheet, encode, matches, mostly, sample
 from bayesflex.data.options import ROLES, Options
-from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.series.kinds import classified
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.roles.kinds import classified
 from bayesflex.data.times.time_columns import Timeline
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions, squeezed, without, words
@@ -65,6 +65,10 @@ def find_candidates(sheet: Sheet, line: Timeline, options: Options) -> list[Cand
 
 def _holds_values(sheet: Sheet, column: int) -> bool:
     header, cells = sheet.headers[column], sheet.columns[column]
+    if mostly(cells, r"^\d\d?:\d\d"):
+        return False
+    if mentions(header, "identity") and _are_measurements(cells):
+        return True
     measured = find_power_unit(header) or find_currency(header) or mentions(header, "price", "weather")
     named = mentions(header, "power", "energy")
     if mentions(header, "identity", "label", "quality", "is_invalid", "unit") and not (
@@ -77,6 +81,12 @@ def _holds_values(sheet: Sheet, column: int) -> bool:
         return False
     # Numbers too untidy to read are still values, so that the error names the cell.
     return is_numeric(cells) or bool((measured or named) and mostly(cells, r"^\W?-?\d+[.,]?\d"))
+
+
+def _are_measurements(cells: pa.Array) -> bool:
+    """Fractions that seldom repeat name nothing, even under a header such as 'Area 1' or 'Channel 2'."""
+    some = sample(cells).cast(pa.string())
+    return mostly(some, r"^[+-]?\d+[.,]\d+$") and len(some.unique()) > max(len(some) / 3, 2)
 
 
 def _are_identifiers(header: str, cells: pa.Array) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.vocabulary import without
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import warn

@@ -7,8 +7,8 @@ from pathlib import PurePath
 
 from bayesflex.data.cells.sheet import is_text
 from bayesflex.data.options import ROLES
-from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.series.components import with_components
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.roles.components import with_components
 from bayesflex.data.units import find_currency, find_power_unit
 from bayesflex.data.vocabulary import mentions, split_unit, squeezed, without, words
 
@@ -25,17 +25,25 @@ def classified(found: list[Candidate]) -> list[Candidate]:
 
 def _by_name(candidate: Candidate) -> Candidate:
     name, keys = split_unit(candidate.header)[0], " ".join(candidate.keys)
-    if squeezed(name) in ROLES and not mentions(keys, "production", "export"):
+    if squeezed(name) in ROLES and not mentions(keys, "production", "export", "forecast"):
         return replace(candidate, kind=squeezed(name), rank=3)
     if candidate.is_nameless:
         labels = [label for label in candidate.labels if not _CODE.fullmatch(label)]
         candidate = replace(candidate, unit_texts=(*candidate.unit_texts, *labels))
-    kind, rank = _kind(" ".join(candidate.unit_texts[: None if candidate.is_nameless else 3]))
+    text = " ".join(candidate.unit_texts[: None if candidate.is_nameless else 3])
+    (kind, rank), doubt = _kind(text), ""
+    items = [label for label in candidate.labels if mentions(label, "price_item")]
     if kind == "demand" and mentions(keys, "production", "export"):
         kind = "production"
-    elif kind == "unknown" and mentions(name, "bookkeeping"):
+    elif items and squeezed(name) == find_power_unit(name).lower() != "":
+        kind, doubt = "price", f"is headed like a demand, though its rows are labelled {items[0]!r}"
+    elif kind == "demand" and mentions(f"{text} {keys}", "forecast"):
+        kind = "forecast"
+    elif kind == "price" and mentions(f"{text} {keys}", "selling", "export"):
+        doubt = "looks like what is paid for export"
+    elif kind == "unknown" and mentions(name, "bookkeeping", "hour"):
         kind = "bookkeeping"
-    return replace(candidate, kind=kind, rank=rank)
+    return replace(candidate, kind=kind, rank=rank, doubt=doubt)
 
 
 def _kind(text: str) -> tuple[str, int]:

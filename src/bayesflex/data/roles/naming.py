@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.times.ends import is_called
 from bayesflex.data.units import find_currency
 from bayesflex.data.vocabulary import split_unit, squeezed, words
@@ -36,6 +36,7 @@ def matching(pool: list[Candidate], name: str) -> list[Candidate]:
 
 def not_found(pool: list[Candidate], keyword: str, name: str) -> InputError:
     offers = "; ".join(f"{mates[0].sheet.name} has {_offer(mates)}" for mates in by_sheet(pool))
+    offers = offers or "No column of numbers is left to choose from"
     return InputError(
         f"{option(keyword)} names {name!r}, but no column, area or meter is called that. {offers}."
     )

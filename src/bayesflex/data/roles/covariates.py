@@ -4,16 +4,18 @@ import re
 from collections import Counter
 
 from bayesflex.data.options import ROLES, Options
-from bayesflex.data.series.candidate import Candidate
+from bayesflex.data.roles.candidate import Candidate
 from bayesflex.data.vocabulary import mentions, split_unit
 from bayesflex.data.wording import option
 
 MAY_BE_RIVAL = "may be another meter or price"
+FORECAST = "a forecast, which is no reading of demand"
 _REASONS = {
     "demand": "looks like another demand",
     "baseline": "looks like another baseline",
     "price": "looks like another price",
     "carbon": "looks like another penalty",
+    "forecast": FORECAST,
     "cost": "looks like a cost",
     "market": "a market volume",
     "production": "looks like production",

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from bayesflex.data.cells.sheet import Sheet
 from bayesflex.data.options import ROLES, Options
-from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.series.covariates import MAY_BE_RIVAL, covariate_names, reasons_to_leave
-from bayesflex.data.series.naming import by_sheet, matching, not_found, selected
-from bayesflex.data.series.registers import flag_lone_registers
-from bayesflex.data.series.rivals import best_of
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.roles.covariates import FORECAST, MAY_BE_RIVAL, covariate_names, reasons_to_leave
+from bayesflex.data.roles.naming import by_sheet, matching, not_found, selected
+from bayesflex.data.roles.registers import flag_lone_registers
+from bayesflex.data.roles.rivals import best_of
 from bayesflex.data.vocabulary import mentions, words
 from bayesflex.data.wording import listing, option
 from bayesflex.errors import InputError, warn
@@ -45,7 +45,7 @@ def choose(candidates: list[Candidate], options: Options) -> Choice:
         kept += [(name, c) for c in _by_name(_same_series(pool, kept), "covariates", name, options)]
     for role in ROLES:
         if not getattr(options, role):
-            kept += [(role, c) for c in _by_looks(_same_series(_unused(pool, kept), kept), role, options)]
+            kept += [(role, c) for c in _by_looks(pool, kept, role, options)]
     if all(name != "demand" for name, _ in kept):
         kept += [("demand", c) for c in _last_resort(pool, kept)]
     metered = [c for name, c in kept if name == "demand"]
@@ -61,6 +61,12 @@ def choose(candidates: list[Candidate], options: Options) -> Choice:
             warn(
                 f"{sheet_mates[0].sheet.name}: left out {listing(unsure)}, which may be other meters or "
                 f"prices. Say what to keep with {option('covariates')}."
+            )
+        plain = any(c.rank == 3 and c.sheet is sheet_mates[0].sheet for c in metered)
+        if not plain and (forecasts := [c.title for c in sheet_mates if reasons[c] == FORECAST]):
+            warn(
+                f"{sheet_mates[0].sheet.name}: left out {listing(forecasts)}, {FORECAST}. To keep it, name "
+                f"it with {option('baseline')}, {option('covariates')} or {option('demand')}."
             )
         kept += covariate_names([c for c in sheet_mates if not reasons[c]])
     kept += [("demand", c) for c in exported]
@@ -92,20 +98,35 @@ def _by_name(pool: list[Candidate], keyword: str, name: str, options: Options) -
     return [c for mates in by_sheet(found) for c in best_of(mates, keyword, options)]
 
 
-def _by_looks(pool: list[Candidate], role: str, options: Options) -> list[Candidate]:
+def _by_looks(offered: list[Candidate], kept: _Kept, role: str, options: Options) -> list[Candidate]:
+    pool = _same_series(_unused(offered, kept), kept)
     found = [c for c in pool if c.kind == role and not (role == "demand" and _is_no_reading(c, pool))]
     if role == "price" and not found:
         found = [c for c in pool if c.kind == "carbon"]
-    found = [c for c in found if not c.is_empty] or (found if role != "baseline" else [])
+    # A table of the future has an empty demand. An empty price is a fault only where its file has no more.
+    in_use = {c.sheet for c in offered if not c.is_empty}
+    blank = [c for c in found if role == "demand" or (role == "price" and c.sheet not in in_use)]
+    if role == "price" and not blank and all(c.is_empty for c in found):
+        for c in (c for c in found if c.rank == 3):
+            warn(f"{c.source} has no values, and was left out.")
+    found = [c for c in found if not c.is_empty] or blank
+    if any(not c.doubt and not c.is_component for c in found):
+        for c in (c for c in found if c.doubt and all(other.rank < 3 or other.doubt for other in found)):
+            warn(f"Left out {c.source}, which {c.doubt}. To take it, name it with {option(role)}.")
+        found = [c for c in found if not c.doubt]
     chosen = []
     for mates in by_sheet(found):
         best = best_of(mates, role, options)
         first, advice = best[0], f"To choose, use {option(role)}"
+        if first.doubt:
+            warn(f"{first.source} was taken as {role}, but {first.doubt}. {advice}.")
         lesser = [c for c in mates if c not in best and c.rank < first.rank and not c.is_empty]
         others = [c.title for c in lesser if role != "price" or not c.is_component]
         if role == "demand" and not options.net:
             made = [c for c in pool if c.sheet is first.sheet and c not in best and not c.is_empty]
-            if made := [c for c in made if mentions(c.title, "production", "export", "returned")]:
+            if made := [
+                c for c in made if c.kind != "price" and mentions(c.title, "production", "export", "returned")
+            ]:
                 others += [c.title for c in made]
                 advice += f"; for import less export, {option('net')}"
         if others and first.rank < 3:

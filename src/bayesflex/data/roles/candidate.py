@@ -7,7 +7,7 @@ import numpy as np
 
 from bayesflex.data.cells.sheet import Sheet
 from bayesflex.data.units import find_currency, find_power_unit, find_price_unit
-from bayesflex.data.vocabulary import mentions, pattern, split_unit, without, words
+from bayesflex.data.vocabulary import mentions, pattern, split_unit, without, without_repeat_number, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +16,8 @@ class Candidate:
 
     `kind` is what it looks like, and `rank` how plainly: 3 by its exact name, 2 by a word, 1 by a unit or its
     surroundings. `unit_texts` are the places where its unit may be written, nearest first.
-    `unit_column` gives each row's unit, where that changes from row to row.
+    `unit_column` gives each row's unit, where that changes from row to row. `doubt` says why it may not be
+    what its kind says.
     """
 
     sheet: Sheet
@@ -28,6 +29,7 @@ class Candidate:
     kind: str = "unknown"
     rank: int = 0
     unit_column: int | None = None
+    doubt: str = ""
 
     @property
     def header(self) -> str:
@@ -43,7 +45,7 @@ class Candidate:
 
     @property
     def is_nameless(self) -> bool:
-        return mentions(split_unit(self.header)[0], "value")
+        return mentions(split_unit(without_repeat_number(self.header))[0], "value")
 
     @property
     def is_component(self) -> bool:

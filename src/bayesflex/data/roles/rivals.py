@@ -1,8 +1,9 @@
 """Deciding among a file's series that could all play one role."""
 
 from bayesflex.data.options import Options
-from bayesflex.data.series.candidate import Candidate
-from bayesflex.data.series.registers import as_one_meter
+from bayesflex.data.roles.candidate import Candidate
+from bayesflex.data.roles.registers import as_one_meter
+from bayesflex.data.roles.witness import without_own_counter
 from bayesflex.data.units import find_currency
 from bayesflex.data.vocabulary import mentions, squeezed
 from bayesflex.data.wording import listing, option
@@ -19,6 +20,8 @@ def best_of(mates: list[Candidate], keyword: str, options: Options) -> list[Cand
     best = [c for c in wholes or mates if c.column in columns]
     if keyword == "price":
         best = _whole_price(_in_one_currency(_of_imbalance(best), options), mates)
+    elif keyword == "demand":
+        best = without_own_counter(best, options)
     if len(best) == 1:
         return best
     if keyword in ("demand", "net"):
