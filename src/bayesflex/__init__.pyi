@@ -38,7 +38,7 @@ from .inference.scores import compare_forecasts as compare_forecasts
 from .inference.verdicts import Diagnosis as Diagnosis
 from .loading import load as load
 from .markets import offers as offers
-from .markets.backtest import backtest_bids as backtest_bids
+from .markets.day_ahead.backtest import backtest_bids as backtest_bids
 from .markets.offers import Asset as Asset
 from .reporting.report import write_report as write_report
 

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from bayesflex.markets.bidding import DayAheadBid
+    from bayesflex.markets.day_ahead.bidding import DayAheadBid
     from bayesflex.markets.offers import Flexibility
 
 _OPEN_FITS = 64
@@ -248,7 +248,7 @@ class Fleet(Mapping[str, Fit]):
         DayAheadBid
             For the total.
         """
-        from bayesflex.markets.bidding import bid_day_ahead
+        from bayesflex.markets.day_ahead.bidding import bid_day_ahead
 
         if "history" in options or options.get("correct"):
             raise InputError("A fleet's bid takes neither history nor correct. Update the fits first.")
@@ -360,5 +360,5 @@ def _saved_in(folder: Folder) -> dict[str, Path]:
     for doubt, sites in doubts.items():
         if sites:
             message = f"{len(sites)} site(s) in {folder.path} {doubt}: {listing(sites, 5)}."
-            warn(message)
+            warn(message, "fleet" if doubt.startswith("failed") else "standing-doubts")
     return files

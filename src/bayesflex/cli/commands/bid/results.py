@@ -9,9 +9,10 @@ import pandas as pd
 
 from bayesflex.cli.commands.bid.export import Export
 from bayesflex.data.writer import write_table
+from bayesflex.errors import warn
 from bayesflex.flexibility.forecasting.forecast import Forecast
 from bayesflex.markets import CurveOrder, DayAheadBid, ExclusiveGroup, FlexiOrder, VolumeBid
-from bayesflex.markets.orders import Order
+from bayesflex.markets.day_ahead.orders import Order
 from bayesflex.markets.prices import complete
 
 Result = tuple[str, dict[str, Any]]
@@ -53,9 +54,14 @@ def day_ahead_result(
         bid.options.on_market_clock(bid.order.index[0]).date(),
     )
     frontier = bid.frontier() if show_frontier else None
-    order = bid.order.rounded(export.rules) if export.rounding or export.nordpool else bid.order
+    order = export.as_sent(bid.order)
     design = None
     if cleared is not None:
+        warn(
+            "The signal is for the order that this run made, as it would clear at these prices. For one that "
+            "was sent earlier, use `bid --records` and `bayesflex signal`.",
+            "result-assumed",
+        )
         design = bid.signal(cleared, order.clear(complete(cleared, order.index, "--cleared")))
 
     def draw(plots: Any) -> dict[str, Any]:
@@ -66,7 +72,7 @@ def day_ahead_result(
     written = export.write(bid.order, table, draw)
     (currency, remarks), saving = _named(order.currency, export), bid.saving()
     lines = [
-        f"For {day}: {_described(order)}.",
+        f"For {day}: {described(order)}.",
         f"The model's costs in {currency}, with imbalance at {bid.deviation_cost:.2f} and stored energy at "
         f"{bid.energy_value:.2f} per MWh",
         _money(costs),
@@ -78,6 +84,7 @@ def day_ahead_result(
         "currency": currency,
         "costs": costs.to_dict("index"),
         "saving": saving.to_dict(),
+        "checks": bid.checks.to_dict("index"),
         "order": table.to_dict("records"),
         "files": written,
     }
@@ -100,7 +107,7 @@ def day_ahead_result(
     return "\n".join([*lines, *(f"Wrote {path}" for path in written)]), result
 
 
-def _described(order: Order) -> str:
+def described(order: Order) -> str:
     if isinstance(order, ExclusiveGroup):
         count = order.profiles.shape[1]
         return f"an exclusive group of {count} profile{'s' * (count > 1)}"
