@@ -5,6 +5,10 @@ from . import plants as plants
 from .data.reader import read_data as read_data
 from .errors import BayesflexWarning as BayesflexWarning
 from .errors import InputError as InputError
+from .events.verification import Verification as Verification
+from .events.verify import verify_events as verify_events
+from .experiments.design import design_experiment as design_experiment
+from .experiments.result import Experiment as Experiment
 from .fleet.population import Population as Population
 from .fleet.portfolio import Fleet as Fleet
 from .fleet.running import fit_fleet as fit_fleet
@@ -23,6 +27,7 @@ from .flexibility.models.nonlinear.model import NonlinearFlexibility as Nonlinea
 from .flexibility.models.nonlinear.storage_site import StorageSite as StorageSite
 from .flexibility.models.planning.model import PlanningFlexibility as PlanningFlexibility
 from .flexibility.selection.auto import fit_site as fit_site
+from .flexibility.worth.result import Worth as Worth
 from .greybox.fit import GreyBoxFit as GreyBoxFit
 from .greybox.model import GreyBox as GreyBox
 from .greybox.trajectories import Trajectories as Trajectories
