@@ -107,7 +107,7 @@ def _from_content(name: str, content: bytes, options: Options) -> list[Sheet]:
     limits.require_size(max(content.count(b"\n"), content.count(b"\r")), limits.MAX_ROWS, f"lines in {name}")
     text, encoding = decode(name, content, options.encoding)
     if is_openadr(text):
-        return read_openadr(name, text, options.price_unit)
+        return [read_openadr(name, text, options.price_unit)]
     if re.match(r"\s*(\{|\[\s*[\[\]{])", text):
         return [read_records(name, text)]
     if re.match(r"\s*<", text):
