@@ -277,7 +277,7 @@ def _poolable(structure: ModelStructure, frame: pd.DataFrame) -> Iterator[tuple[
     """The parameters with a plain default prior, and that prior's mean and sd on the unbounded scale."""
     for name, parameter in structure.parameters(frame).items():
         # A linear response's weights belong to a basis that each site chooses for itself.
-        comparable = not (parameter.factor or parameter.arguments) and name != structure.response.coefficients
+        comparable = not parameter.factor and name != structure.response.coefficients
         if comparable and (moments := _moments(parameter.reference or parameter.prior, parameter)):
             yield name, parameter, *moments
 

@@ -78,7 +78,8 @@ def simulate(
     for values, replacement in zip(given, inputs.values(), strict=True):
         values[:] = replacement
     add_products(designed, own, series.designs, draws)
-    if swept := model.sweep and layout.swept(series, draws, to_sweep, gradient):
+    swept = layout.swept(series, draws, to_sweep, gradient) if model.sweep else None
+    if swept:
         swept.write(computed)
     if noise is not None:
         shocks[:] = noise

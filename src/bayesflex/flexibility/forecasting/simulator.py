@@ -157,7 +157,8 @@ class Simulator:
         price = self._checked(price)
         draws = np.arange(self._start.shape[1])
         scenarios = np.arange(len(price))[:, None] if price.ndim == 2 else np.zeros(1, dtype=int)
-        return self._run(price, *np.broadcast_arrays(scenarios, draws), gradient)
+        scenario, draw = np.broadcast_arrays(scenarios, draws)
+        return self._run(price, scenario, draw, gradient)
 
     def _run(self, price: np.ndarray, scenario: np.ndarray, draw: np.ndarray, gradient: bool) -> Outcome:
         """One path for each pair of a `scenario` and a `draw`, in their shape."""

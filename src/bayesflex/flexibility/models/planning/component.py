@@ -171,7 +171,7 @@ class PlanningComponent(PriceComponent):
     def storage_curves(self, draws: Draws) -> xr.Dataset:
         """g, where stored energy is worth the usual price. f differs with each plan, so there is none."""
         price = self.usual_price + self.price_spread * np.linspace(-3, 3, 241)
-        values = {name: draws[name][:, None] for name in ("efficiency", "wear", "k")}
+        values: dict[str, Any] = {name: draws[name][:, None] for name in ("efficiency", "wear", "k")}
         values |= {
             "price": price / self.price_spread,
             "price_spread": self.price_spread,
@@ -185,9 +185,9 @@ class PlanningComponent(PriceComponent):
         )
 
     def notes(self, draws: Draws) -> list[str]:
-        known = {None: "day-ahead prices", 0: "the present price and the last day's"}.get(
-            self.look_ahead, f"the prices of the next {self.look_ahead or 0:g} hours"
-        )
+        known = "day-ahead prices" if self.look_ahead is None else "the present price and the last day's"
+        if self.look_ahead:
+            known = f"the prices of the next {self.look_ahead:g} hours"
         notes = [
             f"The site is modelled as a store that plans with {known}. Delta is its whole swing in power "
             "over the range of demand, and k says how sharply it switches. "
