@@ -72,6 +72,7 @@ def arguments():
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=("default",))
     parser.add_argument("--days", type=int, default=DAYS, help="Other lengths are not saved.")
     parser.add_argument("--trial-days", type=int, default=TRIAL_DAYS, help="Other lengths are not saved.")
+    parser.add_argument("--auto", action="store_true", help="Fit with fit_site. This is not saved.")
     parser.add_argument("--resume", action="store_true")
     return parser.parse_args()
 
@@ -84,11 +85,11 @@ def main():
         done = {row["run"] for row in rows if case.items() <= row.items()}
         if not (runs := [run for run in chosen.runs if run not in done]):
             continue
-        fit, plant = fitted_plant(name, season, days=chosen.trial_days, seed=seed)
+        fit, plant = fitted_plant(name, season, days=chosen.trial_days, seed=seed, auto=chosen.auto)
         for run in runs:
             rows.append(case | {"run": run} | measure(fit, plant, market(season), run, chosen.days))
             print(pd.DataFrame(rows[-1:]).round(3).to_string(header=len(rows) == 1, index=False), flush=True)
-            if (chosen.days, chosen.trial_days) == (DAYS, TRIAL_DAYS):
+            if (chosen.days, chosen.trial_days) == (DAYS, TRIAL_DAYS) and not chosen.auto:
                 save_result("bidding", {"runs": rows})
     asked = [row for row in rows if row["season"] in chosen.seasons and row.get("seed") in chosen.seeds]
     for by in (["run", "kind", "season"], ["run", "kind"]):

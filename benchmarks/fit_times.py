@@ -1,7 +1,7 @@
 """The time of whole default fits, in core-seconds. It needs a system that can fork.
 
     python benchmarks/fit_times.py cases [OTHER]   the forecast cases of 90 hourly days
-    python benchmarks/fit_times.py auto            `fit_site` on those of them that have a price
+    python benchmarks/fit_times.py auto [SKIP ...]  `fit_site` on those of them that have a price
     python benchmarks/fit_times.py year            36 and 365 days at 15 minutes
 
 OTHER is the `src` folder of another release, which then fits each case in turn with this one. Every fit gets
@@ -82,10 +82,15 @@ def cases(other=None):
     print(seconds.agg(["median", "max", "sum"]))
 
 
-def auto():
+def auto(*skipped):
     fit = Fitter()
     for name, case in (datasets.development_cases() | datasets.test_cases()).items():
-        if case.steps_per_day == 24 and len(case.training) > 80 * 24 and "price" in case.data:
+        if (
+            case.steps_per_day == 24
+            and len(case.training) > 80 * 24
+            and "price" in case.data
+            and name not in skipped
+        ):
             print(name, add_result("fit_times_auto", name, fit(case.training, True))[name], flush=True)
 
 

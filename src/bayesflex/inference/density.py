@@ -64,7 +64,7 @@ class Density:
         self.bounded = np.zeros(self.size, dtype=bool)
         for variable in shapes:
             self.bounded[self.slices[variable.name]] = model.rvs_to_transforms[variable] is not None
-        self._lanes, self._precision = LANES, DOUBLE
+        self.lanes, self._precision = LANES, DOUBLE
         self._symbols = symbol_vector("unconstrained", self.size)
         bent = self._bend(self._symbols)
         given = {model.rvs_to_values[v]: bent[self.slices[v.name]].reshape(shapes[v]) for v in shapes}
@@ -95,7 +95,7 @@ class Density:
         with np.errstate(all="ignore"):
             if not prior_only:
                 log_likelihood, seeds[1:, 0] = self.likelihood(
-                    run.outputs[1:, 0], self._lanes, self._precision
+                    run.outputs[1:, 0], self.lanes, self._precision
                 )
                 values = values + log_likelihood
             gradients = np.ascontiguousarray(run.pull_back(seeds)[1][:, 0].T)
@@ -105,13 +105,13 @@ class Density:
 
     def in_turn(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The same for many points, a vector at a time, since the tape grows with the points and the data."""
-        parts = [self(points[first : first + self._lanes]) for first in range(0, len(points), self._lanes)]
+        parts = [self(points[first : first + self.lanes]) for first in range(0, len(points), self.lanes)]
         return np.concatenate([values for values, _ in parts]), np.vstack([slopes for _, slopes in parts])
 
     def in_single_precision(self, points: np.ndarray) -> "Density":
         """This density at half the cost, unless rounding would then matter among these typical points."""
         single = copy.copy(self)
-        single._lanes, single._precision = 2 * LANES, SINGLE
+        single.lanes, single._precision = 2 * LANES, SINGLE
         with np.errstate(invalid="ignore"):
             rounding = (single.in_turn(points)[0] - self.in_turn(points)[0]).std()
         return single if rounding < _HARMLESS_ROUNDING else self

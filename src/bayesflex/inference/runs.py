@@ -36,6 +36,8 @@ _MOST_EVALUATIONS = 24_000
 # Chains that are still this far apart after this many draws sit in different modes, and will stay there.
 _HOPELESS_R_HAT, _HOPELESS_AFTER = 1.1, 1000
 _MOST_LEARNED_FROM = 2000
+# An evaluation with a sweep costs this many plain ones, and twice that in double precision.
+_SWEEP_COST, _SWEEP_DEPTH = 3, 5
 
 
 def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: np.random.Generator) -> Groups:
@@ -53,12 +55,14 @@ def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: n
         strands.learn([draw for some in made for draw in some[len(some) // 5 :]])
         done += share
     kept: list[list[Draw]] = [[] for _ in starts]
-    target_accept, length = sampling.target_accept, 0
+    target_accept, length, depth, cost = sampling.target_accept, 0, _DEPTH, 1.0
+    if density.likelihood.model.sweep:
+        depth, cost = _SWEEP_DEPTH, _SWEEP_COST * _STRANDS / density.lanes
     while True:
-        strands.tune(math.ceil(_RETUNING * tune), target_accept, _DEPTH)
+        strands.tune(math.ceil(_RETUNING * tune), target_accept, depth)
         stretch = sampling.draws or _STRETCH
         each, goal = math.ceil(stretch / per_chain), sampling.draws or max(_FEWEST, length + stretch)
-        made = strands.sample(each, _DEPTH, _teller(length, stretch / each, goal))
+        made = strands.sample(each, depth, _teller(length, stretch / each, goal))
         kept, length = [earlier + later for earlier, later in zip(kept, made, strict=True)], length + stretch
         groups = _as_chains(density, kept, sampling.chains, length)
         if sampling.draws:
@@ -66,8 +70,8 @@ def run_until_converged(density: Density, mode: Mode, sampling: Sampling, rng: n
         diverged = groups["sample_stats"]["diverging"].mean() > MAX_DIVERGENT_SHARE
         # Divergences that outlast smaller steps will not go away with more draws.
         retry = diverged and target_accept == sampling.target_accept
-        spent = length >= _MOST or strands.evaluations > _MOST_EVALUATIONS
-        if length >= _FEWEST:
+        spent = length >= _MOST or cost * strands.evaluations > _MOST_EVALUATIONS
+        if length >= _FEWEST or spent:
             table = convergence_table(groups["posterior"])
             hopeless = length >= _HOPELESS_AFTER and table["r_hat"].max() > _HOPELESS_R_HAT
             if spent or hopeless or not (retry or mixing_problems(table)):

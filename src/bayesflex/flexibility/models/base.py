@@ -261,7 +261,8 @@ class DemandModel(ABC):
         model = replace(self, priors=plain) if linked else self
         readings = model._readings(data)
         frame = model._sound(readings)
-        structure = model._structure(frame)
+        standard, unit = model._standardised(frame)
+        structure = unit.restored(standard._structure(unit.frame(frame)))
 
         from bayesflex.flexibility.estimation import as_recorded
         from bayesflex.inference.traces import SiteTrace
