@@ -46,7 +46,7 @@ def test_value_and_gradient_match_a_multivariate_normal(mode):
 def test_wrong_shapes_are_refused_before_the_kernel_runs(mode):
     (term,) = LIKELIHOOD.terms
     varying = pt.dmatrix()
-    value = FilterLikelihood(term.layout)(np.ones(3), varying, term.shared)[0]
+    value = FilterLikelihood(term.layout)(np.ones(3), varying, term.rows.shared)[0]
     with pytest.raises(ValueError, match="shapes"):
         pytensor.function([varying], value, mode=mode)(np.zeros((1, 5)))
 

@@ -87,5 +87,6 @@ def _scattered(filtered: FilteredState, own: np.ndarray, numbers: np.ndarray) ->
         variances, axes = np.linalg.eigh(covariance)
         root = axes * np.sqrt(variances.clip(0))[:, None, :]
     states = filtered.mean[:, own] + np.einsum("dij,jd->id", root[own], numbers)
-    low, high = np.array([state.bounds or (-np.inf, np.inf) for state in filtered.model.states]).T
+    bounds = [state.bounds or (-np.inf, np.inf) for state in filtered.model.states]
+    low, high = np.reshape(bounds, (-1, 2)).T
     return states.clip(low[:, None], high[:, None])

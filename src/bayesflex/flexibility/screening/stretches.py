@@ -30,7 +30,8 @@ def stuck_runs(demand: np.ndarray, step_hours: float) -> np.ndarray:
     at_limit = (repeated <= low + near) | (repeated >= high - near) | (repeated == 0)
     resting = np.isin(levels, repeated[at_limit & (counts >= habit)])
     off = np.abs(levels) <= near
-    if low >= -near and (off & (levels != 0)).sum() >= habit:
+    # Zero is no special value to a net meter, unless the site is seen to rest there.
+    if (low >= -near or resting[levels == 0].any()) and (off & (levels != 0)).sum() >= habit:
         resting |= off
     usual = np.sort(np.r_[np.ones(habit), lengths[~resting]])[-habit]
     stuck = (lengths >= max(_STUCK_READINGS, _STUCK_HOURS / step_hours)) & (lengths > 3 * usual)

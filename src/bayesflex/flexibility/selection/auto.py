@@ -56,7 +56,7 @@ def fit_site(data: pd.DataFrame, **options: Any) -> Fit:
 
     Examples
     --------
-    >>> best = bf.fit_site(data, adaptive=False, method="map", random_seed=1)
+    >>> best = bf.fit_site(data[:120], adaptive=False, method="map", random_seed=1)
     >>> sorted(best.comparison.index)
     ['linear', 'no response', 'nonlinear', 'planning']
     """

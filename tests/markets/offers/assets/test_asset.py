@@ -173,7 +173,7 @@ def test_impossible_assets(change, message):
         (pd.Series(1.0, TIMES[::-1]), {}, "not sorted"),
         (pd.Series(1.0, TIMES), {"step": "15min"}, "Resample"),
         (pd.Series(1.0, TIMES), {"start": "2026-10-26"}, "No slot starts"),
-        (pd.Series(1.0, TIMES), {"start": "2026-10-25 02:00"}, "one ISO time"),
+        (pd.Series(1.0, TIMES), {"start": "2026-10-25 02:00"}, "skips or repeats"),
         (pd.DataFrame({"lower": 1.0, "upper": 2.0}, TIMES), {}, "not draws"),
         (LABELLED, {"draws": 50}, "40 draws where 50"),
     ],
