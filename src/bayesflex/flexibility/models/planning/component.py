@@ -98,10 +98,15 @@ class PlanningComponent(PriceComponent):
         return parameters | {name: coefficients(f"{name}_term", labels) for name in _PROFILES * self.presence}
 
     def derived(self, variables: Mapping[str, Any], scale: DemandScale) -> dict[str, Any]:
-        return {
-            "hours_to_fill": variables["C"] / scale.span,
-            "Delta": (variables["power_up"] + variables["power_down"]) / scale.span,
-        }
+        import pytensor.tensor as pt
+
+        up, down = variables["power_up"], variables["power_down"]
+        # Power beyond the room at mean demand is seldom used, and the data says little about it.
+        if scale.ceiling is not None:
+            up = pt.minimum(up, scale.ceiling - scale.mean)
+        if self.limits[0] and scale.floor is not None:
+            down = pt.minimum(down, scale.mean - scale.floor)
+        return {"hours_to_fill": variables["C"] / scale.span, "Delta": (up + down) / scale.span}
 
     def _waves(self, hour: np.ndarray) -> dict[str, np.ndarray]:
         return {
