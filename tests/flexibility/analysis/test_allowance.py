@@ -66,7 +66,8 @@ def test_the_allowance_is_saved_and_leaves_forecasts_alone(heater_fit, heated, t
 def test_draws_from_elsewhere_get_the_same_allowance_and_only_once(heater_fit, heated):
     again = heater_fit.model.from_idata(heater_fit.idata, heated[0], random_seed=1)
     ours, theirs = again.record.structure, heater_fit.record.structure
-    assert (ours.misfit, ours.net_share) == pytest.approx((theirs.misfit, theirs.net_share), rel=1e-6)
+    assert ours.misfit == pytest.approx(theirs.misfit, rel=1e-6)
+    assert ours.net_share == (theirs.net_share and pytest.approx(theirs.net_share, rel=1e-6))
     assert replace(ours, misfit=theirs.misfit, net_share=theirs.net_share) == theirs
     assert ours.misfit > 0.1
     # The seed deals the errors out to the draws, which moves the ends of the saving's band by a tenth.
