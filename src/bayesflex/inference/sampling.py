@@ -78,11 +78,11 @@ def draw_with_pymc(
 
 
 def _sample_with_nutpie(model: "pm.Model", sampling: Sampling, seed: int, initial: dict[str, Any]) -> Any:
-    """PyMC 5 does not pass starting points on to nutpie."""
+    """PyMC 5 passes no starting points on. They are jittered, since nutpie refuses a zero gradient."""
     import nutpie
 
     return nutpie.sample(
-        nutpie.compile_pymc_model(model, initial_points=dict(initial), jitter_rvs=set()),
+        nutpie.compile_pymc_model(model, initial_points=dict(initial)),
         draws=sampling.draws or _DRAWS,
         tune=sampling.tune or 1000,
         chains=sampling.chains,
